@@ -1,0 +1,81 @@
+"""Fold a long history's oldest origins into a Prior row, by Schedule P's rules."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_allprior.errors import InputError, listing
+from bayes_allprior.portfolio.tables import to_tables
+
+
+def collapse(data: xr.Dataset, first: int) -> tuple[pd.DataFrame, pd.DataFrame, int | None]:
+    """Return the losses and prior years with origins before `first` folded away.
+
+    The third value is the last age that the new Prior row covers, or None if it covers all.
+    """
+    losses, prior_years = to_tables(data)
+    latest, last_age = int(data.valuation[-1]), int(data.age[-1])
+    recorded = (data.paid.notnull() | data.reported.notnull()).any("age")
+    old = recorded & (data.origin < first)
+    gone = data.insurer[~(recorded & ~old).any("origin")].values
+    if len(gone):
+        raise InputError(
+            f"Collapsing leaves no triangle for {listing(gone)}. "
+            "Keep more origins, or leave these insurers out with select()."
+        )
+    stops_early = bool((old & (data.origin + last_age - 1 < latest)).any())
+    covered = last_age if stops_early else data.attrs.get("prior_row_last_age")
+
+    rows, years = [], []
+    for insurer in data.insurer.values:
+        own = data.sel(insurer=insurer)
+        origins = own.origin.values[old.sel(insurer=insurer).values]
+        had_row = bool((own.prior_paid.notnull() | own.prior_reported.notnull()).any())
+        if not len(origins) and not had_row:
+            continue
+        valuations = np.arange(first, latest + 1)
+        row = _prior_row(own.sel(origin=origins), valuations, had_row, stops_early)
+        if row.isna().all(axis=None):
+            raise InputError(
+                f"Insurer {insurer!r}: no valuation has amounts for all of the older origins, "
+                "so they cannot be summed. Fill the missing cells."
+            )
+        rows.append(row.assign(insurer=insurer, valuation=valuations))
+        premium = own.premium.sel(origin=own.origin < first).to_series()
+        if not had_row:
+            # The row holds these origins and no older ones, which a premium of zero records.
+            premium = premium.loc[origins[0] :]
+            premium[origins[0] - 1] = 0.0
+            prior_years = prior_years[prior_years.insurer != insurer]
+        years.append(premium.dropna().reset_index().assign(insurer=insurer))
+
+    losses = pd.concat([losses[losses.origin >= first], *rows], ignore_index=True)
+    return losses, pd.concat([prior_years, *years], ignore_index=True), covered
+
+
+def _prior_row(
+    old: xr.Dataset, valuations: np.ndarray, had_row: bool, stops_early: bool
+) -> pd.DataFrame:
+    """Sum one insurer's old origins at each valuation. A missing part leaves the sum missing."""
+    last_age = int(old.age[-1])
+    age = valuations - old.origin.values[:, None] + 1
+    paid, reported = (
+        np.take_along_axis(old[name].values, np.minimum(age, last_age) - 1, axis=1)
+        for name in ("paid", "reported")
+    )
+    # An origin whose records ended before the row starts adds nothing to it.
+    closed = age[:, 0] > last_age
+    if not np.isnan(paid).all():
+        paid[closed] = 0.0
+    if not np.isnan(reported).all():
+        reported[closed] = 0.0
+    if stops_early and not np.isnan(paid).all() and not np.isnan(reported).all():
+        # The row never shows these case reserves being paid, so it must not carry them.
+        reported = np.where(age >= last_age, paid, reported)
+
+    row = pd.DataFrame({"paid": paid.sum(axis=0), "reported": reported.sum(axis=0)})
+    if had_row:
+        for name in row:
+            row[name] += old[f"prior_{name}"].sel(valuation=valuations).values
+    opening = row.paid.dropna()
+    return row - (opening.iloc[0] if len(opening) else 0.0)

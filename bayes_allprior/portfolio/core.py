@@ -1,0 +1,235 @@
+"""The portfolio: triangles, Prior rows and premium."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_allprior.errors import InputError, unknown
+from bayes_allprior.portfolio.collapse import collapse
+from bayes_allprior.portfolio.periods import PRIOR, period_label, period_number
+from bayes_allprior.portfolio.tables import (
+    LOSS_COLUMNS,
+    PRIOR_YEAR_COLUMNS,
+    to_dataset,
+    to_tables,
+)
+from bayes_allprior.portfolio.validation import validate
+
+
+class Portfolio:
+    """Loss triangles, Prior rows and premium for one or more insurers.
+
+    Make one with `bayes_allprior.read`. A portfolio never changes: its methods return new ones.
+    """
+
+    def __init__(self, data: xr.Dataset) -> None:
+        if not isinstance(data, xr.Dataset):
+            raise TypeError("Make a Portfolio with bayes_allprior.read(), not by calling it.")
+        self._data = data.copy(deep=True)
+        for variable in self._data.data_vars.values():
+            variable.values.flags.writeable = False
+
+    @property
+    def data(self) -> xr.Dataset:
+        """The amounts as read-only labelled arrays, with NaN where they are missing.
+
+        Cumulative ``paid`` and ``reported`` run over insurer, origin and age, and ``premium``
+        over the first two. ``prior_paid`` and ``prior_reported`` run over insurer and valuation,
+        and ``prior_premium`` and ``prior_loss_ratio`` over insurer and prior_origin. Ages count
+        periods from one. Other periods are years, or ``year * periods_per_year`` plus the half or
+        quarter counted from zero.
+        """
+        return self._data.copy()
+
+    @property
+    def insurers(self) -> list[str]:
+        """The insurers' names, in the order given."""
+        return [str(name) for name in self._data.insurer.values]
+
+    @property
+    def origins(self) -> list[str]:
+        """The triangle's origins, oldest first, without the Prior row."""
+        return self._labels(self._data.origin.values)
+
+    @property
+    def valuation(self) -> str:
+        """The latest valuation."""
+        return self._labels(self._data.valuation.values)[-1]
+
+    @property
+    def periods_per_year(self) -> int:
+        """1 for annual data, 2 for half-yearly and 4 for quarterly."""
+        return int(self._data.attrs["periods_per_year"])
+
+    @property
+    def prior_years(self) -> pd.DataFrame:
+        """The premium and loss ratios of the years inside the Prior row."""
+        table = to_tables(self._data)[1]
+        return table.assign(origin=self._labels(table.origin))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the losses as the plain long table that `bayes_allprior.read` takes.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per insurer, origin and valuation. A column with no amounts is left out.
+        """
+        table = to_tables(self._data)[0].dropna(axis=1, how="all")
+        if self.periods_per_year > 1:
+            table["valuation"] = self._labels(table.valuation)
+        return table.assign(origin=self._labels(table.origin))
+
+    def triangle(self, measure: str = "paid", insurer: str | None = None) -> pd.DataFrame:
+        """Return one insurer's triangle, laid out by valuation as in Schedule P.
+
+        Parameters
+        ----------
+        measure : {"paid", "reported", "case"}
+            The cumulative amount to show.
+        insurer : str, optional
+            Needed when there is more than one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Origins down, the Prior row first, and valuations across.
+        """
+        if measure not in ("paid", "reported", "case"):
+            raise unknown("measure", measure, ["paid", "reported", "case"])
+        if insurer is None and len(self.insurers) > 1:
+            raise InputError(f"There are {len(self.insurers)} insurers. Name one with insurer=.")
+        table = to_tables((self if insurer is None else self.select(insurer))._data)[0]
+        table["case"] = table.reported - table.paid
+        wide = table.pivot(index="origin", columns="valuation", values=measure)
+        wide = wide.sort_index(na_position="first")
+        wide.index = pd.Index(self._labels(wide.index), name="origin")
+        wide.columns = pd.Index(self._labels(wide.columns), name="valuation")
+        return wide
+
+    def select(self, insurers: str | Iterable[str]) -> Portfolio:
+        """Keep some of the insurers.
+
+        Parameters
+        ----------
+        insurers : str or iterable of str
+            Their names, in the order wanted.
+
+        Returns
+        -------
+        Portfolio
+        """
+        several = isinstance(insurers, Iterable) and not isinstance(insurers, str)
+        names = list(dict.fromkeys(map(str, insurers))) if several else [str(insurers)]
+        known = dict.fromkeys(self.insurers)
+        for name in names:
+            if name not in known:
+                raise unknown("insurer", name, known)
+        return self._like(*to_tables(self._data.sel(insurer=names)))
+
+    def as_of(self, year: int | str) -> Portfolio:
+        """Keep the losses that were known at an earlier valuation.
+
+        Insurers that had not begun are left out. Premium and the loss ratios of prior years stay
+        as given, although a loss ratio may have been estimated later.
+
+        Parameters
+        ----------
+        year : int or str
+            A year-end, or a period such as ``"2004Q2"``.
+
+        Returns
+        -------
+        Portfolio
+        """
+        valuation = period_number(year, self.periods_per_year)
+        losses, prior_years = to_tables(self._data)
+        earliest = losses.valuation[losses.origin.notna()].min()
+        if not earliest <= valuation <= losses.valuation.max():
+            raise InputError(
+                f"as_of({year!r}) is outside the data. "
+                f"Choose a valuation from {self._labels([earliest])[0]} to {self.valuation}."
+            )
+        losses = losses[losses.valuation <= valuation]
+        begun = losses.insurer[losses.origin.notna()]
+        return self._like(
+            losses[losses.insurer.isin(begun)], prior_years[prior_years.insurer.isin(begun)]
+        )
+
+    def collapse(self, n: int) -> Portfolio:
+        """Keep the latest `n` origins and fold the older ones into a Prior row.
+
+        As in Schedule P, the row's paid amount starts from zero at the end of the oldest origin
+        kept, and its reported amount adds the open case reserves. The older origins' premium
+        becomes `prior_years`. If their records stop at some age, the row covers development to
+        that age only, and the model's horizon defaults to it.
+
+        Parameters
+        ----------
+        n : int
+            The number of origins to keep, counted back from the latest valuation.
+
+        Returns
+        -------
+        Portfolio
+        """
+        latest, oldest = int(self._data.valuation[-1]), int(self._data.origin[0])
+        if not isinstance(n, int | np.integer) or not 2 <= n <= latest - oldest:
+            raise InputError(
+                f"collapse({n!r}) needs a whole number of origins to keep, at least 2 and fewer "
+                f"than the {latest - oldest + 1} that the history has."
+            )
+        losses, prior_years, last_age = collapse(self._data, latest - n + 1)
+        return from_tables(losses, prior_years, self.periods_per_year, last_age)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Portfolio) and self._data.identical(other._data)
+
+    def __repr__(self) -> str:
+        parts = {
+            "paid": "paid",
+            "reported": "reported",
+            "premium": "premium",
+            "prior_paid": "Prior row",
+            "prior_premium": "prior-year premium",
+        }
+        held = ", ".join(text for name, text in parts.items() if self._data[name].notnull().any())
+        count = len(self.insurers)
+        return (
+            f"<Portfolio: {count} insurer{'s' * (count > 1)}, origins {self.origins[0]} to "
+            f"{self.origins[-1]}, valued at {self.valuation}; {held}>"
+        )
+
+    def _labels(self, periods: Iterable[float]) -> list[str]:
+        per_year = self.periods_per_year
+        return [PRIOR if np.isnan(p) else period_label(int(p), per_year) for p in periods]
+
+    def _like(self, losses: pd.DataFrame, prior_years: pd.DataFrame) -> Portfolio:
+        last_age = self._data.attrs.get("prior_row_last_age")
+        return from_tables(losses, prior_years, self.periods_per_year, last_age)
+
+
+def from_tables(
+    losses: pd.DataFrame,
+    prior_years: pd.DataFrame | None = None,
+    periods_per_year: int = 1,
+    prior_row_last_age: int | None = None,
+) -> Portfolio:
+    """Validate the numeric tables described in `tables`. Absent amount columns count as missing."""
+
+    def typed(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+        table = table.reindex(columns=columns).reset_index(drop=True)
+        return table.astype(dict.fromkeys(columns, float) | {"insurer": str})
+
+    losses = typed(losses, LOSS_COLUMNS)
+    prior_years = typed(pd.DataFrame() if prior_years is None else prior_years, PRIOR_YEAR_COLUMNS)
+    prior_years = prior_years.dropna(subset=["premium", "loss_ratio"], how="all")
+    validate(losses, prior_years, periods_per_year)
+    data = to_dataset(losses, prior_years).assign_attrs(periods_per_year=periods_per_year)
+    if prior_row_last_age is not None:
+        data.attrs["prior_row_last_age"] = int(prior_row_last_age)
+    return Portfolio(data)
