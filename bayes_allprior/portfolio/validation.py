@@ -52,9 +52,10 @@ def validate(losses: pd.DataFrame, prior_years: pd.DataFrame, periods_per_year: 
     latest = losses.valuation[known].groupby(losses.insurer).max()
     if latest.nunique() > 1:
         early, late = (period_label(v, periods_per_year) for v in (latest.min(), latest.max()))
+        behind = listing(latest.index[latest < latest.max()])
         raise InputError(
-            f"The data runs to {late}, but stops earlier for {listing(latest.index[latest < latest.max()])}. "
-            f"Insurers must share a valuation date: add the missing rows, or drop all after {early}."
+            f"The data runs to {late}, but stops earlier for {behind}. Insurers must share a "
+            f"valuation date: add the missing rows, or drop all after {early}."
         )
     refuse(
         losses,
@@ -80,7 +81,7 @@ def validate(losses: pd.DataFrame, prior_years: pd.DataFrame, periods_per_year: 
     )
     refuse(
         prior_years,
-        ~(prior_years.origin < prior_years.insurer.map(first)),
+        ~(prior_years.origin < first.reindex(prior_years.insurer).to_numpy()),
         "prior_years is for origins before the triangle. Put this premium with the losses.",
     )
     refuse(
