@@ -1,0 +1,1 @@
+"""The statistical model. Only `graph` and `sampling` load PyMC or nutpie."""

@@ -1,0 +1,146 @@
+"""A portfolio as the model sees it: scaled amounts on a calendar grid, and lists of cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_allprior.portfolio.periods import period_label
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A flat list of cells. Each is one row's movement in one calendar period.
+
+    `origin` and `calendar` are positions on the axes of `ModelData`. For the Prior row, `origin`
+    is that of its youngest year and can be -1.
+    """
+
+    insurer: np.ndarray
+    origin: np.ndarray
+    calendar: np.ndarray
+    paid_before: np.ndarray
+    case_before: np.ndarray
+    payment: np.ndarray
+    case: np.ndarray
+
+    @property
+    def age(self) -> np.ndarray:
+        """The age reached, counted from one."""
+        return self.calendar - self.origin
+
+    def __len__(self) -> int:
+        return len(self.insurer)
+
+
+@dataclass(frozen=True)
+class ModelData:
+    """Amounts in units of each insurer's `scale`, with NaN for what the fit must not see.
+
+    The calendar axis starts one period before the first origin, so ``calendar - origin`` is an
+    age. On the reported basis `paid` holds reported losses and `case` is all NaN.
+    """
+
+    insurers: list[str]
+    origins: np.ndarray
+    prior_origins: np.ndarray
+    periods_per_year: int
+    reported_basis: bool
+    horizon: int
+    tail_start: int
+    prior_row_last_age: int
+
+    scale: np.ndarray  # insurer
+    dispersion: np.ndarray
+    small: np.ndarray
+    first_origin: np.ndarray
+    last_age: np.ndarray
+    has_premium: np.ndarray
+    has_prior_row: np.ndarray
+
+    in_book: np.ndarray  # insurer, origin
+    exposure: np.ndarray
+    distance: np.ndarray
+    sized_by_losses: np.ndarray
+    prior_exposure: np.ndarray  # insurer, prior origin
+    prior_distance: np.ndarray
+    prior_loss_ratio: np.ndarray
+
+    paid: np.ndarray  # insurer, origin, calendar
+    case: np.ndarray
+    excluded: np.ndarray
+    prior_paid: np.ndarray  # insurer, calendar
+    prior_case: np.ndarray
+    prior_excluded: np.ndarray
+    use_prior_row: bool
+
+    @property
+    def n_calendar(self) -> int:
+        """The length of the calendar axis, whose last position is the valuation date."""
+        return self.paid.shape[-1]
+
+    @cached_property
+    def has_case(self) -> np.ndarray:
+        """Which insurers have case reserves for the model to use."""
+        in_row = self.use_prior_row & np.isfinite(self.prior_case).any(axis=1)
+        return np.isfinite(self.case).any(axis=(1, 2)) | in_row
+
+    @property
+    def size(self) -> np.ndarray:
+        """Log scale against the portfolio's mean, as a column."""
+        size = np.log(self.scale / self.scale[0])
+        return np.round(size - size.mean(), 6)[:, None]
+
+    @property
+    def years(self) -> np.ndarray:
+        """Ages 1 to the horizon, as the age of an accident year whose claims are as old."""
+        return (np.arange(self.horizon) + 0.5) / self.periods_per_year + 0.5
+
+    @property
+    def log_age(self) -> np.ndarray:
+        """Log age against age three, near which a triangle says most."""
+        return np.log(self.years / 3)
+
+    def labels(self, periods: np.ndarray) -> list[str]:
+        """Write period numbers as labels."""
+        return [period_label(period, self.periods_per_year) for period in periods]
+
+    def calendar_labels(self, positions: np.ndarray) -> list[str]:
+        """Write positions on the calendar axis, which may run past its end, as labels."""
+        return self.labels(self.origins[0] - 1 + positions)
+
+    @cached_property
+    def first_cells(self) -> Cells:
+        """The observed cells at age one."""
+        return self._triangle_cells(first=True)
+
+    @cached_property
+    def later_cells(self) -> Cells:
+        """The observed cells past age one whose row is known a period earlier."""
+        return self._triangle_cells(first=False)
+
+    @cached_property
+    def prior_cells(self) -> Cells:
+        """The Prior rows' observed cells."""
+        seen = self.use_prior_row & ~self.prior_excluded
+        paid, case = (np.where(seen, x, np.nan) for x in (self.prior_paid, self.prior_case))
+        payment = paid - _lagged(paid)
+        i, c = np.nonzero(np.isfinite(payment) | np.isfinite(case))
+        origin = self.first_origin[i] - 1
+        return Cells(
+            i, origin, c, np.zeros(len(i)), _lagged(case)[i, c], payment[i, c], case[i, c]
+        )
+
+    def _triangle_cells(self, first: bool) -> Cells:
+        paid, case = (np.where(self.excluded, np.nan, x) for x in (self.paid, self.case))
+        age = np.arange(self.n_calendar) - np.arange(len(self.origins))[:, None]
+        before = np.where(age == 1, 0.0, _lagged(paid))
+        wanted = (age == 1) & ~self.sized_by_losses[..., None] if first else age > 1
+        at = np.nonzero(wanted & np.isfinite(paid - before))
+        return Cells(*at, before[at], _lagged(case)[at], (paid - before)[at], case[at])
+
+
+def _lagged(amounts: np.ndarray) -> np.ndarray:
+    return np.concatenate([np.full_like(amounts[..., :1], np.nan), amounts[..., :-1]], axis=-1)

@@ -1,0 +1,63 @@
+"""Turn the cells that a user excludes into masks."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_allprior.errors import InputError, unknown
+from bayes_allprior.portfolio import PRIOR, Portfolio
+from bayes_allprior.portfolio.periods import period_label, period_number
+
+KEYS = ("insurer", "origin", "valuation")
+
+Exclusions = Iterable[Mapping[str, Any] | tuple[Any, Any, Any]] | pd.DataFrame | None
+
+
+def excluded_cells(portfolio: Portfolio, exclude: Exclusions) -> list[tuple[str, str, str]]:
+    """Return the insurer, origin and valuation labels of every cell that `exclude` matches."""
+    if exclude is None:
+        return []
+    if isinstance(exclude, pd.DataFrame):
+        exclude = exclude.to_dict("records")
+    elif isinstance(exclude, Mapping):
+        exclude = [exclude]
+    cells = portfolio.to_frame()[list(KEYS)].astype(str)
+    chosen = np.zeros(len(cells), dtype=bool)
+    for rule in exclude:
+        matched = np.ones(len(cells), dtype=bool)
+        for key, value in _labels(rule, portfolio.periods_per_year).items():
+            matched &= (cells[key] == value).to_numpy()
+        if not matched.any():
+            raise InputError(
+                f"exclude: {rule!r} matches no cell. Check the insurer and the origin, and give "
+                "the valuation as a calendar period, not an age."
+            )
+        chosen |= matched
+    return list(cells[chosen].itertuples(index=False, name=None))
+
+
+def _labels(rule: Any, periods_per_year: int) -> dict[str, str]:
+    if isinstance(rule, tuple | list) and len(rule) == len(KEYS):
+        rule = dict(zip(KEYS, rule, strict=True))
+    if not isinstance(rule, Mapping) or all(pd.isna(value) for value in rule.values()):
+        raise InputError(
+            f"exclude: {rule!r} names no cell. Give a list of (insurer, origin, valuation), "
+            "or of dicts with any of those keys."
+        )
+    labels = {}
+    for key, value in rule.items():
+        if key not in KEYS:
+            raise unknown("key in exclude,", key, KEYS)
+        if pd.isna(value):
+            continue
+        if key == "insurer":
+            labels[key] = str(value)
+        elif key == "origin" and str(value).lower() == PRIOR.lower():
+            labels[key] = PRIOR
+        elif periods_per_year > 1 and key == "origin" and str(value).isdigit():
+            raise InputError(f"exclude: the origin {value!r} is a whole year. Name each period.")
+        else:
+            labels[key] = period_label(period_number(value, periods_per_year), periods_per_year)
+    return labels

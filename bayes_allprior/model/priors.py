@@ -1,0 +1,129 @@
+"""Read prior files, apply overrides by name, and put medians on the sampling scale."""
+
+from __future__ import annotations
+
+import copy
+import math
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from bayes_allprior._bundled_files import bundled
+from bayes_allprior.errors import InputError, unknown
+
+FORMAT_VERSION = 1
+
+Priors = dict[str, Any]
+PriorSource = Mapping[str, Any] | str | os.PathLike[str] | None
+
+# How a median reaches the scale on which its prior is normal: (transform, lower, upper bound).
+_Scale = tuple[Callable[[float], float], float, float]
+_PLAIN: _Scale = (float, -math.inf, math.inf)
+_LOG: _Scale = (math.log, 0, math.inf)
+_FACTOR: _Scale = (lambda f: math.log(f - 1), 1, math.inf)
+_CORRELATION: _Scale = (math.atanh, -1, 1)
+_SCALES: dict[str, _Scale] = {
+    "loss_ratio": (math.log, 0, 10),
+    "loss_ratio_noise": _LOG,
+    "premium_growth": (math.log1p, -1, 1),
+    "first_factor": _FACTOR,
+    "second_factor": _FACTOR,
+    "decay": (math.log, 0, 1.5),
+    "tail_decay": (lambda r: math.log(r / (1 - r)), 0, 1),
+    "case_ratio": _LOG,
+    "prior_case_ratio": _LOG,
+    "noise": _LOG,
+    "case_noise": _LOG,
+    "prior_row_noise": _LOG,
+    "correlation": _CORRELATION,
+    "first_correlation": _CORRELATION,
+}
+_SPREAD_SD = 0.5
+
+
+def load_priors(source: PriorSource = None) -> Priors:
+    """Return the default priors with `source` laid over them.
+
+    `source` is a mapping, a TOML file, or the name of a file in ``models/``.
+    """
+    defaults = _read(bundled("models") / "default.toml")
+    for prior in defaults.values():
+        if isinstance(prior, dict) and "spread" in prior:
+            prior.setdefault("spread_sd", _SPREAD_SD)
+    priors = copy.deepcopy(defaults)
+    for name, value in _overrides(source).items():
+        if name not in defaults:
+            raise unknown("prior", name, defaults)
+        if isinstance(defaults[name], dict):
+            priors[name] |= _checked_table(name, value, defaults[name])
+        else:
+            priors[name] = _checked_setting(name, value, defaults[name])
+    return priors
+
+
+def location(priors: Priors, name: str) -> float:
+    """Return a prior's median on the scale where the prior is normal."""
+    return _SCALES.get(name, _PLAIN)[0](priors[name]["median"])
+
+
+def _overrides(source: PriorSource) -> Mapping[str, Any]:
+    if source is None:
+        return {}
+    if isinstance(source, Mapping):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"priors is {source!r}. Give a dict, a TOML file or a line of business.")
+    shipped = {path.stem: path for path in sorted(bundled("models").glob("*.toml"))}
+    if source in shipped:
+        return _read(shipped[str(source)])
+    if not Path(source).suffix and not Path(source).is_file():
+        raise unknown("set of priors", str(source), shipped)
+    return _read(Path(source))
+
+
+def _read(path: Path) -> Priors:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such prior file. Check the path.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: not TOML in UTF-8 ({error}). Correct the file.") from None
+
+
+def _checked_setting(name: str, value: Any, default: Any) -> Any:
+    if name == "format_version" and not (isinstance(value, int) and value <= FORMAT_VERSION):
+        raise InputError(
+            f"The priors have format version {value!r}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade bayes-allprior."
+        )
+    if isinstance(value, str) and value == default:
+        return value
+    return _number(name, value, 0, math.inf, default)
+
+
+def _checked_table(name: str, value: Any, default: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        value = {next(iter(default)): value}
+    checked = {}
+    for key, given in value.items():
+        if key not in default:
+            raise unknown(f"setting of the prior {name!r},", key, default)
+        if isinstance(given, str) and given == default[key]:
+            checked[key] = given
+            continue
+        low, high = _SCALES.get(name, _PLAIN)[1:] if key == "median" else (0, math.inf)
+        checked[key] = _number(f"{name}.{key}", given, low, high, default[key])
+    return checked
+
+
+def _number(place: str, value: Any, low: float, high: float, default: Any) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool) and low < float(value) < high:
+        return float(value)
+    bounds = [f"above {low:g}"] * (low > -math.inf) + [f"below {high:g}"] * (high < math.inf)
+    raise InputError(
+        f"The prior {place} is {value!r}. Give a number {' and '.join(bounds)}".rstrip()
+        + f", or leave it at {default!r}."
+    )

@@ -1,0 +1,140 @@
+"""Put the terms together: from sampled variables to the tables that the cells use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from types import ModuleType
+
+import numpy as np
+
+from bayes_allprior.model.data import ModelData
+from bayes_allprior.model.parameters import Array, Declarations, Parameter, Values
+from bayes_allprior.model.priors import Priors
+from bayes_allprior.model.terms import (
+    calendar,
+    case_reserves,
+    development,
+    loss_ratios,
+    variance,
+    weights,
+)
+
+TERMS = (development, case_reserves, weights, calendar, variance, loss_ratios)
+
+# Each predictor's second axis. One that no term supplies is zero.
+AXES = {
+    "log_v": "age",
+    "tail_logit": "age",
+    "direction": "age",
+    "log_case_ratio": "age",
+    "payment_premium_odds": "age",
+    "payment_case_odds": "age",
+    "case_premium_odds": "age",
+    "case_case_odds": "age",
+    "payment_log_noise": "age",
+    "case_log_noise": "age",
+    "correlation": "age",
+    "log_speed": "origin",
+    "log_first": "origin",
+    "log_premium": "origin",
+    "log_prior": "prior_origin",
+    "prior_log_premium": "prior_origin",
+    "payment_calendar": "calendar",
+    "case_calendar": "calendar",
+    "adequacy": "calendar",
+    "prior_log_speed": None,
+    "prior_log_case_ratio": None,
+    "prior_log_noise": None,
+    "first_log_sd": None,
+    "payment_power": None,
+    "case_power": None,
+    "level_gap": None,
+    "level_log_sd": None,
+}
+
+Source = Callable[[Parameter, Array, Array], Array]
+"""Supplies a sampled variable, given its parameter, its prior mean and its prior sd."""
+
+
+class Structure:
+    """A model's parameters and formulas. `xp` is ``numpy`` or ``pytensor.tensor``."""
+
+    def __init__(self, data: ModelData, priors: Priors) -> None:
+        self.data, self.priors = data, priors
+        model = Declarations(priors, data)
+        for term in TERMS:
+            term.declare(model)
+        self.parameters = model.parameters
+        self.lengths = {
+            "age": data.horizon,
+            "origin": len(data.origins),
+            "prior_origin": len(data.prior_origins),
+            "calendar": data.n_calendar,
+            None: 1,
+        }
+
+    def realise(self, source: Source, xp: ModuleType = np) -> Values:
+        """Take each sampled variable from `source` in turn, and return the parameters' values."""
+        values: Values = {}
+        for parameter in self.parameters:
+            if parameter.name == loss_ratios.LEVEL:
+                values[parameter.name] = source(parameter, *self._level_prior(values, xp))
+                continue
+            mean, centring = parameter.prior_mean(values), parameter.centring
+            log_spread = values[parameter.spread] if parameter.spread else np.zeros((1, 1))
+            sd = parameter.sd * xp.exp(centring * log_spread) if parameter.spread else parameter.sd
+            value = source(parameter, centring * mean, sd + np.zeros(parameter.shape))
+            if not parameter.is_centred:
+                value = mean + (value - centring * mean) * xp.exp((1 - centring) * log_spread)
+            values[parameter.name] = value
+        return values
+
+    def predictors(self, values: Values) -> Values:
+        """Return every linear predictor, over all insurers and its whole axis."""
+        found: Values = {}
+        for term in TERMS:
+            found |= term.predictors(values, self.data, self.priors)
+        zero = 0 * values[loss_ratios.LEVEL]
+        return {
+            name: zero + (found.get(name, 0.0) + np.zeros(self.lengths[axis]))
+            for name, axis in AXES.items()
+        }
+
+    def tables(self, values: Values, xp: ModuleType = np) -> Values:
+        """Return the predictors, with the pattern and the ultimates that follow from them."""
+        data = self.data
+        tables = self.predictors(values)
+        tables |= self.pattern(tables, xp)
+        first_share = tables["log_share"][..., :1]
+        estimated = np.isnan(data.prior_loss_ratio)
+        tables["ultimate_ratio"] = xp.exp(tables["log_first"] - first_share)
+        tables["prior_ultimate_ratio"] = xp.exp(tables["log_prior"] - first_share * estimated)
+        return tables
+
+    def pattern(self, tables: Values, xp: ModuleType = np) -> Values:
+        """Return the log factors and the log share of the horizon's amount reached at each age.
+
+        `log_movement` is the log factor if all movement were upward. On the reported basis the
+        direction nets it down, to below zero where case reserves are being released.
+        """
+        data = self.data
+        age = np.arange(1, data.horizon + 1)
+        log_decay = -xp.logaddexp(0.0, -tables["tail_logit"]) / data.periods_per_year
+        log_v = tables["log_v"] + xp.cumsum(log_decay * (age >= max(data.tail_start, 2)), axis=-1)
+        log_movement = xp.log1p(xp.exp(log_v))
+        log_factor = log_movement
+        if data.reported_basis:
+            log_factor = log_movement * xp.tanh(tables["direction"])
+        # The factor from the horizon onward sizes the case reserves there, and is never paid.
+        to_come = (log_factor * (age < data.horizon))[..., ::-1]
+        return {
+            "log_movement": log_movement,
+            "log_factor": log_factor,
+            "log_share": -xp.cumsum(to_come, axis=-1)[..., ::-1],
+        }
+
+    def _level_prior(self, values: Values, xp: ModuleType) -> tuple[Array, Array]:
+        zero = np.zeros((len(self.data.insurers), 1))
+        terms = loss_ratios.predictors(values | {loss_ratios.LEVEL: zero}, self.data, self.priors)
+        pattern = self.pattern(development.predictors(values, self.data, self.priors), xp)
+        return pattern["log_share"][..., :1] - terms["level_gap"], xp.exp(terms["level_log_sd"])

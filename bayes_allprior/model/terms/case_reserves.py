@@ -1,0 +1,49 @@
+"""The ratio of a case reserve to the next period's expected payment."""
+
+import numpy as np
+
+from bayes_allprior.model.data import ModelData
+from bayes_allprior.model.parameters import (
+    Declarations,
+    Values,
+    error_by_row,
+    off_trend,
+    random_walk_basis,
+)
+from bayes_allprior.model.priors import Priors
+
+
+def declare(model: Declarations) -> None:
+    """Declare the case ratio's parameters, if any insurer has case reserves."""
+    data = model.data
+    if not data.has_case.any():
+        return
+    unseen = np.where(data.has_case, 0.0, np.inf)[:, None]
+    model.pooled("case_ratio", model.own_error(0.7) + unseen)
+    model.pooled("case_ratio_slope", model.own_error(1.0) + 0.05 + unseen)
+    curvature = _curvature_basis(data)
+    error = model.joint_error(3) * error_by_row(curvature)
+    model.deviations("case_ratio_curvature", ("case_wave",), len(curvature), error)
+    if data.has_prior_row.any():
+        model.pooled("prior_case_ratio", 0.3)
+
+
+def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
+    """Return the log case ratio by age, and the Prior row's difference from it."""
+    if not data.has_case.any():
+        return {}
+    return {
+        "log_case_ratio": p["insurer_case_ratio"]
+        + p["insurer_case_ratio_slope"] * data.log_age
+        + p["case_ratio_curvature"] @ _curvature_basis(data)
+        + np.log(data.periods_per_year),
+        "prior_log_case_ratio": p.get("insurer_prior_case_ratio", 0.0),
+    }
+
+
+def _curvature_basis(data: ModelData) -> np.ndarray:
+    """Return a random walk over the ages before the tail, held level in it."""
+    count = data.tail_start
+    trend = np.log(np.arange(count) + (1 + data.periods_per_year) / 2)
+    walk = off_trend(random_walk_basis(count), trend) / np.sqrt(data.periods_per_year)
+    return walk[:, np.minimum(np.arange(data.horizon), count - 1)]

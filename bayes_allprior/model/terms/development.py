@@ -1,0 +1,114 @@
+"""Development factors f = 1 + v, the tail, and the drift in settlement speed."""
+
+import numpy as np
+
+from bayes_allprior.model.data import ModelData
+from bayes_allprior.model.parameters import (
+    Declarations,
+    Values,
+    error_by_row,
+    off_trend,
+    random_walk_basis,
+)
+from bayes_allprior.model.priors import Priors
+
+# Decay in the tail starts this much slower than inside the triangle, on the logit scale.
+_TAIL_STEP = 0.2
+
+
+def declare(model: Declarations) -> None:
+    """Declare the pattern's parameters."""
+    data = model.data
+    model.pooled("first_factor", model.own_error(0.5))
+    model.pooled(
+        "second_factor",
+        model.own_error(0.7),
+        slope=model.industry("second_on_first_factor"),
+        covariate=("insurer_first_factor", "industry_first_factor"),
+    )
+    model.pooled(
+        "decay",
+        model.own_error(0.4),
+        slope=model.industry("decay_on_second_factor"),
+        covariate=("insurer_second_factor", "industry_second_factor"),
+    )
+    curvature = _curvature_basis(data)
+    error = model.joint_error(3) * error_by_row(curvature)
+    model.deviations("pattern_curvature", ("pattern_wave",), len(curvature), error)
+    ages = len(_deviation_basis(data))
+    error = model.own_error(1.6 ** np.minimum(data.years[1 : ages + 1] - 1, 12)) + 0.08
+    model.deviations("pattern_deviation", ("insurer", "deviation_age"), ages, error, pools=True)
+    model.pooled("settlement_drift", model.own_error(0.15) + 0.01)
+    follows = model.priors["tail_decay"]["median"] == "triangle"
+    model.pooled("tail_decay", np.inf, median=_TAIL_STEP if follows else None)
+    model.industry("tail_slowing")
+    if data.reported_basis:
+        model.pooled("direction", 0.7)
+        model.pooled("direction_slope", 0.7)
+        model.deviations("direction_deviation", ("insurer", "deviation_age"), ages, 0.4, pools=True)
+
+
+def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
+    """Return log v before the tail's decay, that decay, and each origin's speed."""
+    years = data.years
+    inside = np.minimum(years, _last_inside(data))
+    first = np.clip(2 - inside, 0, 1)
+    log_v = (
+        p["insurer_first_factor"] * first
+        + p["insurer_second_factor"] * (1 - first)
+        + p["insurer_decay"] * np.maximum(inside - 2, 0)
+        + p["pattern_curvature"] @ _curvature_basis(data)
+        + p["pattern_deviation"] @ _deviation_basis(data)
+        + _period_offset(inside, data.periods_per_year)
+    )
+    tail = p["insurer_tail_decay"]
+    if priors["tail_decay"]["median"] == "triangle":
+        # The tangent to logit(decay) at a half.
+        tail = tail + 2 * (p["insurer_decay"] + np.log(2))
+    past = np.log(np.maximum(years / (_last_inside(data) + 1 / data.periods_per_year), 1))
+
+    origin = np.arange(len(data.origins)) / data.periods_per_year
+    origin = origin - (origin * data.in_book).sum(1, keepdims=True) / data.in_book.sum(1, keepdims=True)
+    oldest = np.take_along_axis(origin, data.first_origin[:, None], axis=1)
+    direction = np.zeros(data.horizon)
+    if data.reported_basis:
+        direction = (
+            p["insurer_direction"]
+            + p["insurer_direction_slope"] * np.log(inside)
+            + p["direction_deviation"] @ _deviation_basis(data)
+        )
+    return {
+        "log_v": log_v,
+        "tail_logit": tail + p["tail_slowing"] * past,
+        "direction": direction,
+        "log_speed": p["insurer_settlement_drift"] * origin,
+        "prior_log_speed": p["insurer_settlement_drift"] * oldest,
+    }
+
+
+def _last_inside(data: ModelData) -> float:
+    """Return the age in years at which the last factor before the tail starts."""
+    return (max(data.tail_start, 2) - 1.5) / data.periods_per_year + 0.5
+
+
+def _curvature_basis(data: ModelData) -> np.ndarray:
+    """Return a random walk over the factors from the second to the last, held level in the tail."""
+    count = max(data.tail_start - 2, 1)
+    walk = off_trend(random_walk_basis(count), np.arange(count)) / np.sqrt(data.periods_per_year)
+    age = np.arange(data.horizon)
+    return walk[:, np.clip(age - 1, 0, count - 1)] * (age > 0)
+
+
+def _deviation_basis(data: ModelData) -> np.ndarray:
+    """Return one row for each factor, after the first, that a triangle shows or the tail precedes."""
+    count = max(min(max(data.tail_start, data.last_age.max()), data.horizon) - 2, 1)
+    return np.eye(count, data.horizon, k=1)
+
+
+def _period_offset(years: np.ndarray, periods_per_year: int) -> np.ndarray:
+    """Return what turns an annual log v into a shorter period's, for claims paid exponentially."""
+
+    def log_v(claim_age: np.ndarray, step: float) -> np.ndarray:
+        return np.log(-np.expm1(-0.6 * step) / np.expm1(0.6 * claim_age))
+
+    return log_v(years - 0.5, 1 / periods_per_year) - log_v(np.maximum(years, 1) - 0.5, 1)

@@ -1,0 +1,47 @@
+"""The size of the noise, and the correlation of a payment with the case reserve beside it."""
+
+import numpy as np
+
+from bayes_allprior.model.data import ModelData
+from bayes_allprior.model.parameters import Declarations, Values
+from bayes_allprior.model.priors import Priors
+
+
+def declare(model: Declarations) -> None:
+    """Declare the noise's parameters."""
+    data = model.data
+    model.pooled("noise", 0.0, model.industry("noise_on_size"), data.size, pools=False)
+    model.pooled("loss_ratio_noise", 0.5, pools=False)
+    for target in _targets(data):
+        model.industry(f"{target}_noise_slope", "noise_slope")
+        model.industry(f"{target}_noise_power", "noise_power")
+    if data.has_prior_row.any():
+        model.industry("prior_row_noise")
+    if data.has_case.any():
+        model.pooled("case_noise", 0.3, pools=False)
+        model.industry("correlation")
+        model.industry("correlation_slope", "correlation", median=0.0)
+        model.industry("first_correlation")
+
+
+def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
+    """Return the log dispersions by age, the variance powers and the correlations' arctanh."""
+    levels = {"payment": 0.0, "case": p.get("insurer_case_noise")}
+    tables = {"first_log_sd": p["insurer_loss_ratio_noise"]}
+    # Nothing is known of how noise changes past the triangle, so it stays as it ends.
+    log_age = data.log_age[np.minimum(np.arange(data.horizon), data.tail_start - 1)]
+    for target in _targets(data):
+        slope = p[f"{target}_noise_slope"]
+        tables[f"{target}_log_noise"] = p["insurer_noise"] + levels[target] + slope * log_age
+        tables[f"{target}_power"] = p[f"{target}_noise_power"]
+    if data.has_prior_row.any():
+        tables["prior_log_noise"] = p["prior_row_noise"]
+    if data.has_case.any():
+        first = (np.arange(data.horizon) == 0) * 1.0
+        later = p["correlation"] + p["correlation_slope"] * log_age
+        tables["correlation"] = p["first_correlation"] * first + later * (1 - first)
+    return tables
+
+
+def _targets(data: ModelData) -> tuple[str, ...]:
+    return ("payment", "case") if data.has_case.any() else ("payment",)

@@ -1,0 +1,1 @@
+"""A fitted model: its forecast, its tables and its file."""
