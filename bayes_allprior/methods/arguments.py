@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_allprior.errors import InputError, unknown
 from bayes_allprior.methods.book import Book
 
-ByOrigin = float | Mapping[Any, float] | pd.Series
+ByOrigin: TypeAlias = float | Mapping[Any, float] | pd.Series
 
 
 def choice(kind: str, value: object, known: Iterable[str]) -> None:

@@ -2,9 +2,11 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_allprior.portfolio.core import from_tables
 
@@ -54,9 +56,9 @@ def by_origin(result, column="unpaid", insurer="a"):
 
 def close(actual, expected, atol=0.0, rtol=0.0):
     """Compare with a printed list, whose blank cells are None."""
+    printed = np.not_equal(np.asarray(expected, object), None)
     actual, expected = np.asarray(actual, float), np.asarray(expected, float)
     assert actual.shape == expected.shape
-    printed = ~np.isnan(expected)
     np.testing.assert_allclose(actual[printed], expected[printed], atol=atol, rtol=rtol)
 
 
@@ -73,3 +75,27 @@ def simulated(rng, origins=8, ages=8, size=1000.0):
     reported = paid + 0.7 * size * (1 - share) * rng.gamma(25, 1 / 25, (origins, ages))
     future = np.add.outer(np.arange(origins), np.arange(ages)) >= origins
     return np.where(future, NAN, paid), np.where(future, NAN, reported)
+
+
+class KnownFit:
+    """Stands in for a fit. Every origin's draws are 1 to 1000 inside the triangle, plus 500."""
+
+    def __init__(self, portfolio, horizon=30, converged=True):
+        self.portfolio, self.horizon, self.converged = portfolio, horizon, converged
+        origins = ["Prior"] * bool(portfolio.data.prior_paid.notnull().any()) + portfolio.origins
+        cells = xr.DataArray(
+            1.0, {"insurer": portfolio.insurers, "origin": origins}, ["insurer", "origin"]
+        )
+        draws = xr.DataArray(np.arange(1.0, 1001).reshape(2, 500), dims=["chain", "draw"])
+        self.unpaid = (draws + 500) * cells
+        self.unpaid_tail = self.unpaid.where(cells.origin == "Prior", 500.0)
+
+    def diagnostics(self):
+        return SimpleNamespace(converged=self.converged)
+
+
+def with_prior_row(insurers=("a", "b", "c")):
+    """Return six origins and a Prior row for each insurer."""
+    rng = np.random.default_rng(8)
+    tables = (losses(*simulated(rng, 12, 12), premium=1400, insurer=name) for name in insurers)
+    return join(*tables).collapse(6)

@@ -32,7 +32,7 @@ def test_mack_matches_the_chainladder_package(sample, rule):
     )
     ours = methods.chain_ladder(from_sample(triangle), last_sigma=rule)
     close(by_origin(ours, "ultimate"), theirs.ultimate_.values.ravel(), rtol=1e-9)
-    close(by_origin(ours, "sd"), theirs.summary_.values[0, 0, :, -1], rtol=1e-8)
+    close(by_origin(ours, "sd"), np.nan_to_num(theirs.summary_.values[0, 0, :, -1]), rtol=1e-8)
     close(total(ours, "sd"), theirs.total_mack_std_err_.values.item(), rtol=1e-8)
 
 
