@@ -1,6 +1,7 @@
 """Published reserving methods, to set beside the posterior. None of them needs PyMC."""
 
 from bayes_allprior.methods.accounting_dates import accounting_date
+from bayes_allprior.methods.comparison import Comparison, compare
 from bayes_allprior.methods.expected_losses import bornhuetter_ferguson, cape_cod
 from bayes_allprior.methods.holdout import holdout_test
 from bayes_allprior.methods.mack import chain_ladder
@@ -14,6 +15,7 @@ from bayes_allprior.methods.struppeck import Combination, combine_estimates, sum
 
 __all__ = [
     "Combination",
+    "Comparison",
     "MethodResult",
     "accounting_date",
     "all_prior",
@@ -21,6 +23,7 @@ __all__ = [
     "cape_cod",
     "chain_ladder",
     "combine_estimates",
+    "compare",
     "credibility_chain_ladder",
     "gamlss",
     "holdout_test",
