@@ -4,14 +4,84 @@ import argparse
 
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.readers import read
+from bayes_allprior.readers.options import CHOICES
+
+_SEPARATE_FILES = {
+    "reported": "reported losses, which are paid plus case reserves",
+    "case": "case reserves",
+    "incurred": "incurred losses, such as Schedule P's Part 2",
+    "bulk": "bulk and IBNR reserves, such as Part 4",
+    "premium": "premium by origin, such as Part 1",
+}
+_CHOICE_HELP = {
+    "measure": "what a triangle in FILE holds",
+    "ages": "how ages are counted",
+    "prior_row": "how a Prior row laid out by age lines up with the oldest origin",
+    "blanks": "what a blank increment or reserve means",
+    "decimal": "the decimal mark",
+}
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the input file and the flags that say how to read it."""
-    parser.add_argument("file", metavar="FILE", help="the losses")
-    parser.add_argument("--prior-years", metavar="FILE", help="premium of the Prior row's years")
+    """Add the input files and the flags that say how to read them."""
+    parser.add_argument("file", metavar="FILE", help="the losses: CSV, TSV, Excel or Parquet")
+    files = parser.add_argument_group("further files")
+    files.add_argument(
+        "--prior-years", metavar="FILE", help="premium and loss ratios of the Prior row's years"
+    )
+    for name, what in _SEPARATE_FILES.items():
+        files.add_argument(f"--{name}", metavar="FILE", help=what)
+
+    flags = parser.add_argument_group("reading, for what the files leave unsaid")
+    for name, metavar, what in (
+        ("column", "ROLE=HEADING", "name a column, as in paid=NetPaid; may be repeated"),
+        ("where", "HEADING=VALUE", "keep these rows, as in LOB=wkcomp; may be repeated"),
+    ):
+        flags.add_argument(
+            f"--{name}", metavar=metavar, type=_pair, action="append", default=[], help=what
+        )
+    flags.add_argument(
+        "--sheet", metavar="NAME", action="append", help="a worksheet to read; may be repeated"
+    )
+    flags.add_argument("--as-of", metavar="PERIOD", help="the latest valuation to read")
+    basis = flags.add_mutually_exclusive_group()
+    for name, value, what in (
+        ("cumulative", True, "the losses are cumulative"),
+        ("incremental", False, "the losses are increments"),
+        ("incremental-paid", {"paid": False}, "the paid losses are increments"),
+    ):
+        basis.add_argument(
+            f"--{name}", dest="cumulative", action="store_const", const=value, help=what
+        )
+    for name, what in _CHOICE_HELP.items():
+        shown = "MARK" if name == "decimal" else None
+        flags.add_argument(
+            f"--{name.replace('_', '-')}", choices=CHOICES[name], metavar=shown, help=what
+        )
+    flags.add_argument("--encoding", metavar="NAME", help="of a text file, such as cp1252")
 
 
 def read_input(args: argparse.Namespace) -> Portfolio:
     """Read the portfolio that the parsed arguments name."""
-    return read(args.file, args.prior_years)
+    others = {name: getattr(args, name) for name in _SEPARATE_FILES if getattr(args, name)}
+    where: dict[str, list[str]] = {}
+    for heading, value in args.where:
+        where.setdefault(heading, []).append(value)
+    return read(
+        [args.file, others],
+        args.prior_years,
+        columns={role: heading or None for role, heading in args.column},
+        where=where,
+        sheet=args.sheet,
+        cumulative=args.cumulative,
+        as_of=args.as_of,
+        encoding=args.encoding,
+        **{name: getattr(args, name) for name in _CHOICE_HELP},
+    )
+
+
+def _pair(argument: str) -> tuple[str, str]:
+    name, equals, value = argument.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{argument!r} needs an equals sign, as in NAME=VALUE")
+    return name.strip(), value.strip()

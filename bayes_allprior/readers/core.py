@@ -1,57 +1,151 @@
 """The `read` function."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from bayes_allprior.errors import DataWarning, InputError, unknown
 from bayes_allprior.portfolio import Portfolio
-from bayes_allprior.portfolio.core import from_tables
-from bayes_allprior.portfolio.periods import period_number
+from bayes_allprior.readers.assembly import assemble
+from bayes_allprior.readers.cells import read_cells
+from bayes_allprior.readers.labels import texts
+from bayes_allprior.readers.layout import find_layout
+from bayes_allprior.readers.naming import name_pieces
+from bayes_allprior.readers.options import MEASURES, Options
+from bayes_allprior.readers.sources import load
+from bayes_allprior.readers.table import Table
+from bayes_allprior.readers.vocabulary import measures_in, role_of, same
 
-DEFAULT_INSURER = "Insurer"
 
+def read(
+    source: Any,
+    prior_years: Any = None,
+    *,
+    measure: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    where: Mapping[str, Any] | None = None,
+    sheet: str | Iterable[str] | None = None,
+    cumulative: bool | Mapping[str, bool] | None = None,
+    ages: str | None = None,
+    as_of: int | str | None = None,
+    prior_row: str | None = None,
+    blanks: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Portfolio:
+    """Read loss triangles, Prior rows and premium into a portfolio.
 
-def read(source: Any, prior_years: Any = None) -> Portfolio:
-    """Read a long table, or a mapping from measures to triangles laid out by age in months."""
+    The layout is found from the headings and titles. The keyword arguments are for files that
+    leave something unsaid, and the error or warning names the one that is needed.
+
+    Parameters
+    ----------
+    source : path, file, DataFrame, chainladder.Triangle, list or mapping
+        A long table or triangles, as CSV, TSV, Excel or Parquet. The plain form has the columns
+        ``insurer, origin, valuation, paid, reported, premium``. A list is read as one. A mapping's
+        keys are insurers, or the measures "paid", "reported", "case", "incurred", "bulk" and
+        "premium". A `Portfolio` is returned as it is.
+    prior_years : path, file or DataFrame, optional
+        The years inside the Prior row, as ``insurer, origin, premium, loss_ratio``. The first and
+        last may be absent. A premium of 0 in the oldest year means that the company began after it.
+    measure : {"paid", "reported", "case", "incurred", "bulk"}, optional
+        What a triangle holds, where nothing says.
+    columns : mapping, optional
+        The heading for each role, as in ``{"paid": "Net paid"}``, or None to leave a role unread.
+        A measure's heading may also be a title or a sheet's name.
+    where : mapping, optional
+        Keep the rows with this value, or one of these values, under each heading.
+    sheet : str or iterable of str, optional
+        The worksheets to read. The default is all that are visible.
+    cumulative : bool or mapping, optional
+        False for increments, or by measure, as in ``{"paid": False}``. The default is cumulative
+        unless a heading, title, sheet or file name says "incremental".
+    ages : {"months", "quarters", "from-0", "from-1"}, optional
+        How ages are counted. The last two count the origins' own periods.
+    as_of : int or str, optional
+        The latest valuation to read, such as 2013 or "2013Q2".
+    prior_row : {"shifted", "aligned", "ignore"}, optional
+        Whether a Prior row laid out by age has its first column a period before the oldest
+        origin's, or at the same date. "ignore" leaves the row out.
+    blanks : {"zero", "missing"}, optional
+        What a blank increment, case reserve or bulk reserve means.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of a text file that has no byte-order mark.
+
+    Returns
+    -------
+    Portfolio
+
+    Raises
+    ------
+    InputError
+        If the data is wrong or ambiguous. The message gives the file, row and column.
+
+    Warns
+    -----
+    DataWarning
+        If something was assumed or left out, or is legal but suspect.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> paid = pd.DataFrame({12: [40, 45], 24: [70, None]}, index=[2022, 2023])
+    >>> read(paid, measure="paid")
+    <Portfolio: 1 insurer, origins 2022 to 2023, valued at 2023; paid>
+    """
+    several = isinstance(sheet, Iterable) and not isinstance(sheet, str)
+    sheets = [] if sheet is None else [str(name) for name in sheet] if several else [str(sheet)]
+    options = Options(
+        measure, columns or {}, where or {}, sheets, cumulative, ages, as_of,
+        prior_row, blanks, decimal, encoding,
+    )  # fmt: skip
     if isinstance(source, Portfolio):
-        return source
-    if isinstance(source, Mapping):
-        measures = [_unstack(_table(item)).rename(name) for name, item in source.items()]
-        losses = pd.concat(measures, axis=1).reset_index()
-    else:
-        losses = _table(source)
-    labels = "".join(losses.valuation.astype(str).unique())
-    per_year = 4 if "Q" in labels else 2 if "H" in labels else 1
-    losses = _numbered(losses, per_year)
-    if prior_years is None:
-        return from_tables(losses, None, per_year)
-    older = _numbered(_table(prior_years).rename(columns={"accident_year": "origin"}), per_year)
-    if "insurer" not in older:
-        older["insurer"] = losses.insurer.iloc[0]
-    return from_tables(losses, older, per_year)
+        if prior_years is None and options == Options():
+            return source
+        prior_years = source.prior_years if prior_years is None else prior_years
+        source = source.to_frame()
+
+    tables = load(source, options, "source", sheets)
+    if not tables:
+        raise InputError("source is empty. Give at least one file or table.")
+    if sheets and not any(table.sheet for table in tables):
+        raise InputError(f"{tables[0].place} is not a workbook, so leave out sheet= (--sheet).")
+    if prior_years is not None and not (
+        isinstance(prior_years, pd.DataFrame) and prior_years.empty
+    ):
+        for table in load(prior_years, options, "prior_years", []):
+            # A workbook may hold the prior years beside the losses.
+            table.is_prior_years = not find_layout(table, options).has_time
+            if table.is_prior_years:
+                tables.append(table)
+        if not tables[-1].is_prior_years:
+            raise InputError(
+                "prior_years has valuations or ages. It takes one row for each year, under the "
+                "headings origin and premium."
+            )
+    _check_names(tables, options)
+    pieces = name_pieces([find_layout(table, options) for table in tables], options)
+    portfolio = assemble(*read_cells(pieces, options))
+    for message in options.warnings.values():
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return portfolio
 
 
-def _table(source: Any) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        return source.copy()
-    return pd.read_csv(source, dtype={"insurer": str}, keep_default_na=False, na_values=[""])
-
-
-def _numbered(table: pd.DataFrame, per_year: int) -> pd.DataFrame:
-    for name in {"origin", "valuation"} & set(table):
-        table[name] = [np.nan if v == "Prior" else period_number(v, per_year) for v in table[name]]
-    if "valuation" in table and "insurer" not in table:
-        table["insurer"] = DEFAULT_INSURER
-    return table
-
-
-def _unstack(wide: pd.DataFrame) -> pd.Series:
-    cells = wide.set_index(wide.columns[0]).stack().dropna()
-    origin = cells.index.get_level_values(0).astype(str)
-    age = cells.index.get_level_values(1).astype(int) // 12
-    year = pd.to_numeric(origin.where(origin != "A-P"))
-    valuation = (year.fillna(year.min() - 1) + age - 1).astype(int)
-    keys = [origin.where(origin != "A-P", "Prior"), valuation]
-    return cells.set_axis(pd.MultiIndex.from_arrays(keys, names=["origin", "valuation"]))
+def _check_names(tables: list[Table], options: Options) -> None:
+    """Refuse a heading in `columns` or `where` that no table has, which would do nothing."""
+    headings = list(dict.fromkeys(h for table in tables for h in table.headings.values() if h))
+    labels = [label for table in tables for label in table.labels if label]
+    labels += sorted({name for label in labels for name in measures_in(label)} & {"incurred"})
+    for table in tables if options.columns else []:
+        for column, heading in table.headings.items():
+            if (role_of(heading, options) or ("",))[0] == "measure":
+                labels += list(texts(table.body[column]).unique())
+    asked = [(name, role in MEASURES) for role, name in options.columns.items() if name is not None]
+    for name, may_be_label in [*asked, *((name, False) for name in options.where)]:
+        known = [*headings, *labels] if may_be_label else headings
+        if not any(same(name, other) for other in known):
+            raise InputError(f"{tables[0].place}: {unknown('heading', name, known)}")

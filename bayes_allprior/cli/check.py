@@ -1,0 +1,64 @@
+"""``bayes-allprior check``: show what was understood, without fitting."""
+
+import argparse
+import sys
+from typing import Any
+
+import pandas as pd
+
+from bayes_allprior.cli.inputs import add_input_arguments, read_input
+from bayes_allprior.portfolio import Portfolio
+
+_MOST_SHOWN = 5
+
+
+def add_parser(commands: Any) -> None:
+    """Add the command to the program's subparsers."""
+    parser = commands.add_parser(
+        "check",
+        help="show how a file is read, without fitting",
+        description="Read the data and show it as cumulative triangles by valuation.",
+    )
+    add_input_arguments(parser)
+    parser.add_argument(
+        "--insurer",
+        metavar="NAME",
+        action="append",
+        help=f"an insurer to show; may be repeated (default: the first {_MOST_SHOWN})",
+    )
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the portfolio's summary and triangles."""
+    portfolio = read_input(args)
+    shown = portfolio.select(args.insurer or portfolio.insurers[:_MOST_SHOWN])
+    parts = [repr(portfolio).removeprefix("<Portfolio: ").removesuffix(">")]
+    for insurer in shown.insurers:
+        parts += _tables(shown.select(insurer))
+    if (hidden := len(portfolio.insurers) - len(shown.insurers)) and not args.insurer:
+        parts.append(f"{hidden} more not shown. Choose insurers with --insurer NAME.")
+    # A console's code page may lack a letter of an insurer's name.
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n\n".join(parts).encode(encoding, "backslashreplace").decode(encoding))
+    return 0
+
+
+def _tables(book: Portfolio) -> list[str]:
+    name, losses = book.insurers[0], book.to_frame()
+    parts: list[str] = []
+    for measure in [m for m in ("paid", "reported") if m in losses]:
+        triangle = book.triangle(measure).rename_axis(index=None, columns=None)
+        if "premium" in losses and not parts:
+            triangle["premium"] = losses.groupby("origin").premium.first()
+        parts.append(f"{name}: cumulative {measure}, by origin and valuation\n{_written(triangle)}")
+    years = book.prior_years.drop(columns="insurer").set_index("origin").dropna(axis=1, how="all")
+    if not years.empty:
+        parts.append(f"{name}: prior years\n{_written(years.rename_axis(index=None))}")
+    return parts
+
+
+def _written(table: pd.DataFrame) -> str:
+    """Show every digit that was read, so that a wrong decimal mark is plain to see."""
+    written = table.to_string(na_rep="", float_format=lambda value: f"{value:,.13g}")
+    return "\n".join(line.rstrip() for line in written.splitlines())

@@ -1,0 +1,152 @@
+"""Amounts as people write them, to numbers."""
+
+import re
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_allprior.errors import InputError
+from bayes_allprior.readers.labels import text, without_leaders
+from bayes_allprior.readers.options import Options, setting
+from bayes_allprior.readers.table import Table
+
+_MISSING = re.compile(r"(?i)|\.|x{1,6}|x x x|#?n[/.]?a\.?|nan|<na>|null|none")
+_DASH = re.compile("[-\u2010-\u2015\u2212]{1,3}")
+_CURRENCY = re.compile(r"(?:US|[ACR])?[$€£¥₹]|\b(?:USD|EUR|GBP|CAD|AUD|CHF)\b")
+_SIGNED = re.compile(r"\((?P<bracket>.+)\)|-(?P<before>.+)|(?P<after>.+)-|\+?(?P<plain>.+)")
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = {
+    mark: re.compile(
+        rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+"
+        rf"|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
+        rf"(?:[{mark}]\d*)?(?<=[\d.])(?:[eE][-+]?\d+)?"
+    )
+    for mark, group in ((".", ","), (",", r"\."))
+}
+
+
+def is_number(cell: Any) -> bool:
+    """Say whether a cell holds a number in any notation."""
+    if not isinstance(cell, str):
+        return _is_numeric(cell) and not pd.isna(cell)
+    digits = _split(cell)[1].rstrip("% ")
+    return bool(re.search(r"\d", digits)) and any(n.fullmatch(digits) for n in _NUMBER.values())
+
+
+def read_amounts(
+    table: Table, body: pd.DataFrame, ratios: list[int], options: Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the amounts in part of a table's body, and a mask of the dashes, which count as 0.
+
+    Only the columns in `ratios` may hold percentages.
+    """
+    values = np.full(body.shape, np.nan)
+    dashes = np.zeros(body.shape, dtype=bool)
+    written = {}
+    for position, column in enumerate(body.columns):
+        if body[column].dtype.kind in "iuf":
+            values[:, position] = body[column].to_numpy(dtype=float, na_value=np.nan)
+        else:
+            written[position] = pd.factorize(body[column].astype(object))
+    parts = {
+        cell: _split(cell)
+        for _, distinct in written.values()
+        for cell in distinct
+        if isinstance(cell, str)
+    }
+    mark = options.decimal or _decimal_mark([digits for _, digits in parts.values()], table)
+
+    for position, (codes, distinct) in written.items():
+        column = body.columns[position]
+        numbers = np.full(len(distinct) + 1, np.nan)
+        dashed = np.zeros(len(distinct) + 1, dtype=bool)
+        for code, cell in enumerate(distinct):
+            try:
+                if isinstance(cell, str):
+                    dashed[code] = parts[cell][0] == 0
+                    numbers[code] = _number(*parts[cell], mark, column in ratios)
+                else:
+                    numbers[code] = float(cell if _is_numeric(cell) else "not a number")
+            except ValueError:
+                place = table.at(body.index[np.argmax(codes == code)], column)
+                raise InputError(f"{place}: {_complaint(text(cell), mark)}") from None
+        values[:, position], dashes[:, position] = numbers[codes], dashed[codes]
+
+    for row, position in np.argwhere(np.isinf(values))[:1]:
+        raise InputError(
+            f"{table.at(body.index[row], body.columns[position])}: the value is infinite. "
+            "Correct it, or leave it blank if it is unknown."
+        )
+    return values, dashes
+
+
+def _is_numeric(cell: Any) -> bool:
+    return isinstance(cell, int | float | np.number | Decimal) and not isinstance(cell, bool)
+
+
+def _split(cell: str) -> tuple[int, str]:
+    """Return a cell's sign, which is 0 for a dash, and its digits, which are "" if missing."""
+    if cell.isdecimal():
+        return 1, cell
+    cell = _CURRENCY.sub("", without_leaders(cell)).strip().removeprefix("'")
+    if _DASH.fullmatch(cell):
+        return 0, "0"
+    match = _SIGNED.fullmatch(re.sub("[\u2212\u2013]", "-", cell))
+    if not match or _MISSING.fullmatch(cell):
+        return 1, ""
+    return (1 if match.lastgroup == "plain" else -1), match[str(match.lastgroup)].strip()
+
+
+def _number(sign: int, digits: str, mark: str | None, is_ratio: bool) -> float:
+    if not digits:
+        return np.nan
+    if is_ratio and digits.endswith("%"):
+        # Decimal keeps 74.4% the same float as 0.744.
+        return float(Decimal(str(_number(sign, digits[:-1].strip(), mark, False))) / 100)
+    if digits.isdecimal() or digits.lower() in ("inf", "infinity"):
+        return sign * float(digits)
+    if not _NUMBER[mark or "."].fullmatch(digits) or (not mark and _EITHER.fullmatch(digits)):
+        raise ValueError(digits)
+    whole, _, fraction = digits.partition(mark or ".")
+    whole = re.sub("[., '\u2019]", "", whole)
+    return sign * float(f"{whole}.{fraction}" if fraction else whole)
+
+
+def _decimal_mark(cells: list[str], table: Table) -> str | None:
+    """Find the decimal mark, or return None if 1.234 or 1,234 could be read both ways."""
+    marked = [cell.rstrip("% ") for cell in cells if "." in cell or "," in cell]
+    votes = {".": 0, ",": 0}
+    for cell in marked:
+        fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+        if len(fits) == 1:
+            votes[fits[0]] += 1
+    doubtful = [cell for cell in marked if _EITHER.fullmatch(cell)]
+    commas = sum("," in cell for cell in doubtful)
+    if votes[","] > votes["."]:
+        # One slip such as 12,34 must not turn every 1,234 around it into a fraction.
+        return "," if votes[","] >= commas or votes[","] > 2 else None
+    if votes["."]:
+        return "."
+    if not doubtful or table.delimiter == ";":
+        return None if doubtful else "."
+    bare = [len(cell) for cell in cells if cell.isdecimal() and int(cell)]
+    if commas:
+        return "." if table.delimiter == "," or max(bare, default=0) < 4 else None
+    # Points that stand only in amounts of four digits or more are likely to group thousands.
+    grouped = bool(bare) and max(bare) < 4 and len(doubtful) > 2
+    return None if grouped or table.delimiter == "\t" else "."
+
+
+def _complaint(cell: str, mark: str | None) -> str:
+    cure = f"Say which is the decimal mark, with {setting('decimal', '.')} or decimal=','."
+    if cell.startswith("="):
+        return f"the formula {cell} has no saved result. Open the workbook in Excel and save it."
+    if not is_number(cell):
+        return f"{cell!r} is not a number. Correct it, or leave it blank if it is unknown."
+    if cell.endswith("%"):
+        return f"{cell!r} is a percentage, where an amount belongs. Give amounts."
+    if mark is None:
+        return f"the mark in {cell!r} may be a decimal mark or may group thousands. {cure}"
+    return f"{cell!r} is not a number if {mark!r} is the decimal mark. Correct it. Or: {cure}"

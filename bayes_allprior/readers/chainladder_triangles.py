@@ -1,0 +1,136 @@
+"""To and from the `Triangle` of the chainladder package."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_allprior.errors import DataWarning, InputError
+from bayes_allprior.portfolio import Portfolio
+from bayes_allprior.portfolio.tables import MEASURES, to_tables
+from bayes_allprior.readers.labels import texts
+from bayes_allprior.readers.options import BALANCES, FLOWS, Options
+from bayes_allprior.readers.table import Table, check_size
+from bayes_allprior.readers.vocabulary import role_of
+
+
+def to_chainladder(portfolio: Portfolio) -> Any:
+    """Convert a portfolio to a cumulative ``chainladder.Triangle``.
+
+    A Triangle has no place for the Prior row, which is left out with a warning, and it stores
+    zero as missing.
+
+    Parameters
+    ----------
+    portfolio : Portfolio
+        As returned by `read`.
+
+    Returns
+    -------
+    chainladder.Triangle
+        Indexed by insurer, with those of the columns paid, reported and premium that have amounts.
+    """
+    if not isinstance(portfolio, Portfolio):
+        raise TypeError("to_chainladder takes a Portfolio. Make one with bayes_allprior.read().")
+    try:
+        import chainladder
+    except ImportError as error:
+        raise ImportError("to_chainladder needs a package: pip install chainladder") from error
+
+    losses = to_tables(portfolio.data)[0]
+    if losses.origin.isna().any():
+        message = "A chainladder Triangle has no place for the Prior row, so it was left out."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    losses = losses.dropna(subset="origin").dropna(axis=1, how="all")
+    per_year = portfolio.periods_per_year
+    if losses.origin.min() < 1700 * per_year:
+        raise InputError("chainladder needs calendar origins. Label the origins with their years.")
+
+    def first_day(periods: pd.Series) -> np.ndarray:
+        months = periods.to_numpy(dtype=int) * (12 // per_year) - 1970 * 12
+        return months.astype("datetime64[M]").astype("datetime64[ns]")
+
+    build: Any = chainladder.Triangle  # Its annotations make it look abstract.
+    return build(
+        losses.assign(
+            origin=first_day(losses.origin),
+            valuation=first_day(losses.valuation + 1) - np.timedelta64(1, "D"),
+        ),
+        origin="origin",
+        development="valuation",
+        columns=[name for name in (*MEASURES, "premium") if name in losses],
+        index="insurer",
+        cumulative=True,
+    )
+
+
+def triangle_table(triangle: Any, place: str, options: Options) -> Table:
+    """Lay a Triangle out as a long table."""
+    if triangle.is_pattern or triangle.is_ultimate:
+        raise InputError(f"{place} holds factors or projections. Pass the Triangle of losses.")
+    check_size(place, int(np.prod(triangle.shape)), 1)
+    dense = (triangle if triangle.is_val_tri else triangle.dev_to_val()).set_backend("numpy")
+    origins, valuations = pd.DatetimeIndex(dense.odims), pd.DatetimeIndex(dense.ddims)
+    begun = origins.to_numpy()[:, None] <= valuations.to_numpy()
+    age = np.cumsum(begun, axis=1)
+    values = np.where(np.asarray(dense.values) == 0, np.nan, dense.values)
+    # Turned to valuations, old origins gain cells past the last age that the Triangle had.
+    inside = begun & (age <= age[~np.isnan(values).all(axis=(0, 1))].max(initial=0))
+
+    names = [str(name) for name in dense.columns]
+    roles = [(role_of(name, options) or ("",))[0] for name in names]
+    _restore_zeros(values, inside, roles, triangle.is_cumulative is not False, place, options)
+
+    book, origin, valuation = np.nonzero(np.broadcast_to(inside, values[:, 0].shape))
+    keys = dense.index.reset_index(drop=True).apply(texts)
+    if [(role_of(key, options) or ("",))[0] for key in keys] not in _PLAIN_INDEXES:
+        keys["insurer"] = keys.agg(" / ".join, axis=1)
+    body = keys.iloc[book].reset_index(drop=True)
+    body["origin"], body["valuation"] = origins[origin], valuations[valuation]
+    amounts = pd.DataFrame(values[book, :, origin, valuation], columns=names)
+    body = pd.concat([body, amounts], axis=1)
+    row_names = pd.MultiIndex.from_arrays(
+        [texts(body.iloc[:, 0]), texts(body.origin), texts(body.valuation)]
+    )
+    headings = dict(enumerate(body.columns))
+    body = body.set_axis(list(headings), axis=1)
+    return Table(place, headings, body, row_names, cumulative=triangle.is_cumulative)
+
+
+_PLAIN_INDEXES = (["insurer"], ["line"], ["insurer", "line"], ["line", "insurer"])
+
+
+def _restore_zeros(
+    values: np.ndarray,
+    inside: np.ndarray,
+    roles: list[str],
+    cumulative: bool,
+    place: str,
+    options: Options,
+) -> None:
+    """Put back the zeros that chainladder stores as missing, where zero is the likelier."""
+    known = ~np.isnan(values)
+    # Cells before a book's records begin are a missing corner, not a time without claims.
+    recorded = np.logical_or.accumulate(known.any(axis=(1, 2)), axis=-1)[:, None]
+    writing = np.logical_or.accumulate(known.any(axis=(1, 3)), axis=-1)[..., None]
+    paid = known[:, roles.index("paid")] if "paid" in roles else False
+    has_losses = known[:, [role in (*FLOWS, "value") for role in roles]].any(axis=(1, 2, 3))
+    for column, role in enumerate(roles):
+        own = known[:, column]
+        zero = inside & recorded & writing & ~own
+        if role in BALANCES:
+            zero &= has_losses[:, None, None]
+            values[~has_losses, column] = np.nan
+        else:
+            zero &= own.any(axis=(1, 2), keepdims=True)
+            if cumulative:
+                zero &= ~np.logical_or.accumulate(own | paid, axis=-1)
+        if role not in ("", "premium") and zero.any():
+            values[:, column][zero] = 0.0
+            if cumulative and role not in BALANCES:
+                options.warn(
+                    "chainladder zeros",
+                    f"{place}: chainladder stores zero as missing, so empty cells before an "
+                    "origin's first amount were read as zero. Pass a table if they are unknown.",
+                )

@@ -1,0 +1,213 @@
+"""What one origin, valuation or age label says."""
+
+import calendar
+import datetime as dt
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class Label(NamedTuple):
+    """A label's kind and its number.
+
+    Calendar kinds count months from year zero to their first month, and ``prior`` to the first
+    month that the row leaves out (0 if unstated). The other kinds hold the number as written.
+    """
+
+    kind: str
+    number: int
+
+
+LENGTHS = {"year": 12, "fiscal": 12, "half": 6, "quarter": 3, "month": 1}
+DATES = ("first day", "last day", "mid-month")
+CALENDAR = (*LENGTHS, *DATES)
+AGES = ("number", "months", "years")
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for length in (3, 4, 9)
+}
+_LEADERS = re.compile(r"(?:\s*\.){2,}|…+")
+_DECORATION = re.compile(
+    r"^\d{1,2}[.)]?\s+(?=prior|\d{4}$)|^\d{1,2}\.\s*(?=prior|total)|^'"
+    r"|(?<=\w)\s*(?:[*†:]+|[(\[]\w[)\]]|\(?unaudited\)?|\.)$"
+)
+_PREFIX = re.compile(
+    r"^(?:[acfpru]y|uwy|ye|x|d[yv]?|dev(?:elopment)?(?:[ _](?:year|period|lag))?|lag|age"
+    r"|(?:accident |policy |report |calendar )?year|as (?:of|at))[ _.-]*(?=\d)"
+)
+_YEARS = r"(?: (?:accident )?(?:years?|yrs?|ays?|periods?))?"
+_OLDER = rf"(?:all[ _-]?)?(?:prior|earlier|older|before|previous){_YEARS}"
+_EXCEL_EPOCH = dt.date(1899, 12, 30)
+
+
+def text(cell: Any) -> str:
+    """Write a cell as a person would have typed it."""
+    if isinstance(cell, str):
+        return cell.strip()
+    if cell is None or (pd.api.types.is_scalar(cell) and pd.isna(cell)):
+        return ""
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    if isinstance(cell, dt.date | np.datetime64):
+        return str(cell)[:10]
+    return str(cell)
+
+
+def texts(column: pd.Series) -> pd.Series:
+    """Apply `text` to a column, once for each distinct cell."""
+    codes, distinct = pd.factorize(column)
+    written = np.array([*map(text, distinct), ""], dtype=object)
+    return pd.Series(written[codes], index=column.index, dtype=object)
+
+
+def without_leaders(cell: str) -> str:
+    """Remove a printed table's dot leaders, and tidy the spaces."""
+    return " ".join(_LEADERS.sub(" ", cell).split())
+
+
+@lru_cache(maxsize=4096)
+def parse(label: str) -> Label | None:
+    """Read a label, or return None if it is no period, age or Prior row."""
+    if len(label) > 200:
+        return None
+    label = re.sub("[\u2010-\u2015]", "-", without_leaders(label).lower())
+    label = _DECORATION.sub("", label)
+    return _prior(label) or _period(_PREFIX.sub("", label))
+
+
+def parse_all(labels: Sequence[str]) -> list[Label | None]:
+    """Read the distinct labels of one axis. Only the others show that 2004-05 is not May."""
+    spans = [re.fullmatch(r"(\d{4})[-/](\d\d)", label) for label in labels]
+    found = [span for span in spans if span]
+    fiscal = len(found) > 1 and all((int(s[1]) + 1) % 100 == int(s[2]) for s in found)
+    return [
+        Label("fiscal", int(span[1]) * 12) if span and fiscal else parse(label)
+        for label, span in zip(labels, spans, strict=True)
+    ]
+
+
+def is_origin(label: str) -> bool:
+    """Say whether a label could head a row."""
+    parsed = parse(label)
+    return parsed is not None and parsed.kind not in ("months", "years")
+
+
+def month_end(months: float) -> str:
+    """Write the date at which a count of months from year zero is complete."""
+    year, month = divmod(int(months) - 1, 12)
+    return f"{year}-{month + 1:02}-{calendar.monthrange(year, month + 1)[1]}"
+
+
+def _prior(label: str) -> Label | None:
+    if re.fullmatch(rf"(?:total )?{_OLDER}|a ?[-/.]? ?p", label):
+        return Label("prior", 0)
+    through = re.fullmatch(rf"(.+?) ?(?:&|and|or|\+|/|-)? ?{_OLDER}|(?:<=|≤|up to) ?(.+)", label)
+    before = re.fullmatch(rf"(?:<|pre|(?:years )?{_OLDER}(?: to| than)?)[ -]?(.+)", label)
+    match = through or before
+    period = _period(_PREFIX.sub("", match[match.lastindex or 1])) if match else None
+    if period is None or period.kind not in (*CALENDAR, "number"):
+        return None
+    if period.kind not in LENGTHS:
+        return Label("prior", 0)
+    return Label("prior", period.number + (LENGTHS[period.kind] if through else 0))
+
+
+def _period(label: str) -> Label | None:
+    if match := re.fullmatch(r"(\d{1,8})(?:[.,]0+)?(?: ?&? ?\+)?", label):
+        return _whole_number(int(match[1]))
+    if match := re.fullmatch(r"([12]),(\d{3})", label):
+        return _whole_number(int(match[1] + match[2]))
+    if match := re.fullmatch(r"(\d{1,4})[ -]?(?:m|mos?|mths?|months?)|(?:m|months?) ?(\d+)", label):
+        return Label("months", int(match[1] or match[2]))
+    if match := re.fullmatch(r"(\d{1,3}) ?(?:y|yrs?|years?)", label):
+        return Label("years", int(match[1]))
+    if match := re.fullmatch(r"n(?: ?- ?(\d{1,2}))?", label):
+        return Label("relative", int(match[1] or 0))
+    return _part_of_year(label) or _month(label) or _date(label)
+
+
+def _whole_number(number: int) -> Label | None:
+    if number < 1000:
+        return Label("number", number)
+    if number < 10_000:
+        return Label("year", number * 12)
+    if 25_000 < number < 75_000:
+        # A date that has lost its format in Excel. Anything else this long is a mistyped year.
+        date = _EXCEL_EPOCH + dt.timedelta(number)
+        day = _day(date.year, date.month, date.day)
+        return day if (date.month % 3, day and day.kind) in _QUARTER_EDGES else None
+    if 180_000 < number < 220_000 and 1 <= number % 100 <= 12:
+        return Label("month", number // 100 * 12 + number % 100 - 1)
+    return _day(number // 10_000, number // 100 % 100, number % 100) if number > 1e7 else None
+
+
+_QUARTER_EDGES = ((0, "last day"), (1, "first day"))
+
+
+def _part_of_year(label: str) -> Label | None:
+    match = (
+        re.fullmatch(r"(?P<year>\d{4})[ /_-]?(?P<unit>[qhs])(?P<part>[1-4])", label)
+        or re.fullmatch(r"(?P<unit>[qhs])(?P<part>[1-4])[ /_'-]*(?P<year>\d{4}|\d\d)", label)
+        or re.fullmatch(r"(?P<part>[1-4])(?P<unit>[qh])[ /_'-]*(?P<year>\d{4}|\d\d)", label)
+    )
+    if not match:
+        return None
+    kind = "quarter" if match["unit"] == "q" else "half"
+    month = (int(match["part"]) - 1) * LENGTHS[kind]
+    return Label(kind, _year(match["year"]) * 12 + month) if month < 12 else None
+
+
+def _month(label: str) -> Label | None:
+    if match := re.fullmatch(r"([a-z]+)[ ,./'-]*(\d{4}|\d\d)", label):
+        year, month = _year(match[2]), _MONTHS.get(match[1], 0)
+    elif match := re.fullmatch(r"(\d\d?)[-/](\d{4})", label):
+        year, month = int(match[2]), int(match[1])
+    elif match := re.fullmatch(r"(\d{4}) ?[-/] ?(\d{4}|\d\d?)", label):
+        year, month = int(match[1]), int(match[2])
+        if month in (year + 1, (year + 1) % 100) and not 1 <= month <= 12:
+            return Label("fiscal", year * 12)
+    else:
+        return None
+    return Label("month", year * 12 + month - 1) if 1 <= month <= 12 else None
+
+
+def _date(label: str) -> Label | None:
+    label = re.sub(r"[ t]\d\d?:\d\d\S*(?: ?[ap]m| utc)?$|(?<=\d)(?:st|th)\b", "", label)
+    parts = re.split(r"[ ,./-]+", label)
+    numbers = [_MONTHS.get(part, int(part) if part.isdecimal() else 0) for part in parts]
+    if len(parts) != 3 or not parts[2].isdecimal():
+        return None
+    if len(parts[0]) == 4 and parts[0].isdecimal():
+        return _day(*numbers)
+    if len(parts[2]) not in (2, 4):
+        return None
+    year = _year(parts[2])
+    readings = [
+        _day(year, numbers[month], numbers[1 - month])
+        for month in (0, 1)
+        if parts[1 - month] not in _MONTHS
+    ]
+    # Periods begin and end at the edge of a month, which tells 1/4/2004 from 4/1/2004.
+    return min(filter(None, readings), key=lambda day: day.kind == "mid-month", default=None)
+
+
+def _day(year: int, month: int, day: int) -> Label | None:
+    if not (1000 <= year <= 9999 and 1 <= month <= 12):
+        return None
+    last = calendar.monthrange(year, month)[1]
+    kind = "first day" if day == 1 else "last day" if day == last else "mid-month"
+    return Label(kind, year * 12 + month - 1) if 1 <= day <= last else None
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) == 4 else year + (1900 if year >= 60 else 2000)

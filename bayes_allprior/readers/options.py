@@ -1,0 +1,89 @@
+"""The arguments of one reading, and the warnings that it gathers."""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from bayes_allprior.errors import InputError, unknown
+
+# Flows accumulate over time. Balances are what stands at each valuation.
+FLOWS = ("paid", "reported", "incurred")
+BALANCES = ("case", "bulk")
+MEASURES = (*FLOWS, *BALANCES, "premium")
+ROLES = (
+    "insurer", "line", "origin", "valuation", "age", "measure", "value", *MEASURES, "loss_ratio",
+)  # fmt: skip
+CHOICES = {
+    "measure": (*FLOWS, *BALANCES),
+    "ages": ("months", "quarters", "from-0", "from-1"),
+    "prior_row": ("shifted", "aligned", "ignore"),
+    "blanks": ("zero", "missing"),
+    "decimal": (".", ","),
+}
+
+MAX_BYTES = 200_000_000
+MAX_FILE_CELLS = 20_000_000
+MAX_INSURERS = 10_000
+
+
+@dataclass
+class Options:
+    """The keyword arguments of `read`, checked."""
+
+    measure: str | None = None
+    columns: Mapping[str, Any] = field(default_factory=dict)
+    where: Mapping[str, Any] = field(default_factory=dict)
+    sheet: list[str] = field(default_factory=list)
+    cumulative: bool | Mapping[str, bool] | None = None
+    ages: str | None = None
+    as_of: int | str | None = None
+    prior_row: str | None = None
+    blanks: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    warnings: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise unknown(f"value for {name}", getattr(self, name), choices)
+        for name, example in (("columns", "'paid': 'Net paid'"), ("where", "'LOB': 'wkcomp'")):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{name} must be a mapping, such as {{{example}}}.")
+        for role in self.columns:
+            if role not in ROLES:
+                raise InputError(
+                    f"{unknown('key of columns', role, ROLES)} The file's heading is the value."
+                )
+        if isinstance(self.cumulative, Mapping):
+            for name in self.cumulative:
+                if name not in FLOWS:
+                    raise unknown("key of cumulative", name, FLOWS)
+        elif self.cumulative not in (None, True, False):
+            raise InputError("cumulative must be True, False or a mapping like {'paid': False}.")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"Unknown encoding {self.encoding!r}. Try cp1252 or utf-8.") from None
+
+    def warn(self, kind: str, message: str) -> None:
+        """Keep the first warning of each kind, for `read` to raise once it has succeeded."""
+        self.warnings.setdefault(kind, message)
+
+    def stated_cumulative(self, measure: str) -> bool | None:
+        """Return what the user said about one measure, or None."""
+        if isinstance(self.cumulative, Mapping):
+            return self.cumulative.get(measure)
+        return self.cumulative
+
+
+def setting(name: str, value: object) -> str:
+    """Spell an argument for a message, both for Python and for the command."""
+    return f"{name}={value!r} (--{name.replace('_', '-')} {value})"
+
+
+def column_setting(role: str, heading: str = "HEADING") -> str:
+    """Spell the `columns` argument likewise."""
+    word = f'"{heading}"' if " " in heading else heading
+    return f"columns={{{role!r}: {heading!r}}} (--column {role}={word})"

@@ -1,0 +1,80 @@
+"""Date the Prior row's cells, under each of the conventions in use."""
+
+import pandas as pd
+
+from bayes_allprior.readers.cells import PRIOR_ORIGIN, Reading
+from bayes_allprior.readers.options import setting
+
+
+def place_prior_rows(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Settle the valuations of Prior rows that were given by age, and check all of them."""
+    is_prior = losses.origin == PRIOR_ORIGIN
+    triangle = losses[~is_prior]
+    if reading.options.prior_row == "ignore" or not is_prior.any():
+        return triangle
+    books = triangle.groupby("insurer", observed=True)
+    first, latest = books.origin.min(), books.end.max()
+    rows = [
+        _place(row, first[insurer], latest[insurer], reading) if insurer in first else row
+        for insurer, row in losses[is_prior].groupby("insurer", observed=True)
+    ]
+    return pd.concat([*rows, triangle]).sort_index()
+
+
+def _place(row: pd.DataFrame, first: float, latest: float, reading: Reading) -> pd.DataFrame:
+    reading.refuse(
+        row[row.prior_end > first],
+        f"the Prior row's label takes in {reading.origin(first)}, which has a row of its own. "
+        "Correct the label, or remove the years that it repeats.",
+    )
+    if row.by_age.any():
+        row = pd.concat([row[~row.by_age], _by_age(row[row.by_age], first, latest, reading)])
+    row = row[(row.value != 0) | row.end.between(first, latest)]
+    reading.refuse(
+        row[row.end < first],
+        "the Prior row is valued before its youngest year ended. Drop the cell or correct it.",
+    )
+    reading.refuse(
+        row[row.by_age & (row.end > latest)],
+        f"the Prior row runs past the triangle's latest valuation, {reading.valuation(latest)}. "
+        f"Lay the table out by year-end, or drop the row with {setting('prior_row', 'ignore')}.",
+    )
+    paid = row[row.measure == "paid"]
+    if len(paid) == 1 and not paid.incremental.iloc[0] and paid.value.iloc[0] != 0:
+        reading.warn(
+            "lone prior",
+            paid,
+            "the Prior row has a single paid amount, and only its changes count. If this is the "
+            "latest period's payment, put 0 in the period before.",
+        )
+    return row
+
+
+def _by_age(row: pd.DataFrame, first: float, latest: float, reading: Reading) -> pd.DataFrame:
+    """Choose between ageing like the year before the triangle and like its oldest year."""
+    length, stated = reading.length, reading.options.prior_row
+    if stated:
+        return row.assign(end=row.end + length * (stated == "aligned"))
+    figures = row[~row.dash & (row.measure == "paid")]
+    if len(figures) == 1 and figures.incremental.all() and figures.end.max() >= latest - length:
+        # Solvency II gives one figure, the latest year's payments, in the last column.
+        others = row[row.measure != "paid"]
+        shift = latest - figures.end.max()
+        return pd.concat([figures, others[~others.dash]]).assign(end=lambda t: t.end + shift)
+    paid = row[row.measure == "paid"].sort_values("end")
+    opens_at_zero = len(paid) > 1 and paid.end.iloc[0] == first and paid.value.iloc[0] == 0
+    last = row.end[(row.value != 0) | row.incremental].max()
+    if opens_at_zero and last == latest - length:
+        # Schedule P's row, left where it was when the other rows were moved to their ages.
+        return row.assign(end=row.end + length)
+    if opens_at_zero and paid.value.iloc[1] == 0:
+        # Shapland's row, with a zero in the empty cell at its start.
+        return row[row.end > first]
+    if last < latest and row.end.min() <= first and row.prior_end.isna().all():
+        reading.refuse(
+            row,
+            f"the Prior row's first column could be the end of {reading.origin(first)}, as for "
+            f"the oldest origin, or a period earlier. Say {setting('prior_row', 'aligned')} for "
+            "the first, or 'shifted' for the second.",
+        )
+    return row

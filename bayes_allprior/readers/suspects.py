@@ -1,0 +1,181 @@
+"""Warn of data that is legal but suggests a mistake: once for each kind, and only if material."""
+
+import datetime as dt
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayes_allprior.errors import listing
+from bayes_allprior.readers.cells import PRIOR_ORIGIN, Reading
+from bayes_allprior.readers.labels import month_end, parse
+from bayes_allprior.readers.options import setting
+
+_TITLE_DATE = re.compile(
+    r"(?i)\b(?:as (?:of|at)|valued(?: at)?|evaluated(?: at)?|valuation date):? +"
+    r"([a-z]+\.? \d\d?,? \d{4}|\d\d? [a-z]+ \d{4}|\d+[-/.]\d+[-/.]\d+)"
+)
+
+
+def warn_of_suspects(losses: pd.DataFrame, premium: pd.DataFrame, reading: Reading) -> None:
+    """Look over the result of `measures.paid_and_reported`, and the premium cells."""
+    losses = losses.sort_values(["insurer", "origin", "end"])
+    losses = losses.assign(amount=losses.reported.fillna(losses.paid))
+    triangle = losses[losses.origin != PRIOR_ORIGIN]
+    _paid_above_reported(losses, reading)
+    for measure in ("paid", "reported"):
+        _falls(losses.dropna(subset=measure), measure, reading)
+    _units(triangle, premium, reading)
+    _diagonal(triangle, reading)
+    _dates(triangle, reading)
+
+
+def _sums(table: pd.DataFrame, values: pd.Series) -> pd.Series:
+    return values.groupby(table.insurer, observed=True).transform("sum")
+
+
+def _warn(kind: str, rows: pd.DataFrame, problem: str, reading: Reading) -> None:
+    if len(rows):
+        names = rows.insurer.unique()
+        whose = f" This concerns {listing(names)}." if len(rows.insurer.cat.categories) > 1 else ""
+        place = reading.tables[rows.table.iloc[0]].at(rows.row.iloc[0])
+        reading.options.warn(kind, f"{place}: {problem}{whose}")
+
+
+def _paid_above_reported(losses: pd.DataFrame, reading: Reading) -> None:
+    both = losses.dropna(subset=["paid", "reported"])
+    excess = (both.paid - both.reported).clip(lower=0)
+    material = _sums(both, excess) > 0.05 * _sums(both, both.paid.abs())
+    often = _sums(both, excess > 0) > 0.2 * _sums(both, excess >= 0)
+    _warn(
+        "paid above reported",
+        both[material & often & (excess > 0)],
+        "paid is above reported here and in many other cells. Reported should be paid plus case "
+        "reserves: check that the two are not swapped, and that they are in the same unit.",
+        reading,
+    )
+
+
+def _falls(losses: pd.DataFrame, measure: str, reading: Reading) -> None:
+    values = losses[measure]
+    before = values.groupby([losses.insurer, losses.origin], observed=True).shift()
+    moved = before.notna() & (before != values)
+    fell = moved & (values < 0.9 * before) & (before > 0)
+    # Reported losses do fall, as case reserves are released, but seldom to a part of their peak.
+    peak = values.groupby([losses.insurer, losses.origin], observed=True).transform("max")
+    is_last = ~losses.duplicated(["insurer", "origin"], keep="last") & before.notna()
+    shrunk = _sums(losses, values * is_last) < (0.8 if measure == "paid" else 0.4) * _sums(
+        losses, peak * is_last
+    )
+    often = (_sums(losses, fell) >= 2) & (_sums(losses, fell) > 0.35 * _sums(losses, moved))
+    has_paid = _sums(losses, losses.paid.notna()) > 0
+    if reading.options.stated_cumulative(measure) is None:
+        _warn(
+            "increments",
+            losses[fell & often & shrunk & (~has_paid | (measure == "paid"))],
+            f"{measure} falls with age here and in many other cells, as increments do. If they "
+            "are increments, say cumulative=False (--incremental).",
+            reading,
+        )
+    lost = before.where((values == 0) & (before > 0), 0)
+    material = _sums(losses, lost) > 0.02 * (peak * is_last).sum()
+    if measure == "paid" and "increments" not in reading.options.warnings:
+        _warn(
+            "falls to zero",
+            losses[material & (lost > 0)],
+            "cumulative paid falls to zero. If the amount is unknown, leave the cell blank.",
+            reading,
+        )
+
+
+def _units(triangle: pd.DataFrame, premium: pd.DataFrame, reading: Reading) -> None:
+    latest = triangle.drop_duplicates(["insurer", "origin"], keep="last")
+    both = premium.merge(latest[["insurer", "origin", "amount"]], how="left")
+    paired = both[both.amount.notna() & (both.value > 0)]
+    ratio = _sums(paired, paired.amount) / _sums(paired, paired.value)
+    odd = paired[(ratio > 20) | ((ratio > 0) & (ratio < 0.003))]
+    # Among many insurers, a tiny book with an extreme loss ratio is to be expected.
+    if odd.insurer.nunique() > 0.03 * paired.insurer.nunique():
+        _warn(
+            "premium unit",
+            odd,
+            f"losses are {ratio[odd.index[0]]:.3g} times premium. Check that both are in the same "
+            "unit, such as thousands.",
+            reading,
+        )
+    negative = both.value.clip(upper=0)
+    _warn(
+        "negative premium",
+        both[(negative < 0) & (-_sums(both, negative) > 0.1 * _sums(both, both.value.abs()))],
+        "premium is negative, by over a tenth of the book's. Check its sign.",
+        reading,
+    )
+    first = triangle.groupby("insurer", observed=False).origin.min()
+    positive = both[both.value > 0]
+    older = positive.origin < first.reindex(positive.insurer).to_numpy()
+    size = np.log10(positive.value)
+    level = size.where(~older).groupby(positive.insurer, observed=True).transform("median")
+    own = size.where(older).groupby(positive.insurer, observed=True).transform("median")
+    _warn(
+        "prior premium unit",
+        positive[older & ((own - level).abs() > 2.5)],
+        "the prior years' premium is hundreds of times larger or smaller than the triangle's. "
+        "Check that both are in the same unit.",
+        reading,
+    )
+
+
+def _diagonal(triangle: pd.DataFrame, reading: Reading) -> None:
+    latest = triangle.end.max()
+    last = triangle.drop_duplicates(["insurer", "origin"], keep="last")
+    age = last.end - last.origin
+    oldest = age.groupby(last.insurer, observed=True).transform("max")
+    _warn(
+        "short rows",
+        last[(last.end < latest) & (age < oldest)],
+        f"this origin stops before the latest valuation, {reading.valuation(latest)}. Check for "
+        "a missing amount, a row that has shifted, or a stray figure past the diagonal.",
+        reading,
+    )
+    youngest = last.origin.max()
+    square = last[last.wide & (last.origin == youngest) & (age == oldest) & (age > reading.length)]
+    if reading.options.as_of is None and last.origin.nunique() > 1:
+        _warn(
+            "square",
+            square,
+            f"every origin has all its ages, so the valuation is {reading.valuation(latest)}. "
+            f"If the lower right is projected, use {setting('as_of', reading.origin(youngest))}.",
+            reading,
+        )
+    gap = last.origin.groupby(last.insurer, observed=True).diff(-1)
+    _warn(
+        "origin gap",
+        last[gap < -10 * 12],
+        "this origin is over ten years before the next. Look for a mistyped year.",
+        reading,
+    )
+
+
+def _dates(triangle: pd.DataFrame, reading: Reading) -> None:
+    latest = triangle.end.max()
+    if reading.options.as_of is not None:
+        return
+    if latest > (dt.date.today().year + 1) * 12:
+        _warn(
+            "future",
+            triangle[triangle.end == latest],
+            f"the valuation {reading.valuation(latest)} is in the future. If the data holds "
+            "projections, leave them out with as_of= (--as-of).",
+            reading,
+        )
+    for table in reading.tables:
+        for match in filter(None, map(_TITLE_DATE.search, table.titles)):
+            date = parse(match[1])
+            if date and date.kind == "last day" and date.number + 1 != latest:
+                before = reading.valuation(latest - reading.length)
+                reading.options.warn(
+                    "title date",
+                    f"{table.place}: the title says {match[0]!r}, but the ages or headings put the "
+                    f"latest diagonal at {month_end(latest)}. If that diagonal is a part period, "
+                    f"leave it out with {setting('as_of', before)}.",
+                )

@@ -1,0 +1,131 @@
+"""Decode a text file and split it into cells."""
+
+import codecs
+import csv
+import io
+import re
+from itertools import islice
+
+from bayes_allprior.errors import InputError
+from bayes_allprior.readers.blocks import header_rank
+from bayes_allprior.readers.labels import without_leaders
+from bayes_allprior.readers.options import Options, setting
+from bayes_allprior.readers.table import Sheet, check_size
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_FIGURE = re.compile(r"(?i)[-($]*\d[\d,.]*\)?|x+|-|nan?")
+
+
+def read_text(content: bytes | str, place: str, options: Options) -> Sheet:
+    """Split CSV, TSV or a printed table into rows of cells."""
+    decoded = content if isinstance(content, str) else _decode(content, place, options)
+    lines = io.StringIO(_INVISIBLE.sub("", decoded), newline=None).readlines()
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0])):
+        lines[0], delimiter = "\n", declared[1]
+    else:
+        delimiter = _delimiter(lines, options)
+    check_size(place, len(lines), 1 + decoded.count(delimiter) // max(len(lines), 1) // 2)
+    if delimiter == " ":
+        return Sheet(place, [_printed_cells(line, options) for line in lines], delimiter=" ")
+
+    rows: list[list[str]] = []
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        end = 0
+        for row in reader:
+            # A heading may wrap, but figures inside the quotes are rows that were swallowed.
+            if reader.line_num > end + 1 and any(_holds_rows(cell, delimiter) for cell in row):
+                raise csv.Error
+            rows.append([cell.strip() for cell in row])
+            end = reader.line_num
+    except csv.Error:
+        raise InputError(
+            f"{place}, row {len(rows) + 1}: a quotation mark is never closed. Close or remove it."
+        ) from None
+    return Sheet(place, rows, delimiter=delimiter)
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    return any(len(re.findall(rf"{re.escape(delimiter)} ?\d", s)) > 1 for s in cell.split("\n")[1:])
+
+
+def _decode(content: bytes, place: str, options: Options) -> str:
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = marked or options.encoding
+    head = content[:2000]
+    if not encoding and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        decoded = content.decode(encoding or "utf-8")
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(
+                f"{place} is not valid {encoding}: {error}. Save it as UTF-8, "
+                f"or name its encoding, as in {setting('encoding', 'cp1252')}."
+            ) from None
+        # Code pages agree on digits, so a wrong one can only misspell names.
+        decoded = content.decode("cp1252", errors="replace")
+        if letter := re.search(r"[^\W\x00-\x7f]|\ufffd", decoded):
+            around = decoded[max(letter.start() - 10, 0) : letter.end() + 10]
+            options.warn(
+                "encoding",
+                f"{place} is not UTF-8 and was read as Windows-1252, giving {around!r}. "
+                f"Confirm or change that with {setting('encoding', 'cp1252')}.",
+            )
+    if "\0" in decoded or decoded.startswith("%PDF"):
+        raise InputError(f"{place} is not text, a workbook or Parquet. Save it as CSV or .xlsx.")
+    return decoded
+
+
+def _delimiter(lines: list[str], options: Options) -> str:
+    """Choose the delimiter that reveals headings. Titles and decimal commas mislead counting."""
+    head = list(islice((line[:10_000] for line in lines if line.strip()), 60))
+    ranks = {
+        mark: max((header_rank(row, options) for row in _rows(head, mark)), default=0)
+        for mark in "\t;|,"
+    }
+    best = max(ranks, key=lambda mark: (ranks[mark] > 1, sum(mark in line for line in head)))
+    printed = ranks[best] <= 1 and any(
+        header_rank(_printed_cells(line, options), options) > 1 and best not in line
+        for line in head
+    )
+    return " " if printed else best
+
+
+def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        return [[cell.strip() for cell in row] for row in reader]
+    except csv.Error:
+        return []
+
+
+def _printed_cells(line: str, options: Options) -> list[str]:
+    """Split a line whose columns are set apart by spaces or dot leaders."""
+    line = re.sub(r"^\s*\d{1,2}\.\s+", "", line)
+    fields = [without_leaders(f) for f in re.split(r"\s{2,}|(?:\s*\.){2,}", line.strip())]
+    cells: list[str] = []
+    for field in filter(None, fields):
+        tokens = field.split()
+        figures = len(tokens)
+        while figures and _FIGURE.fullmatch(tokens[figures - 1]):
+            figures -= 1
+        if len(tokens) - figures > 1:
+            cells += [" ".join(tokens[:figures])] * bool(figures) + tokens[figures:]
+        elif figures > 2 and header_rank(tokens, options) > 1 and field.islower():
+            cells += tokens
+        else:
+            cells.append(field)
+    # Headings may have nothing above the origins.
+    return ["", *cells] if cells[2:] and _is_axis(cells, options) else cells
+
+
+def _is_axis(cells: list[str], options: Options) -> bool:
+    return bool(_FIGURE.fullmatch(cells[0])) and header_rank(["", *cells], options) > 2
