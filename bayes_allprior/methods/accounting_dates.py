@@ -117,6 +117,8 @@ def _part(
         development[is_open] = implied
 
     rows = reserve_rows(book, measure, to_date, to_date + development)
+    if (negative := rows.unpaid.to_numpy()[:-1] < 0).any():
+        book.caution(f"The allocation leaves {book.named(negative)} with a negative unpaid.")
     current = pd.DataFrame({"exposure": book.diagonal(units)}, book.origins)[is_open]
     per_unit = rows.unpaid / current.exposure.where(current.exposure != 0)
     exhibits = {
@@ -242,7 +244,7 @@ def _indications(
     # Nothing has been paid since the latest date, so it borrows the previous one's indication.
     table["indicated"] = table.indicated.ffill()
     if table.indicated.iloc[-1] <= 0:
-        book.note(
+        book.caution(
             "The latest emergence is zero or negative, so nothing is added for what is to come."
         )
     table["remaining"] = table.indicated - table.recast.fillna(0.0)

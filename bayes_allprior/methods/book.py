@@ -27,6 +27,7 @@ class Book:
     periods_per_year: int
     shared: bool  # whether the portfolio has other insurers
     notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
     @property
     def origins(self) -> pd.Index:
@@ -65,6 +66,11 @@ class Book:
         """Record an assumption that this insurer's data made necessary."""
         if text not in self.notes:
             self.notes.append(text)
+
+    def caution(self, text: str) -> None:
+        """Record a note that gives reason to doubt the reserve, to be shown beside it."""
+        self.note(text)
+        self.cautions.append(text)
 
     def lacks(self, problem: str) -> InputError:
         """Build the error for a method that cannot apply to this insurer."""

@@ -3,13 +3,13 @@
 import operator
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 import pandas as pd
 
-from bayes_allprior.errors import InputError, unknown
+from bayes_allprior.errors import InputError, listing, unknown
 from bayes_allprior.methods import arguments
 from bayes_allprior.methods.arguments import ByOrigin
 from bayes_allprior.methods.book import Book, books
@@ -37,10 +37,10 @@ class Comparison:
         -------
         pandas.DataFrame
             ``unpaid``, ``ibnr`` and ``sd``, with the ``tail`` and ``includes_prior_row`` of
-            `MethodResult`. With a fit there are rows for the posterior itself, and the columns
-            ``posterior_mean`` and ``percentile`` (0 to 100), from the draws that cover what the
-            row covers, and ``converged``. The insurer ``Total`` holds the methods that cover
-            the same things for every insurer.
+            `MethodResult`, and any ``caution``. With a fit there are rows for the posterior
+            itself, and the columns ``posterior_mean`` and ``percentile`` (0 to 100), from the
+            draws that cover what the row covers, and ``converged``. The insurer ``Total`` holds
+            the methods that cover the same things for every insurer.
         """
         return self._reserves.copy()
 
@@ -75,7 +75,8 @@ class Comparison:
         return self._results[insurer][method]
 
     def __repr__(self) -> str:
-        return f"{self.totals().round(1)}\n{len(self._skipped)} skipped: see skipped()."
+        count = sum(map(len, self._results.values()))
+        return f"<Comparison: {count} results in totals(), {len(self._skipped)} in skipped()>"
 
 
 def compare(source: Portfolio | Fit, *, loss_ratio: ByOrigin | None = None) -> Comparison:
@@ -127,7 +128,7 @@ def compare(source: Portfolio | Fit, *, loss_ratio: ByOrigin | None = None) -> C
             totals[method].append(entry.total())
     for method, entries in totals.items():
         if len(entries) == len(results) > 1 and len({entry.tail for entry in entries}) == 1:
-            tables[TOTAL, method] = _sum(entries).table()
+            tables[TOTAL, method] = _sum(entries, portfolio.insurers).table()
     reserves = pd.concat(tables, names=LEVELS) if tables else _no_reserves()
     if posterior:
         reserves["converged"] = posterior.converged
@@ -146,14 +147,16 @@ class _Entry:
     tail: str
     includes_prior_row: bool
     draws: pd.DataFrame | None
+    caution: str = ""
 
     def total(self) -> "_Entry":
         rows = None if self.rows is None else self.rows.loc[[TOTAL]]
         draws = None if self.draws is None else self.draws[[TOTAL]]
-        return _Entry(rows, self.tail, self.includes_prior_row, draws)
+        return replace(self, rows=rows, draws=draws)
 
     def table(self) -> pd.DataFrame:
-        rows, scope = self.rows, {"tail": self.tail, "includes_prior_row": self.includes_prior_row}
+        rows = self.rows
+        scope = {name: getattr(self, name) for name in ("tail", "includes_prior_row", "caution")}
         if rows is None:
             assert self.draws is not None
             mean = self.draws.mean()
@@ -170,14 +173,15 @@ def _entries(
         rows = result.reserves().loc[book.name][["unpaid", "ibnr", "sd"]]
         origins = list(rows.index[:-1])
         draws = posterior.draws(book, result.includes_tail, origins) if posterior else None
-        yield method, _Entry(rows, result.tail, result.includes_prior_row, draws)
+        caution = " ".join(result.cautions.get(book.name, ()))
+        yield method, _Entry(rows, result.tail, result.includes_prior_row, draws, caution)
     if posterior:
         for name, (tail, origins) in posterior.scopes(book).items():
             draws = posterior.draws(book, tail, origins)
             yield name, _Entry(None, "factor" if tail else "none", PRIOR in origins, draws)
 
 
-def _sum(entries: list[_Entry]) -> _Entry:
+def _sum(entries: list[_Entry], insurers: list[str]) -> _Entry:
     """Add the insurers' totals. The methods do not know their correlation, so give no sd."""
 
     def added(tables: list[pd.DataFrame | None]) -> pd.DataFrame | None:
@@ -185,9 +189,11 @@ def _sum(entries: list[_Entry]) -> _Entry:
 
     rows, draws = added([e.rows for e in entries]), added([e.draws for e in entries])
     rows = None if rows is None else rows.assign(sd=np.nan)
-    return _Entry(rows, entries[0].tail, entries[0].includes_prior_row, draws)
+    doubted = [name for name, entry in zip(insurers, entries, strict=True) if entry.caution]
+    caution = f"See the cautions for {listing(doubted)}." if doubted else ""
+    return replace(entries[0], rows=rows, draws=draws, caution=caution)
 
 
 def _no_reserves() -> pd.DataFrame:
-    columns = [*LEVELS, "unpaid", "ibnr", "sd", "tail", "includes_prior_row"]
+    columns = [*LEVELS, "unpaid", "ibnr", "sd", "tail", "includes_prior_row", "caution"]
     return pd.DataFrame(columns=columns).set_index(LEVELS)

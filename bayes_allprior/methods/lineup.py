@@ -1,12 +1,13 @@
 """The methods that the comparison runs, and their settings."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from bayes_allprior.errors import InputError
+from bayes_allprior.errors import DataWarning, InputError
 from bayes_allprior.methods.accounting_dates import accounting_date
 from bayes_allprior.methods.arguments import ByOrigin
 from bayes_allprior.methods.book import books
@@ -57,7 +58,9 @@ def run_methods(
 
 def _attempt(method: Callable[..., MethodResult], *args: object, **kwargs: object) -> Outcome:
     try:
-        return method(*args, **kwargs)
+        # The comparison shows these warnings as cautions, beside the figures that they concern.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            return method(*args, **kwargs)
     except InputError as error:
         return error
 

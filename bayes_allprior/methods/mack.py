@@ -1,4 +1,4 @@
-"""The chain ladder, with Mack's (1993) standard errors."""
+"""The chain ladder, with Mack's standard errors."""
 
 import numpy as np
 
@@ -78,7 +78,7 @@ def developed(pattern: Pattern) -> np.ndarray:
     """Return the chain-ladder ultimates, noting the origins that have nothing to develop."""
     book, to_date = pattern.book, pattern.to_date
     if (empty := (to_date <= 0) & (pattern.remaining != 1) & ~book.closed).any():
-        book.note(
+        book.caution(
             f"The {pattern.measure} amount of {book.named(empty)} is zero or negative, "
             "so development adds nothing for losses still to come."
         )

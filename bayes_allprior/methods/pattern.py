@@ -128,7 +128,9 @@ def develop(
     """Build a book's pattern from the arguments that most methods share."""
     factors = select_factors(book, measure, selections)
     if not isinstance(tail, str):
-        return Pattern(book, measure, factors, arguments.number("tail", tail))
+        if arguments.number("tail", tail) != 1 and book.closed.any():
+            book.caution("Origins past the oldest age get no tail, since its timing is unknown.")
+        return Pattern(book, measure, factors, float(tail))
     if tail != "case" or measure != "paid":
         raise InputError(f"tail is {tail!r}. Give a factor, or 'case' for paid amounts.")
     ratio = average_factors(np.column_stack([book.paid[:, -1], book.reported[:, -1]]))[0]

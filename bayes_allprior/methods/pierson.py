@@ -80,6 +80,8 @@ def whole_triangle(
         selected, triangle = _average(adjusted, latest), book.frame(ultimates)
         if (below := (selected < pattern.to_date * (1 - 1e-9)) & ~book.closed).any():
             book.note(f"The average ultimate of {book.named(below)} is below {measure} to date.")
+        if (empty := (selected == 0) & (pattern.remaining != 1) & ~book.closed).any():
+            book.caution(f"There are no {measure} losses to develop for {book.named(empty)}.")
         averages = {
             "diagonal": _average(ultimates, 1),
             "all": _average(ultimates, None),

@@ -33,6 +33,8 @@ class MethodResult:
         Whether the Prior row is reserved and counted in the totals.
     assumptions : tuple of str
         What was assumed, by choice or because the data required it.
+    cautions : mapping
+        By insurer, those of the assumptions that give reason to doubt its reserve.
     """
 
     name: str
@@ -40,6 +42,7 @@ class MethodResult:
     tail: str
     includes_prior_row: bool
     assumptions: tuple[str, ...]
+    cautions: Mapping[str, tuple[str, ...]]
     _reserves: pd.DataFrame
     _exhibits: Mapping[str, pd.DataFrame]
 
@@ -171,9 +174,17 @@ def assemble(
         for title in parts[0].exhibits
     }
     notes = [f"Insurer {part.book.name!r}: {note}" for part in parts for note in part.book.notes]
+    cautions = {part.book.name: tuple(part.book.cautions) for part in parts if part.book.cautions}
     reserves = reserves.rename_axis(["insurer", "origin"])
     return MethodResult(
-        name, portfolio, tail, includes_prior_row, (*assumptions, *notes), reserves, exhibits
+        name,
+        portfolio,
+        tail,
+        includes_prior_row,
+        (*assumptions, *notes),
+        cautions,
+        reserves,
+        exhibits,
     )
 
 

@@ -119,5 +119,7 @@ def _part(book: Book, results: dict[str, MethodResult]) -> Part:
     to_date = first.paid if measure == "paid" else first.ultimate - first.ibnr
     rows = reserve_rows(book, measure, to_date.to_numpy(), ultimate)
     book.notes.clear()  # the methods' own assumptions already hold them
+    doubts = (text for result in results.values() for text in result.cautions.get(book.name, ()))
+    book.cautions.extend(dict.fromkeys(doubts))
     exhibits = {"errors": pd.concat(errors, names=["method"]), "sd": sd, "weights": weights}
     return Part(book, rows, exhibits)

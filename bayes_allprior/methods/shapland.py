@@ -252,7 +252,7 @@ def _part(trial: _Trial, longest: int) -> Part:
             f"The estimated Prior row misses the actual {pattern.measure} one by "
             f"{trial.misfit:.0%}, so the all-prior tail is poorly calibrated."
         )
-        book.note(poor)
+        book.caution(poor)
         warnings.warn(f"Insurer {book.name!r}: {poor}", DataWarning, stacklevel=3)
 
     origins = pd.Index(book.labels(row.periods[active]), name="origin")

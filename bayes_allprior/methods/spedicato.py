@@ -219,6 +219,8 @@ def _part(book: Book, measure: str, fit: _Fit, draws: int, rng: np.random.Genera
         "scale": book.frame(fit.regression.parameters(fit.coefficients)[1].reshape(means.shape)),
         "residuals": book.frame(residuals.reshape(means.shape)),
     }
+    if (empty := (to_date == 0) & future.any(axis=1)).any():
+        book.caution(f"There are no {measure} losses to size the future of {book.named(empty)} by.")
     sd = None
     if draws:
         outcomes = _bootstrap(book, fit, probabilities, future, draws, rng)

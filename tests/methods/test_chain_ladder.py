@@ -124,6 +124,7 @@ def test_origins_past_the_oldest_age_carry_no_stale_case_reserve():
     result = methods.chain_ladder(build(paid, reported), measure="reported")
     close(by_origin(result)[:5], [0, 0, 0, 0, reported[4, 3] - paid[4, 3]], 1e-9)
     assert "taken as closed" in result.assumptions[-1]
+    assert "no tail" in methods.chain_ladder(build(paid), tail=1.1).cautions["a"][0]
 
 
 def test_a_case_tail_meets_reported_at_the_oldest_age():

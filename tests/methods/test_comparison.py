@@ -92,6 +92,17 @@ def test_one_insurers_failure_does_not_lose_the_others():
         comparison.result("d", "Chain ladder, paid")
 
 
+def test_a_doubtful_reserve_carries_its_caution():
+    paid = np.array(SMALL)
+    paid[3, 0] = 0
+    totals = methods.compare(join(losses(paid, premium=300), losses(SMALL, insurer="b"))).totals()
+    cautions = totals.caution.to_dict()
+    assert "2004 is zero" in cautions["a", "Chain ladder, paid"]
+    assert "2004 is zero" in cautions["a", "Weighted methods"]
+    assert cautions["Total", "Chain ladder, paid"] == "See the cautions for a."
+    assert cautions["a", "Cape Cod, paid"] == cautions["b", "Chain ladder, paid"] == ""
+
+
 def test_a_fit_that_has_not_converged_says_so():
     with pytest.warns(ConvergenceWarning, match="not converged"):
         comparison = methods.compare(KnownFit(build(SMALL), converged=False))

@@ -137,6 +137,11 @@ def test_an_unknown_change_point_averages_the_fixed_ones():
     close(summary(**settings).iloc[0, :2], [mean, variance**0.5], rtol=1e-8)
 
 
+def test_the_change_point_has_its_mode_where_table_3_puts_it():
+    table = methods.credibility_chain_ladder(nine(), prior="change_point").exhibit("factors")
+    assert table.settled["2"].diff().idxmax() == 8
+
+
 def test_the_estimated_spread_recovers_a_known_one():
     rng = np.random.default_rng(3)
     factors = rng.normal([2.0, 1.4], [0.2, 0.05], (60, 1, 2)) + rng.normal(0, 0.03, (60, 8, 2))
