@@ -53,7 +53,7 @@ def header_rank(row: Sequence[Any], options: Options) -> int:
 
 def find_tables(sheet: Sheet, options: Options) -> list[Table]:
     """Cut a sheet into tables, whether they are stacked or side by side."""
-    filled = [number for number, row in enumerate(sheet.rows) if any(cell != "" for cell in row)]
+    filled = [number for number, row in enumerate(sheet.rows) if _filled(row)]
     rows = sheet.rows[: filled[-1] + 1] if filled else []
     width = max(map(len, rows), default=0)
     check_size(sheet.place, len(rows), width)
@@ -79,11 +79,14 @@ class _Block:
     above: list[int]
     keys: list[int]
     rows: list[int] = field(default_factory=list)
-    last_data: int = 0
 
 
 def _has_role(table: Table, role: str, options: Options) -> bool:
     return any((role_of(h, options) or ("",))[0] == role for h in table.headings.values())
+
+
+def _filled(row: list[Any]) -> int:
+    return len(row) - row.count("")
 
 
 def _is_total(cell: str) -> bool:
@@ -140,15 +143,20 @@ def _blocks(rows: list[list[Any]], first: int, last: int, options: Options) -> l
                 block = _Block(block.header, block.rank, _titles(rows, since), block.keys)
                 blocks.append(block)
                 since, seen = [], set()
+            elif not block.rows:
+                # A title may stand between the headings and the first row.
+                block.above += [n for n in _titles(rows, since) if _filled(rows[n]) == 1]
             block.rows += [*since, number]
-            block.last_data, since = number, []
+            since = []
             seen.add(keys)
             continue
         rank = header_rank(row, options)
         inside_long = block and block.rank == _LONG and block.rows and not since
         if inside_long and rank > _LONG and not _key_columns(row, _LONG, options):
             rank = _NONE
-        if not rank or (block and not block.rows and rank < block.rank):
+        # A line such as "Year, 2023" above the headings does not outrank them.
+        outranked = block and not block.rows and rank < block.rank
+        if not rank or (block and outranked and _filled(rows[block.header]) > 2):
             since.append(number)
             continue
         if block and not block.rows:
@@ -183,9 +191,9 @@ def _titles(rows: list[list[Any]], numbers: list[int]) -> list[int]:
 def _tables(
     block: _Block, rows: list[list[Any]], sheet: Sheet, options: Options
 ) -> Iterator[Table]:
-    body = pd.DataFrame([rows[number] for number in block.rows], dtype=object)
     header = [text(cell) for cell in rows[block.header]]
-    body = body.reindex(columns=range(max(body.shape[1], len(header))))
+    width = max(len(rows[number]) for number in [block.header, *block.rows])
+    body = pd.DataFrame([rows[n] + [""] * (width - len(rows[n])) for n in block.rows], dtype=object)
     headings = {column: header[column] if column < len(header) else "" for column in body}
     if sheet.delimiter == " " and block.rank == _LONG:
         for number in [n for n in block.rows if 1 < len(rows[n]) < len(header)][:1]:
@@ -199,6 +207,11 @@ def _tables(
         for column in [c for c in headings if not headings[c] and c > max(runs[-1])]:
             over = [text(rows[n][column]) for n in block.above[-4:] if column < len(rows[n])]
             headings[column] = " ".join(filter(None, over))
+
+        for column in [c for c in headings if not headings[c] and c < min(runs[0])]:
+            near = [rows[n] for n in (block.rows[0], *block.above[-1:]) if column < len(rows[n])]
+            names = [text(row[column]) for row in near]
+            headings[column] = next((name for name in names if _is_key(name, options)), "")
 
     edges = [0, *(max(run) + 1 for run in runs[:-1]), len(headings)]
     for index, (left, right) in enumerate(pairwise(edges)):

@@ -4,8 +4,6 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import pandas as pd
-
 from bayes_allprior.errors import DataWarning, InputError, unknown
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.readers.assembly import assemble
@@ -14,7 +12,7 @@ from bayes_allprior.readers.labels import texts
 from bayes_allprior.readers.layout import find_layout
 from bayes_allprior.readers.naming import name_pieces
 from bayes_allprior.readers.options import MEASURES, Options
-from bayes_allprior.readers.sources import load
+from bayes_allprior.readers.sources import NoRowsError, load
 from bayes_allprior.readers.table import Table
 from bayes_allprior.readers.vocabulary import measures_in, role_of, same
 
@@ -114,25 +112,31 @@ def read(
         raise InputError("source is empty. Give at least one file or table.")
     if sheets and not any(table.sheet for table in tables):
         raise InputError(f"{tables[0].place} is not a workbook, so leave out sheet= (--sheet).")
-    if prior_years is not None and not (
-        isinstance(prior_years, pd.DataFrame) and prior_years.empty
-    ):
-        for table in load(prior_years, options, "prior_years", []):
-            # A workbook may hold the prior years beside the losses.
-            table.is_prior_years = not find_layout(table, options).has_time
-            if table.is_prior_years:
-                tables.append(table)
-        if not tables[-1].is_prior_years:
-            raise InputError(
-                "prior_years has valuations or ages. It takes one row for each year, under the "
-                "headings origin and premium."
-            )
+    if prior_years is not None:
+        tables += _prior_year_tables(prior_years, options)
     _check_names(tables, options)
     pieces = name_pieces([find_layout(table, options) for table in tables], options)
     portfolio = assemble(*read_cells(pieces, options))
     for message in options.warnings.values():
         warnings.warn(message, DataWarning, stacklevel=2)
     return portfolio
+
+
+def _prior_year_tables(source: Any, options: Options) -> list[Table]:
+    try:
+        found = load(source, options, "prior_years", [])
+    except NoRowsError:
+        return []
+    # A workbook may hold the prior years beside the losses.
+    tables = [table for table in found if not find_layout(table, options).has_time]
+    if found and not tables:
+        raise InputError(
+            f"{found[0].place} has valuations or ages, but prior_years takes one row for each "
+            "year, under the headings origin and premium."
+        )
+    for table in tables:
+        table.is_prior_years = True
+    return tables
 
 
 def _check_names(tables: list[Table], options: Options) -> None:

@@ -39,11 +39,20 @@ def accumulate(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     totals = steps.assign(value=steps.groupby(ROW, observed=True).value.cumsum())
 
     # The Prior row needs a starting point, unless its first cell is one or runs from inception.
-    starts = steps[(is_prior & opening)[steps.index]]
+    starts = steps[(is_prior & opening)[steps.index] & (steps.measure == "paid")]
     is_start = (starts.value == 0) & (starts.end <= starts["first"] + reading.length)
     starts = starts[~is_start & (starts.end > starts["first"])]
     starts = starts.assign(end=starts.end - step, value=0.0)
     _check_shared_start(losses, starts, reading)
+    adrift = (totals.origin == PRIOR_ORIGIN) & (totals.measure != "paid")
+    adrift &= totals.insurer.isin(starts.insurer)
+    reading.warn(
+        "opening reserve",
+        totals[adrift],
+        "the Prior row's reported increments lack its opening case reserve and were left out. "
+        "Begin the row with a paid amount of 0 and that reserve as reported.",
+    )
+    totals = totals[~adrift]
     parts = [losses[~losses.incremental], starts, totals]
     return pd.concat(parts, ignore_index=True).drop(columns="first")
 
@@ -93,7 +102,7 @@ def _with_zeros(steps: pd.DataFrame, latest: float, step: int, reading: Reading)
 
 def _check_shared_start(losses: pd.DataFrame, starts: pd.DataFrame, reading: Reading) -> None:
     """Refuse a Prior row whose reported amount counts payments that its paid amount lacks."""
-    paid = starts[starts.measure == "paid"].set_index("insurer").end
+    paid = starts.set_index("insurer").end
     others = losses[
         (losses.origin == PRIOR_ORIGIN) & ~losses.measure.isin(["paid", "case", "bulk"])
     ]

@@ -108,7 +108,7 @@ def month_end(months: float) -> str:
 
 
 def _prior(label: str) -> Label | None:
-    if re.fullmatch(rf"(?:total )?{_OLDER}|a ?[-/.]? ?p", label):
+    if re.fullmatch(rf"(?:total )?{_OLDER}(?: total| \(.*\))?|a ?[-/.]? ?p", label):
         return Label("prior", 0)
     through = re.fullmatch(rf"(.+?) ?(?:&|and|or|\+|/|-)? ?{_OLDER}|(?:<=|≤|up to) ?(.+)", label)
     before = re.fullmatch(rf"(?:<|pre|(?:years )?{_OLDER}(?: to| than)?)[ -]?(.+)", label)

@@ -213,7 +213,7 @@ def _pass_over(
         return
     place = table.at(row, layout.roles["origin"])
     dated = layout.time_role and _is_period(text(cells[layout.roles[layout.time_role]]))
-    mistyped = sum(map(str.isdigit, label)) > len(label) / 2
+    mistyped = sum(map(str.isdigit, label)) > len(label) / 2 or label[:4].isdecimal()
     if not is_below or dated or mistyped:
         problem = f"{label!r} is not an origin" if label else "the origin is blank"
         raise InputError(
@@ -229,7 +229,9 @@ def _pass_over(
 def _check_unread_columns(layout: Layout, rows: pd.Index, options: Options) -> None:
     table, across = layout.table, layout.across
     used = {*layout.roles.values(), *across}
-    absent = [m for m in ("paid", "reported", "premium") if m not in layout.roles]
+    absent = [
+        m for m in ("paid", "reported", "premium") if m not in {*layout.roles, *options.columns}
+    ]
     is_part = schedule_p.part_named(table.labels)[0] > 0
     for column, heading in table.headings.items():
         if column in used or column < min(used) or role_of(heading, options):

@@ -14,6 +14,13 @@ def paid_and_reported(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Return one row for each insurer, origin and valuation, with a place that it came from."""
     given = losses.pivot(index=_KEYS, columns="measure", values="value")
     given = given.set_axis(list(given.columns), axis=1).reindex(columns=[*FLOWS, *BALANCES, BOOKED])
+    if not losses.measure.isin(["paid", "reported"]).all():
+        given = _derive(given, losses, reading)
+    places = losses.drop_duplicates(_KEYS).set_index(_KEYS)[["table", "row", "column", "wide"]]
+    return given[["paid", "reported"]].dropna(how="all").join(places).reset_index()
+
+
+def _derive(given: pd.DataFrame, losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     # Each insurer's reported amount comes one way only, so that gaps do not mix two bases.
     has = given.notna().groupby(level="insurer", observed=True).transform("any")
     if reading.options.blanks == "zero":
@@ -65,10 +72,7 @@ def paid_and_reported(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             "reported is far below paid, so it may be a count of claims. Name the amounts with "
             f"{_as_reported(cells('incurred', has.incurred), reading)}.",
         )
-
-    places = losses.drop_duplicates(_KEYS).set_index(_KEYS)[["table", "row", "column", "wide"]]
-    result = pd.DataFrame({"paid": paid, "reported": reported}).dropna(how="all")
-    return result.join(places).reset_index()
+    return pd.DataFrame({"paid": paid, "reported": reported})
 
 
 def _as_reported(incurred: pd.DataFrame, reading: Reading) -> str:

@@ -55,6 +55,7 @@ def name_pieces(layouts: list[Layout], options: Options) -> list[Piece]:
         x.table.measure == "paid" or "paid" in x.roles for x in layouts
     )
     per_source = Counter((x.table.file, x.table.measure) for x in open_ended)
+    places = Counter(x.table.place for x in open_ended)
     pieces = []
     for layout in layouts:
         table = layout.table
@@ -64,6 +65,8 @@ def name_pieces(layouts: list[Layout], options: Options) -> list[Piece]:
             rivals = per_source[table.file, table.measure] if table.measure else len(open_ended)
             alone = rivals == 1
             measure = _settle(layout, titled[id(layout)], alone, may_be_paid, options)
+            if places[table.place] == 1 and not (table.measure or options.measure):
+                _check_container(table, measure, options)
         if measure is not None:
             measures |= dict.fromkeys(_unnamed_columns(layout), measure)
         if measures:
@@ -72,6 +75,9 @@ def name_pieces(layouts: list[Layout], options: Options) -> list[Piece]:
             raise _no_amounts(layout)
     if not any(piece.losses for piece in pieces):
         raise _no_amounts(next((x for x in layouts if not x.table.is_prior_years), layouts[0]))
+    older = [layout for layout in layouts if layout.table.is_prior_years]
+    if older and not any(piece.table.is_prior_years for piece in pieces):
+        raise _no_amounts(older[0])
     pieces = _without_repeats(pieces)
     _name_insurers([p for p in pieces if not p.insurer and not p.table.is_prior_years])
     return pieces
@@ -187,6 +193,18 @@ def _settle(
         f"Confirm or change that with {setting('measure', 'paid')}.",
     )
     return "paid"
+
+
+def _check_container(table: Table, measure: str | None, options: Options) -> None:
+    """Warn if a lone triangle's title and the name of its sheet or file disagree."""
+    outer = measures_in(table.sheet or table.file)
+    alike = {"reported", "incurred", BOOKED}
+    if measure and outer and measure not in outer and not (measure in alike and outer & alike):
+        options.warn(
+            "title differs",
+            f"{table.place}: the title makes this {measure}, unlike the name. "
+            f"Confirm or change that with {setting('measure', measure)}.",
+        )
 
 
 def _without_repeats(pieces: list[Piece]) -> list[Piece]:

@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_allprior.errors import InputError, listing, unknown
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.readers import schedule_p
-from bayes_allprior.readers.blocks import find_tables, header_rank
+from bayes_allprior.readers.blocks import TIME_ROLES, find_tables, header_rank
 from bayes_allprior.readers.chainladder_triangles import triangle_table
 from bayes_allprior.readers.labels import parse, text
 from bayes_allprior.readers.options import MAX_BYTES, MEASURES, Options, column_setting
@@ -20,6 +20,10 @@ from bayes_allprior.readers.table import Sheet, Table, check_size
 from bayes_allprior.readers.text_files import read_text
 from bayes_allprior.readers.vocabulary import role_of
 from bayes_allprior.readers.workbooks import OLE, ZIP, read_workbook
+
+
+class NoRowsError(InputError):
+    """A table has headings only."""
 
 
 def load(source: Any, options: Options, name: str, sheets: list[str]) -> list[Table]:
@@ -127,7 +131,7 @@ def _tables_on(sheets: list[Sheet], place: str, stem: str, options: Options) -> 
     if not rows:
         raise InputError(f"{place} is empty.")
     if any(header_rank(row, options) for row in rows):
-        raise InputError(f"{place} has headings but no rows of losses beneath them.")
+        raise NoRowsError(f"{place} has headings but no rows beneath them.")
     widest = max(rows, key=lambda row: sum(bool(text(cell)) for cell in row))
     raise InputError(
         f"{place}: found no row of headings. A table needs a column of origins, and either a "
@@ -139,12 +143,14 @@ def _tables_on(sheets: list[Sheet], place: str, stem: str, options: Options) -> 
 
 def _frame(frame: pd.DataFrame, options: Options, place: str) -> list[Table]:
     check_size(place, *frame.shape)
+    if frame.empty:
+        raise NoRowsError(f"{place} has no rows.")
     if frame.columns.nlevels == 2:
         return _pivoted(frame, options, place)
     headings = ["" if text(c).startswith("Unnamed: ") else text(c) for c in frame.columns]
     roles = [found[0] for h in headings if (found := role_of(h, options))]
     default_index = frame.index.equals(pd.RangeIndex(len(frame))) and frame.index.name is None
-    if not headings or (default_index and "origin" not in roles and not frame.empty):
+    if default_index and "origin" not in roles:
         # As read with header=None, or with a title taken for the headings.
         numbered = headings == [str(number) for number in range(len(headings))]
         cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
@@ -159,11 +165,14 @@ def _frame(frame: pd.DataFrame, options: Options, place: str) -> list[Table]:
     body, names = frame.reset_index(drop=True), frame.index
     levels = [text(name) for name in names.names]
     has_origin = "origin" in roles or any(_is_origin(level, options) for level in levels)
-    # An unnamed index is only a row count, unless nothing else can be the origins.
-    if not has_origin and not levels[-1] and not (headings[0] == "" and parse(headings[-1])):
-        levels[-1] = "origin"
-        levels[0] = levels[0] or "insurer"
     kept = [i for i, level in enumerate(levels) if level and level not in headings]
+    # An unnamed index is only a row count, unless nothing else is named as the origins.
+    if not has_origin and not levels[-1] and not set(roles) & set(TIME_ROLES):
+        # In a triangle, the origins are found by their content.
+        levels[-1] = "" if any(map(parse, headings)) else "origin"
+        if len(levels) == 2:
+            levels[0] = levels[0] or "insurer"
+        kept = list(range(len(levels)))
     keys = [pd.Series(names.get_level_values(i)) for i in kept]
     body = pd.concat([*keys, body], axis=1, ignore_index=True)
     return [Table(place, dict(enumerate([*(levels[i] for i in kept), *headings])), body, names)]

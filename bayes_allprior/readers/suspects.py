@@ -24,14 +24,20 @@ def warn_of_suspects(losses: pd.DataFrame, premium: pd.DataFrame, reading: Readi
     triangle = losses[losses.origin != PRIOR_ORIGIN]
     _paid_above_reported(losses, reading)
     for measure in ("paid", "reported"):
-        _falls(losses.dropna(subset=measure), measure, reading)
-    _units(triangle, premium, reading)
+        known = losses.dropna(subset=measure)
+        if ((known[measure].diff() < 0) & (known.origin.diff() == 0)).any():
+            _falls(known, measure, reading)
+    if len(premium):
+        _units(triangle, premium, reading)
     _diagonal(triangle, reading)
     _dates(triangle, reading)
 
 
 def _sums(table: pd.DataFrame, values: pd.Series) -> pd.Series:
-    return values.groupby(table.insurer, observed=True).transform("sum")
+    """Give each row the sum over its insurer."""
+    codes = table.insurer.array.codes
+    sums = np.bincount(codes, np.nan_to_num(values.to_numpy(dtype=float)))
+    return pd.Series(sums[codes], table.index)
 
 
 def _warn(kind: str, rows: pd.DataFrame, problem: str, reading: Reading) -> None:
@@ -43,6 +49,8 @@ def _warn(kind: str, rows: pd.DataFrame, problem: str, reading: Reading) -> None
 
 
 def _paid_above_reported(losses: pd.DataFrame, reading: Reading) -> None:
+    if not (losses.paid > losses.reported).any():
+        return
     both = losses.dropna(subset=["paid", "reported"])
     excess = (both.paid - both.reported).clip(lower=0)
     material = _sums(both, excess) > 0.05 * _sums(both, both.paid.abs())
@@ -150,8 +158,9 @@ def _diagonal(triangle: pd.DataFrame, reading: Reading) -> None:
     gap = last.origin.groupby(last.insurer, observed=True).diff(-1)
     _warn(
         "origin gap",
-        last[gap < -10 * 12],
-        "this origin is over ten years before the next. Look for a mistyped year.",
+        last[gap < -reading.length],
+        "the origin after this one has no amounts. Write 0 for a period without claims, or look "
+        "for a missing row or a mistyped year.",
         reading,
     )
 

@@ -213,12 +213,17 @@ def read_ages(
     step = {"months": 1, "quarters": 3}.get(unit, origins.length)
     if axis.among("years").any() or ("year" in heading.lower() and unit.startswith("from")):
         step = 12
-    if unit == "from-1":
-        axis.refuse(numbers == 0, f"cannot be an age with {setting('ages', unit)}.")
-    if unit == "from-0" or ordered[0] == 0:
-        padding = unit == "months" and not filled[numbers[axis.codes] == 0].any()
-        spacing = np.gcd.reduce(ordered) if unit == "months" else 1
-        numbers = numbers + (0 if padding else spacing or origins.length)
+    if ordered[0] == 0 and not filled[numbers[axis.codes] == 0].any() and filled.any():
+        # Age 0 may be the empty start of a row counted from 1, or a first period without claims.
+        axis.refuse(
+            (numbers == 0) & (options.ages is None) & (unit != "months"),
+            f"is an age with no amounts. Say {setting('ages', 'from-0')} if it is the first "
+            "period, or 'from-1' if age 1 is.",
+        )
+        numbers = numbers + (unit == "from-0")
+    elif unit == "from-0" or ordered[0] == 0:
+        axis.refuse((numbers == 0) & (unit == "from-1"), "cannot be an age counted from 1.")
+        numbers = numbers + ((np.gcd.reduce(ordered) or origins.length) if unit == "months" else 1)
     if options.ages is None and unit != "months":
         _check_slope(axis, numbers[axis.codes] * step, origins, filled)
     return numbers[axis.codes] * step
@@ -245,7 +250,7 @@ def _check_slope(axis: Axis, age: np.ndarray, origins: Origins, filled: np.ndarr
     """Refuse ages whose latest diagonal shows that they are not in the origins' periods."""
     last = pd.Series(age[filled]).groupby(origins.start[filled]).max()
     slope = -np.diff(last.to_numpy()) / np.diff(last.index.to_numpy())
-    if len(slope) and slope[-1] >= 2 and (slope[-3:] == slope[-1]).all() and len(slope) > 1:
+    if len(slope) and slope[-1] >= 2 and (slope[-3:] == slope[-1]).all():
         raise InputError(
             f"{axis.place(0)}: each origin has {slope[-1]:g} more ages than the next, so the ages "
             f"are shorter than the origins. Give their unit with {setting('ages', 'quarters')} "

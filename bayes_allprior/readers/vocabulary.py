@@ -131,11 +131,14 @@ def names_factors(label: str) -> bool:
 
 def names_other_figures(label: str) -> bool:
     """Say whether a label is that of counts, ratios or anything else that is not losses."""
-    return names_factors(label) or "%" in label or bool(_NOT_LOSSES.search(words(label)))
+    subject = re.sub(r"\b(?:net|gross) of .*", "", words(label))
+    return names_factors(label) or "%" in label or bool(_NOT_LOSSES.search(subject))
 
 
 def is_summary_row(label: str) -> bool:
     """Say whether a row label is that of totals, factors, a carried reserve or a note."""
+    if re.match(r"\d{4} (?:latest|notes?|selected|projected|check)\b", words(label)):
+        return False
     return bool(_SUMMARY_ROW.search(words(label))) or names_other_figures(label)
 
 
@@ -146,7 +149,7 @@ def is_summary_column(heading: str) -> bool:
 
 def is_total(name: str) -> bool:
     """Say whether an insurer's name is that of a sum of the others."""
-    return words(name) in ("total", "totals", "grand total", "summary", "all", "combined")
+    return words(name) in ("total", "totals", "grand total", "summary", "all")
 
 
 def book_name(label: str) -> str:
