@@ -18,6 +18,7 @@ from bayes_allprior.readers.vocabulary import is_summary_row, role_of
 
 # How surely a row is a table's headings. Of several stacked rows, the surest is taken.
 _NONE, _NAMED, _LONG, _BY_AGE, _BY_CALENDAR = range(5)
+_SPLIT = re.compile(r"(?<![\d.])\d{1,3},\d{3}(?!\d)")
 TIME_ROLES = ("valuation", "development", "age")
 
 
@@ -132,7 +133,8 @@ def _strips(rows: list[list[Any]], width: int, options: Options) -> list[int]:
 
 def _blocks(rows: list[list[Any]], first: int, last: int, options: Options) -> list[_Block]:
     blocks: list[_Block] = []
-    block, since = None, list[int]()
+    block: _Block | None = None
+    since: list[int] = []
     seen: set[tuple[str, ...]] = set()
     for number in range(first, last):
         row = rows[number]
@@ -188,6 +190,21 @@ def _titles(rows: list[list[Any]], numbers: list[int]) -> list[int]:
     return [number for number in numbers if not figures or number > figures[-1]]
 
 
+def _check_lengths(block: _Block, rows: list[list[Any]], sheet: Sheet) -> None:
+    """Refuse a row of a long table whose cells may stand under the wrong headings."""
+    width = len(rows[block.header])
+    lengths = {n: len(rows[n]) for n in block.rows if _filled(rows[n]) > 1}
+    usual = max(width, min(lengths.values(), default=0))
+    for number, length in lengths.items():
+        if sheet.delimiter == " " and length < width:
+            problem = "a cell is missing, and spaces do not show which. Write NA in it"
+        elif sheet.delimiter == "," and length > usual and _SPLIT.search(",".join(rows[number])):
+            problem = "there are more cells than headings. Put quotes around amounts such as 1,234"
+        else:
+            continue
+        raise InputError(f"{sheet.place}, row {number + 1}: {problem}.")
+
+
 def _tables(
     block: _Block, rows: list[list[Any]], sheet: Sheet, options: Options
 ) -> Iterator[Table]:
@@ -195,12 +212,8 @@ def _tables(
     width = max(len(rows[number]) for number in [block.header, *block.rows])
     body = pd.DataFrame([rows[n] + [""] * (width - len(rows[n])) for n in block.rows], dtype=object)
     headings = {column: header[column] if column < len(header) else "" for column in body}
-    if sheet.delimiter == " " and block.rank == _LONG:
-        for number in [n for n in block.rows if 1 < len(rows[n]) < len(header)][:1]:
-            raise InputError(
-                f"{sheet.place}, row {number + 1}: a cell is missing, and spaces do not show "
-                "which. Write NA in it, or save the file as CSV."
-            )
+    if block.rank == _LONG:
+        _check_lengths(block, rows, sheet)
     runs = _runs(time_columns(headings)) if block.rank > _LONG else []
     if runs:
         # The headings of the columns beside a triangle often stand a row or two higher.

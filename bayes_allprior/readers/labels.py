@@ -3,6 +3,7 @@
 import calendar
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -52,7 +53,8 @@ _EXCEL_EPOCH = dt.date(1899, 12, 30)
 def text(cell: Any) -> str:
     """Write a cell as a person would have typed it."""
     if isinstance(cell, str):
-        return cell.strip()
+        # An accent may be stored with its letter or after it, which must not make two insurers.
+        return unicodedata.normalize("NFC", cell.strip())
     if cell is None or (pd.api.types.is_scalar(cell) and pd.isna(cell)):
         return ""
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
@@ -124,7 +126,7 @@ def _prior(label: str) -> Label | None:
 def _period(label: str) -> Label | None:
     if match := re.fullmatch(r"(\d{1,8})(?:[.,]0+)?(?: ?&? ?\+)?", label):
         return _whole_number(int(match[1]))
-    if match := re.fullmatch(r"([12]),(\d{3})", label):
+    if match := re.fullmatch(r"([12])[,. ](\d{3})", label):
         return _whole_number(int(match[1] + match[2]))
     if match := re.fullmatch(r"(\d{1,4})[ -]?(?:m|mos?|mths?|months?)|(?:m|months?) ?(\d+)", label):
         return Label("months", int(match[1] or match[2]))

@@ -99,7 +99,9 @@ def data_rows(layout: Layout, amounts: list[int], options: Options) -> pd.DataFr
 
     for row in keys.index[~is_data]:
         cells = table.body.loc[row]
-        if any(is_number(cells[column]) for column in amounts):
+        figures = [text(cells[column]) for column in amounts if is_number(cells[column])]
+        # A row of units, such as $000, has no figures of its own.
+        if any(re.search("[1-9]", figure) for figure in figures):
             _pass_over(layout, row, keys.origin[row], cells, row > last, options)
     if dated is not None:
         notes = [label for label in keys[layout.time_role][~dated].unique() if is_total(label)]
@@ -250,7 +252,10 @@ def _check_unread_columns(layout: Layout, rows: pd.Index, options: Options) -> N
         beside = bool(across) and not across[0] < column < across[-1]
         if not figures or (beside and (is_part or is_summary_column(heading))):
             continue
-        if beside and column < across[0] and not heading:
+        if beside and column == across[0] - 1 and (not heading or re.search(r"\d", heading)):
+            # This may be the first age, and not a column beside the triangle.
+            beside = False
+        elif beside and column < across[0] and not heading:
             continue
         place = table.at(figures[0], column)
         if not heading and (table.delimiter or (across and not beside)):

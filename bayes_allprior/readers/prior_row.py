@@ -12,42 +12,47 @@ def place_prior_rows(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     triangle = losses[~is_prior]
     if reading.options.prior_row == "ignore" or not is_prior.any():
         return triangle
-    books = triangle.groupby("insurer", observed=True)
-    first, latest = books.origin.min(), books.end.max()
-    rows = [
-        _place(row, first[insurer], latest[insurer], reading) if insurer in first else row
-        for insurer, row in losses[is_prior].groupby("insurer", observed=True)
-    ]
-    return pd.concat([*rows, triangle]).sort_index()
-
-
-def _place(row: pd.DataFrame, first: float, latest: float, reading: Reading) -> pd.DataFrame:
-    reading.refuse(
-        row[row.prior_end > first],
-        f"the Prior row's label takes in {reading.origin(first)}, which has a row of its own. "
-        "Correct the label, or remove the years that it repeats.",
+    books = triangle.groupby("insurer", observed=False)
+    rows = losses[is_prior]
+    rows = rows.assign(
+        start=books.origin.min().reindex(rows.insurer).to_numpy(),
+        latest=books.end.max().reindex(rows.insurer).to_numpy(),
     )
-    if row.by_age.any():
-        row = pd.concat([row[~row.by_age], _by_age(row[row.by_age], first, latest, reading)])
-    row = row[(row.value != 0) | row.end.between(first, latest)]
     reading.refuse(
-        row[row.end < first],
+        rows[rows.prior_end > rows.start],
+        "the Prior row's label takes in an origin that has a row of its own. "
+        "Correct the label, or remove the rows that it repeats.",
+    )
+    by_age = rows.by_age & rows.start.notna()
+    placed = [
+        _by_age(row, row.start.iloc[0], row.latest.iloc[0], reading)
+        for _, row in rows[by_age].groupby("insurer", observed=True)
+    ]
+    rows = pd.concat([rows[~by_age], *placed])
+    # Zeros pad the cells before the row can begin, and its ages that are still to come.
+    padding = (rows.end < rows.start) | (rows.by_age & (rows.end > rows.latest))
+    rows = rows[~padding | (rows.value != 0)]
+    _check(rows, reading)
+    return pd.concat([rows.drop(columns=["start", "latest"]), triangle]).sort_index()
+
+
+def _check(rows: pd.DataFrame, reading: Reading) -> None:
+    reading.refuse(
+        rows[rows.end < rows.start],
         "the Prior row is valued before its youngest year ended. Drop the cell or correct it.",
     )
     reading.refuse(
-        row[row.by_age & (row.end > latest)],
-        f"the Prior row runs past the triangle's latest valuation, {reading.valuation(latest)}. "
-        f"Lay the table out by year-end, or drop the row with {setting('prior_row', 'ignore')}.",
+        rows[rows.end > rows.latest],
+        "the Prior row runs past the triangle's latest valuation. Correct its dates or ages, "
+        f"or drop the row with {setting('prior_row', 'ignore')}.",
     )
-    paid = row[row.measure == "paid"]
-    if len(paid) == 1 and not paid.incremental.iloc[0] and paid.value.iloc[0] != 0:
-        reading.warn(
-            "lone prior",
-            paid,
-            "the Prior row has a single paid amount, and only its changes count. If this is the "
-            "latest period's payment, put 0 in the period before.",
-        )
-    return row
+    paid = rows[rows.measure == "paid"].drop_duplicates("insurer", keep=False)
+    reading.warn(
+        "lone prior",
+        paid[~paid.incremental & (paid.value != 0)],
+        "the Prior row has a single paid amount, and only its changes count. If this is the "
+        "latest period's payment, put 0 in the period before.",
+    )
 
 
 def _by_age(row: pd.DataFrame, first: float, latest: float, reading: Reading) -> pd.DataFrame:

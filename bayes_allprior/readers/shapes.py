@@ -142,6 +142,14 @@ def at_period_ends(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             f"and cannot count as a whole one. Leave it out with {setting('as_of', whole)}.",
         )
     if reading.options.as_of is None:
+        interim = losses[between & (losses.origin != PRIOR_ORIGIN)]
+        if interim.origin.nunique() == 1 and interim.end.min() > latest - reading.length:
+            # As in ages 12, 24, 30: the younger origins' last cells are then as short as this one.
+            reading.refuse(
+                interim[interim.by_age & (interim.origin < latest - reading.length)],
+                f"this age shows that the latest diagonal is part of a {period}. Leave it out with "
+                f"{setting('as_of', reading.valuation(latest - reading.length))}.",
+            )
         reading.warn(
             "interim",
             losses[between],

@@ -7,10 +7,11 @@ import re
 from itertools import islice
 
 from bayes_allprior.errors import InputError
-from bayes_allprior.readers.blocks import header_rank
+from bayes_allprior.readers.blocks import header_rank, time_columns
 from bayes_allprior.readers.labels import without_leaders
 from bayes_allprior.readers.options import Options, setting
 from bayes_allprior.readers.table import Sheet, check_size
+from bayes_allprior.readers.vocabulary import role_of
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -47,7 +48,8 @@ def read_text(content: bytes | str, place: str, options: Options) -> Sheet:
             end = reader.line_num
     except csv.Error:
         raise InputError(
-            f"{place}, row {len(rows) + 1}: a quotation mark is never closed. Close or remove it."
+            f"{place}, row {len(rows) + 1}: a cell does not end where it should. "
+            "Look for a quotation mark that is never closed."
         ) from None
     return Sheet(place, rows, delimiter=delimiter)
 
@@ -119,7 +121,7 @@ def _printed_cells(line: str, options: Options) -> list[str]:
             figures -= 1
         if len(tokens) - figures > 1:
             cells += [" ".join(tokens[:figures])] * bool(figures) + tokens[figures:]
-        elif figures > 2 and header_rank(tokens, options) > 1 and field.islower():
+        elif len(tokens) > 2 and sum(bool(role_of(t, options)) for t in tokens) > 0.7 * len(tokens):
             cells += tokens
         else:
             cells.append(field)
@@ -128,4 +130,5 @@ def _printed_cells(line: str, options: Options) -> list[str]:
 
 
 def _is_axis(cells: list[str], options: Options) -> bool:
-    return bool(_FIGURE.fullmatch(cells[0])) and header_rank(["", *cells], options) > 2
+    all_times = len(time_columns(dict(enumerate(cells)))) == len(cells)
+    return all_times and header_rank(["", *cells], options) > 2

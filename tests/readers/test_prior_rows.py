@@ -90,7 +90,7 @@ def test_carried_reserve_of_a_10_k_is_not_a_prior_row():
 
 
 def test_label_that_overlaps_the_triangle():
-    with pytest.raises(InputError, match="takes in 2021"):
+    with pytest.raises(InputError, match="takes in an origin"):
         paid(BY_YEAR + "2021 & prior,0,500,700\n")
 
 

@@ -32,6 +32,7 @@ def test_windows_code_pages(save):
         "Example Mutual, Inc.\nAs of 12/31/2023\n($000)\n\n" + PAID,
         ",,,,\n" + "".join(f",{line}\n" for line in PAID.splitlines()),
         PAID.replace("origin", ""),
+        PAID.replace("36\n", "36\n,$000,$000,$000\n"),
         "Year,2023\nPaid losses, net of salvage and ceded reinsurance\n" + PAID,
         PAID.replace("origin", '"Accident\nYear"'),
         "Accident Year,Development months,,\n" + PAID.replace("origin", ""),
@@ -97,3 +98,12 @@ A,2021,12,400
 A Total,,,4820
 """
     assert strictly(io.StringIO(text)) == book("paid", insurers=["A"])
+
+
+def test_two_spellings_of_an_accent_are_one_insurer():
+    text = whole(insurers=["Caf\xe9"]).to_frame().to_csv(index=False)
+    assert strictly(io.StringIO(text.replace("\xe9", "e\u0301", 4))).insurers == ["Caf\xe9"]
+
+
+def test_a_long_table_set_apart_by_spaces():
+    assert strictly(io.StringIO(LONG.replace(",\n", ",NA\n").replace(",", " "))) == whole()
