@@ -88,7 +88,7 @@ def _is_numeric(cell: Any) -> bool:
 
 def _split(cell: str) -> tuple[int, str]:
     """Return a cell's sign, which is 0 for a dash, and its digits, which are "" if missing."""
-    if cell.isdecimal():
+    if cell.replace(".", "", 1).isdecimal():
         return 1, cell
     cell = _CURRENCY.sub("", without_leaders(cell)).strip().removeprefix("'")
     if _DASH.fullmatch(cell):

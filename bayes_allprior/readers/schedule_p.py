@@ -15,6 +15,7 @@ from bayes_allprior.readers.table import Sheet, Table
 from bayes_allprior.readers.vocabulary import words
 
 PART_MEASURES = {2: "incurred", 3: "paid", 4: "bulk"}
+_TITLE = re.compile("(?i)part|sched")
 PART_ONE_HEADINGS = ["origin", "Direct and assumed", "Ceded", "premium"]
 
 
@@ -34,7 +35,8 @@ def sections(rows: list[list[Any]], sheet: Sheet) -> list[tuple[int, int, int]]:
     printed = any("XXX" in str(cell).upper() for row in rows[:30] for cell in row)
     starts = {0: outer if printed or "sched" in label.lower() else 0}
     for number, row in enumerate(rows):
-        if "part" in str(row[:3]).lower() or not any(row[:3]):
+        lead = next((cell for cell in row if cell != ""), "")
+        if isinstance(lead, str) and _TITLE.search(lead):
             cells = list(filter(None, map(text, row)))
             part = 0 if sum(map(is_number, cells)) > 1 else part_named([" ".join(cells)])[0]
             if part:

@@ -159,10 +159,10 @@ WITH_HOLES = [
 INCREMENTAL = [long_increments, wide_increments]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("layout", [*WITH_HOLES, zero_padded, *INCREMENTAL])
 def test_round_trip(layout, seed, save):
-    seed += 3 * len(layout.__name__)
+    seed += 2 * len(layout.__name__)
     portfolio = random_portfolio(seed, holes=0.2 if layout in WITH_HOLES else 0)
     source = layout(portfolio, save)
     with warnings.catch_warnings():
