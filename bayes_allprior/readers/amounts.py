@@ -136,7 +136,7 @@ def _decimal_mark(cells: list[str], table: Table) -> str | None:
         return "." if table.delimiter == "," or max(bare, default=0) < 4 else None
     # Points that stand only in amounts of four digits or more are likely to group thousands.
     grouped = bool(bare) and max(bare) < 4 and len(doubtful) > 2
-    return None if grouped or table.delimiter == "\t" else "."
+    return None if grouped or table.delimiter != "," else "."
 
 
 def _complaint(cell: str, mark: str | None) -> str:

@@ -186,3 +186,10 @@ def test_labels_that_disagree(save):
         read(save("Losses reported to the state\n" + PAID, "paid.csv"))
     with pytest.warns(DataWarning, match="labelled paid, but was read as reported"):
         read({"reported": save(PAID, "paid.csv")})
+
+
+def test_text_cells_whose_points_may_group_thousands(save):
+    path = save({"Paid": rows(PAID.replace("1000", "1.000").replace("1300", "1.300"))})
+    with pytest.raises(InputError, match="--decimal"):
+        read(path)
+    assert strictly(path, decimal=",") == book("paid")
