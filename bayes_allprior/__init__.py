@@ -1,6 +1,28 @@
 """Bayesian loss reserves, pooled across insurers, with the tail fitted to the Prior row."""
 
-from bayes_allprior.errors import ConvergenceWarning, DataWarning, HorizonWarning, InputError
-from bayes_allprior.portfolio import Portfolio
+from importlib.metadata import version as _version
 
-__all__ = ["ConvergenceWarning", "DataWarning", "HorizonWarning", "InputError", "Portfolio"]
+from bayes_allprior import methods
+from bayes_allprior.allprior_model import AllPriorModel
+from bayes_allprior.errors import ConvergenceWarning, DataWarning, HorizonWarning, InputError
+from bayes_allprior.examples import load_example
+from bayes_allprior.portfolio import Portfolio
+from bayes_allprior.readers import read, to_chainladder
+from bayes_allprior.results.fit import Fit, load
+
+__version__ = _version("bayes-allprior")
+
+__all__ = [
+    "AllPriorModel",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Fit",
+    "HorizonWarning",
+    "InputError",
+    "Portfolio",
+    "load",
+    "load_example",
+    "methods",
+    "read",
+    "to_chainladder",
+]

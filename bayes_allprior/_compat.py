@@ -1,10 +1,13 @@
 """The differences between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
 
+import dataclasses
 import warnings
+from collections.abc import Callable
 from importlib.metadata import version
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 
@@ -14,6 +17,22 @@ def arviz() -> ModuleType:
         warnings.simplefilter("ignore", FutureWarning)
         import arviz
     return arviz
+
+
+def nutpie() -> ModuleType:
+    """Import nutpie, which imports ArviZ."""
+    arviz()
+    import nutpie
+
+    return nutpie
+
+
+def pymc() -> ModuleType:
+    """Import PyMC, which imports ArviZ."""
+    arviz()
+    import pymc
+
+    return pymc
 
 
 def inference_data(groups: dict[str, xr.Dataset]) -> Any:
@@ -27,3 +46,32 @@ def group(idata: Any, name: str) -> xr.Dataset:
     """Return one group of either container as a dataset."""
     found = idata[name]
     return found.to_dataset() if isinstance(found, xr.DataTree) else found
+
+
+def nutpie_model(
+    log_density: Any, keep_point: Any, packed: np.ndarray, start: Callable[[int], np.ndarray]
+) -> Any:
+    """Wrap Numba C callbacks as a nutpie model whose one variable is ``point``.
+
+    nutpie's `from_pyfunc` takes the interpreter lock at every step, which makes two chains slower
+    than one. This class does not, but its fields differ between releases. Those left out serve
+    only `with_data`.
+    """
+    arviz()
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    size = len(start(0))
+    fields: dict[str, Any] = dict.fromkeys(f.name for f in dataclasses.fields(CompiledPyMCModel))
+    fields.update(
+        compiled_logp_func=log_density,
+        compiled_expand_func=keep_point,
+        initial_point_func=start,
+        user_data=packed,
+        n_expanded=size,
+        shape_info=(["point"], [slice(0, size)], [(size,)]),
+        dims={},
+        _n_dim=size,
+        _shapes={"point": (size,)},
+        _coords={},
+    )
+    return CompiledPyMCModel(**fields)

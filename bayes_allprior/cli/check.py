@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     """Print the portfolio's summary and triangles."""
     portfolio = read_input(args)
     shown = portfolio.select(args.insurer or portfolio.insurers[:_MOST_SHOWN])
-    parts = [repr(portfolio).removeprefix("<Portfolio: ").removesuffix(">")]
+    parts = [portfolio._description()]
     for insurer in shown.insurers:
         parts += _tables(shown.select(insurer))
     if (hidden := len(portfolio.insurers) - len(shown.insurers)) and not args.insurer:

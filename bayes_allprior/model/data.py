@@ -129,9 +129,7 @@ class ModelData:
         payment = paid - _lagged(paid)
         i, c = np.nonzero(np.isfinite(payment) | np.isfinite(case))
         origin = self.first_origin[i] - 1
-        return Cells(
-            i, origin, c, np.zeros(len(i)), _lagged(case)[i, c], payment[i, c], case[i, c]
-        )
+        return Cells(i, origin, c, np.zeros(len(i)), _lagged(case)[i, c], payment[i, c], case[i, c])
 
     def _triangle_cells(self, first: bool) -> Cells:
         paid, case = (np.where(self.excluded, np.nan, x) for x in (self.paid, self.case))

@@ -7,6 +7,8 @@ import numpy as np
 from bayes_allprior.portfolio.link_ratios import latest_known, volume_weighted_factors
 
 TYPICAL_LOSS_RATIO = 0.67
+MAX_LOSS_RATIO = 5
+"""Past this, an origin's premium is too small to stand for its size."""
 
 
 @dataclass(frozen=True)

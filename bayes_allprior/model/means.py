@@ -18,6 +18,8 @@ from bayes_allprior.model.parameters import Array, Values
 TINY = 1e-12
 REFERENCE = 0.1
 """The cell mean, as a share of premium, at which the variance does not depend on its power."""
+LEAST_ERROR = 0.03
+"""However large an insurer, a cell's sd is at least this share of its mean."""
 
 
 class Line(NamedTuple):
@@ -52,7 +54,7 @@ class Step:
     log_noise: tuple[Array, Array]
     power: tuple[Array, Array]
     correlation: Array
-    relative_variance: Array = 0.0
+    relative_variance: Array = LEAST_ERROR**2
 
     def moments(self, paid: Array, case: Array, xp: ModuleType = np) -> Moments:
         """Return the cells' moments, given the amounts a period earlier."""
@@ -68,13 +70,15 @@ class Step:
         return Moments(payment, variances[0], next_case, variances[1], self.correlation)
 
 
-def first_step(t: Values, data: ModelData, i: np.ndarray, w: np.ndarray, xp: ModuleType = np) -> Step:
+def first_step(
+    t: Values, data: ModelData, i: np.ndarray, w: np.ndarray, xp: ModuleType = np
+) -> Step:
     """Return the step to age one of insurers `i` and origins `w`, from premium alone."""
     start = np.zeros_like(i)
     speed = xp.exp(t["log_speed"][..., i, w])
     paid = _ultimate(t, data, i, w) * xp.exp(t["log_share"][..., i, start] * speed)
     v = xp.expm1(t["log_factor"][..., i, start] * speed)
-    ratio = xp.exp(t["log_case_ratio"][..., i, start] + t["case_calendar"][..., i, w + 1])
+    ratio = xp.exp(t["log_case_ratio"][..., i, start] + t["adequacy"][..., i, w + 1])
     return Step(
         Line(paid),
         Line(paid),
@@ -116,7 +120,7 @@ def later_step(
         gross = xp.expm1(t["log_movement"][..., i, d] * speed)
         movement = blend("payment", calendar * gross, 0.0)
     elif data.has_case.any():
-        ratio = xp.exp(t["log_case_ratio"][..., i, d + 1] + t["case_calendar"][..., i, c])
+        ratio = xp.exp(t["log_case_ratio"][..., i, d + 1] + t["adequacy"][..., i, c])
         factor = ratio * xp.expm1(t["log_factor"][..., i, d + 1] * speed) * (1 + v)
         case = blend("case", factor, factor * case_to_payment / (v + 1e-300))
     return Step(payment, movement, case, *_noise(t, i, d + 1, xp))
@@ -132,7 +136,7 @@ def prior_row_by_age(t: Values, data: ModelData, last_age: int, xp: ModuleType =
     share = xp.exp(t["log_share"] * speed)
     following = share * xp.expm1(t["log_factor"] * speed) * (age < last_age)
     gross = share * xp.expm1(t["log_movement"] * speed) * (age < last_age)
-    held = following * xp.exp(t["log_case_ratio"] + t["prior_log_case_ratio"])
+    held = following * xp.exp(t["log_case_ratio"])
     zero = 0 * speed
     return {
         "payment": xp.concatenate([zero, following], axis=-1),
@@ -185,10 +189,12 @@ def prior_row_step(
 
         expected_case = diagonal_sum(t, data, by_age["case"], i, c)
         payment = movement = scaled("payment", payment.constant)
-        case = scaled("case", expected_case * xp.exp(t["case_calendar"][..., i, c]))
+        case = scaled("case", expected_case * xp.exp(t["adequacy"][..., i, c]))
     log_noise, power, correlation = _noise(t, i, d + 1, xp)
     extra = t["prior_log_noise"][..., i, 0 * i]
-    return Step(payment, movement, case, (log_noise[0] + extra, log_noise[1] + extra), power, correlation)
+    return Step(
+        payment, movement, case, (log_noise[0] + extra, log_noise[1] + extra), power, correlation
+    )
 
 
 def observed_moments(t: Values, data: ModelData, xp: ModuleType = np) -> dict[str, Moments]:

@@ -14,15 +14,24 @@ from bayes_allprior.model.parameters import Array
 
 # Reported losses move both ways, so their bend is far above any movement and their noise is normal.
 _REPORTED_BEND = 10.0
+# In the tail, what counts as small shrinks by this much a year. Otherwise every empty cell would
+# add noise, and a reserve's spread would grow for ever with the horizon.
+_FADE = 0.6
 
 
-def bend_and_floor(data: ModelData) -> tuple[np.ndarray, np.ndarray]:
-    """Return each insurer's bend, and the variance that even a cell with no mean has."""
-    bend = np.full_like(data.small, _REPORTED_BEND) if data.reported_basis else data.small
-    return bend, data.small**2 / 4
+def bend_and_floor(
+    data: ModelData, i: np.ndarray, age: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the bend of cells by insurer and age, and the variance they have even with no mean."""
+    years_in_tail = np.maximum(age - data.tail_start, 0) / data.periods_per_year
+    small = data.small[i] * _FADE ** np.minimum(years_in_tail, 100)
+    bend = np.full_like(small, _REPORTED_BEND) if data.reported_basis else small
+    return bend, small**2 / 4
 
 
-def normal_form(mean: Array, variance: Array, bend: Array, xp: ModuleType = np) -> tuple[Array, Array]:
+def normal_form(
+    mean: Array, variance: Array, bend: Array, xp: ModuleType = np
+) -> tuple[Array, Array]:
     """Return the mean and the sd of ``asinh(amount / bend)``."""
     excess = variance / (mean**2 + bend**2)
     return xp.arcsinh(mean / (bend * xp.sqrt(1 + excess))), xp.sqrt(xp.log1p(excess))
@@ -32,12 +41,11 @@ def draw(
     moments: Moments,
     data: ModelData,
     insurers: np.ndarray,
+    ages: np.ndarray,
     rng: np.random.Generator,
-    fade: np.ndarray | float = 1.0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Draw payments and case reserves. `fade` scales down what counts as a small amount."""
-    bend, floor = (x[insurers] for x in bend_and_floor(data))
-    bend, floor = bend * (1.0 if data.reported_basis else fade), floor * fade**2
+    """Draw payments and case reserves."""
+    bend, floor = bend_and_floor(data, insurers, ages)
 
     def amount(mean: np.ndarray, variance: np.ndarray, score: np.ndarray) -> np.ndarray:
         centre, sd = normal_form(mean, variance + floor, bend)

@@ -60,6 +60,16 @@ class Parameter:
             return self.shape[: len(self.dims)]
         return (self.shape[0] if self.dims == ("insurer",) else self.shape[1],)
 
+    def to_draws(self, sampled: np.ndarray) -> np.ndarray:
+        """Turn sampled values into the PyMC variable's, along its own dimensions."""
+        draws = sampled.reshape(*sampled.shape[:-2], *self.labelled_shape)
+        return draws if self.median is None else self.median * np.exp(draws)
+
+    def from_draws(self, draws: np.ndarray, count: int) -> np.ndarray:
+        """Undo `to_draws`, with all `count` draws along the first axis."""
+        sampled = draws.reshape(count, *self.shape)
+        return sampled if self.median is None else np.log(sampled / self.median)
+
     def prior_mean(self, values: Values) -> Array:
         """Return the mean given the earlier parameters."""
         mean = self.mean + np.zeros(self.shape)
@@ -139,7 +149,9 @@ class Declarations:
         else:
             spread, sd, centring = None, self.priors[name]["sd"], 1.0
         shape = (len(self.data.insurers) if "insurer" in dims else 1, length)
-        self.parameters.append(Parameter(name, dims, shape, sd=sd, spread=spread, centring=centring))
+        self.parameters.append(
+            Parameter(name, dims, shape, sd=sd, spread=spread, centring=centring)
+        )
 
     def own_error(self, multiple: np.ndarray | float) -> np.ndarray:
         """Return a standard error for each insurer that grows with its noise, as a column."""
@@ -167,10 +179,10 @@ def random_walk_basis(length: int) -> np.ndarray:
     return waves * np.sqrt(2 / length) / (2 * np.sin(np.pi * k / (2 * length)))
 
 
-def off_trend(basis: np.ndarray, covariate: np.ndarray) -> np.ndarray:
-    """Remove from each row its regression on `covariate`, which another parameter carries."""
-    centred = covariate - covariate.mean()
-    return basis - np.outer(basis @ centred, centred) / (centred @ centred or 1.0)
+def off_trend(basis: np.ndarray, covariate: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Remove from each row its weighted regression on `covariate`, which a parameter carries."""
+    weighted = weights * covariate
+    return basis - np.outer(basis @ weighted, covariate) / (weighted @ covariate or 1.0)
 
 
 def error_by_row(basis: np.ndarray) -> np.ndarray:

@@ -9,9 +9,16 @@ import xarray as xr
 
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.model.data import ModelData
-from bayes_allprior.model.exposure import Exposure, dispersion, premium_implied, project
+from bayes_allprior.model.exposure import (
+    MAX_LOSS_RATIO,
+    Exposure,
+    dispersion,
+    premium_implied,
+    project,
+)
 from bayes_allprior.model.priors import Priors
 from bayes_allprior.portfolio import PRIOR, Portfolio
+from bayes_allprior.portfolio.link_ratios import latest_known
 from bayes_allprior.portfolio.periods import period_number
 
 DEFAULT_HORIZON_YEARS = 40
@@ -37,7 +44,10 @@ def prepare(
     row = data[["prior_paid", "prior_reported"]].reindex(valuation=calendar)
 
     losses = data[measure].values
-    case, prior_case = (data.reported - data.paid).values, (row.prior_reported - row.prior_paid).values
+    case, prior_case = (
+        (data.reported - data.paid).values,
+        (row.prior_reported - row.prior_paid).values,
+    )
     if not use_case_reserves:
         case, prior_case = case * np.nan, prior_case * np.nan
     dropped, prior_dropped = _masks(portfolio, excluded, calendar)
@@ -46,7 +56,9 @@ def prepare(
     recorded = (data.paid.notnull() | data.reported.notnull()).any("age").values
     in_book = recorded | data.premium.notnull().values
     first_origin = in_book.argmax(axis=1)
-    has_prior_row = (row.prior_paid.notnull() | row.prior_reported.notnull()).any("valuation").values
+    has_prior_row = (
+        (row.prior_paid.notnull() | row.prior_reported.notnull()).any("valuation").values
+    )
     prior_origins = origins[:0]
     if has_prior_row.any():
         starts = origins[first_origin[has_prior_row]]
@@ -54,7 +66,8 @@ def prepare(
 
     incurred = np.fmax(seen, seen + case)
     implied = np.stack([premium_implied(triangle) for triangle in incurred])
-    sized_by_losses = (data.premium.values <= 0) & (implied > 0)
+    latest = latest_known(incurred)[0]
+    sized_by_losses = (latest > 0) & (latest > MAX_LOSS_RATIO * data.premium.values)
     exposures = [
         _exposure(data.isel(insurer=i), prior_origins, implied[i], sized_by_losses[i])
         for i in range(len(implied))
@@ -70,6 +83,11 @@ def prepare(
     def scaled(amounts: np.ndarray) -> np.ndarray:
         return _rounded((amounts.T / scale).T)
 
+    if not np.isfinite(seen).any(axis=(1, 2)).all():
+        names = listing(np.array(portfolio.insurers)[~np.isfinite(seen).any(axis=(1, 2))])
+        raise InputError(
+            f"exclude leaves no cell for {names}. Leave them out with select() instead."
+        )
     spread = np.array([dispersion(triangle) for triangle in scaled(seen)])
     last_age = (np.isfinite(losses).any(axis=1) * data.age.values).max(axis=1)
     tail_start = priors["tail_start"]
@@ -89,7 +107,9 @@ def prepare(
         small=_small_amount(priors, scaled(np.diff(seen, axis=-1)), spread),
         first_origin=first_origin,
         last_age=last_age,
-        has_premium=((data.premium > 0).any("origin") | (data.prior_premium > 0).any("prior_origin")).values,
+        has_premium=(
+            (data.premium > 0).any("origin") | (data.prior_premium > 0).any("prior_origin")
+        ).values,
         has_prior_row=has_prior_row,
         in_book=in_book,
         exposure=scaled(exposure),
@@ -152,8 +172,6 @@ def _masks(
     row = np.zeros((len(triangle), len(calendar)), dtype=bool)
     position = {name: i for i, name in enumerate(portfolio.insurers)}
     for insurer, origin, valuation in excluded:
-        if insurer not in position:
-            continue
         period = period_number(valuation, portfolio.periods_per_year)
         if origin == PRIOR:
             row[position[insurer], period - calendar[0]] = True

@@ -11,7 +11,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from bayes_allprior._bundled_files import bundled
+from bayes_allprior._files import bundled
 from bayes_allprior.errors import InputError, unknown
 
 FORMAT_VERSION = 1
@@ -34,7 +34,6 @@ _SCALES: dict[str, _Scale] = {
     "decay": (math.log, 0, 1.5),
     "tail_decay": (lambda r: math.log(r / (1 - r)), 0, 1),
     "case_ratio": _LOG,
-    "prior_case_ratio": _LOG,
     "noise": _LOG,
     "case_noise": _LOG,
     "prior_row_noise": _LOG,
@@ -42,6 +41,7 @@ _SCALES: dict[str, _Scale] = {
     "first_correlation": _CORRELATION,
 }
 _SPREAD_SD = 0.5
+_SETTINGS = {"calendar_persistence": (0, 1), "tail_start": (1.99, 100), "pooling": (0, 100)}
 
 
 def load_priors(source: PriorSource = None) -> Priors:
@@ -99,9 +99,9 @@ def _checked_setting(name: str, value: Any, default: Any) -> Any:
             f"The priors have format version {value!r}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade bayes-allprior."
         )
-    if isinstance(value, str) and value == default:
+    if name == "format_version" or (isinstance(value, str) and value == default):
         return value
-    return _number(name, value, 0, math.inf, default)
+    return _number(name, value, *_SETTINGS.get(name, (0, math.inf)), default)
 
 
 def _checked_table(name: str, value: Any, default: dict[str, Any]) -> dict[str, Any]:

@@ -2,70 +2,124 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import sys
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_allprior import _compat
+from bayes_allprior.errors import InputError
 from bayes_allprior.model.fast import layout
 from bayes_allprior.model.parameters import Parameter
 from bayes_allprior.model.structure import Structure
 
-_STATISTICS = ["diverging", "energy", "logp", "depth", "n_steps", "step_size", "maxdepth_reached"]
+# nutpie's names for the statistics that are kept, and ArviZ's.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "maxdepth_reached": "reached_max_treedepth",
+}
+
+
+@dataclass
+class Request:
+    """The user's settings, under PyMC's names. None leaves the choice to `plan`."""
+
+    draws: int | None
+    tune: int | None
+    chains: int
+    target_accept: float | None
+    random_seed: int
+
+    def __post_init__(self) -> None:
+        self.draws = None if self.draws is None else _whole("draws", self.draws, 1)
+        self.tune = None if self.tune is None else _whole("tune", self.tune, 1)
+        self.chains = _whole("chains", self.chains, 1)
+        self.random_seed = _whole("random_seed", self.random_seed, 0)
+        if self.target_accept is not None:
+            if not isinstance(self.target_accept, Real) or not 0 < self.target_accept < 1:
+                raise InputError(f"target_accept is {self.target_accept!r}. Give, say, 0.95.")
+            self.target_accept = float(self.target_accept)
 
 
 @dataclass(frozen=True)
-class Settings:
-    """The sampler's settings, under PyMC's names."""
+class Run:
+    """One run of the sampler, which keeps `draws` from each chain, one in every `thin`."""
 
     draws: int
+    thin: int
     tune: int
     chains: int
     target_accept: float
     random_seed: int
-    cores: int | None = None
-    progressbar: bool = False
 
 
-@dataclass(frozen=True)
-class Trace:
-    """Draws shaped ``(chain, draw, *parameter.shape)``, with each spread as a log ratio."""
+def plan(asked: Request, insurers: int, cores: int | None) -> list[Run]:
+    """Return the runs to try until one converges.
 
-    draws: dict[str, np.ndarray]
-    statistics: xr.Dataset
+    With few insurers the spreads are loosely known, which needs smaller steps and more of them,
+    and each step is cheap.
+    """
+    if cores is not None:
+        _whole("cores", cores, 1)
+    few = insurers <= 6
+    accept = asked.target_accept or (0.93 if few else 0.85)
+    first = Run(asked.draws or 1000, 1, asked.tune or 400, asked.chains, accept, asked.random_seed)
+    if asked.draws is not None or asked.chains == 1:
+        return [first]
+    thin = 3 if few else 1
+    runs = [replace(first, thin=thin)]
+    for longer, smaller in ((2, 0.95), (4, 0.99)):
+        tune = max(first.tune, 800)
+        runs.append(
+            replace(first, thin=thin * longer, tune=tune, target_accept=max(accept, smaller))
+        )
+    return runs
 
 
-def sample_fast(structure: Structure, settings: Settings) -> Trace:
-    """Sample the compiled density."""
-    from nutpie.compiled_pyfunc import from_pyfunc
+def sample(
+    structure: Structure, run: Run, cores: int | None, progressbar: bool, pymc_model: Any = None
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Return the sampled variables under their PyMC names, and the sampler's statistics."""
+    if pymc_model is not None:
+        _say(progressbar, "Compiling the edited PyMC model. This can take several minutes.")
+        names = [variable.name for variable in pymc_model.free_RVs]
+        compiled = _compat.nutpie().compile_pymc_model(
+            pymc_model,
+            var_names=names,
+            default_initialization_strategy="support_point",
+            jitter_rvs=set(),
+        )
+        posterior, statistics = _run(compiled, run, cores, progressbar)
+        return posterior[names].drop_attrs(), statistics
 
-    from bayes_allprior.model.fast.density import log_density
+    if "bayes_allprior.model.fast.density" not in sys.modules:
+        _say(progressbar, "Loading the sampler. The first fit after installing also compiles it.")
+    from bayes_allprior.model.fast import density
 
-    arguments = layout.arguments(structure)
-    start = initial_point(structure, 0)
-    # Compile here, where Ctrl-C works, and not in the sampler's threads.
-    log_density(start, *arguments)
-    compiled = from_pyfunc(
-        len(start),
-        lambda: lambda point: log_density(point, *arguments),
-        lambda *_: lambda point: {"point": point.copy()},
-        [np.dtype("float64")],
-        [start.shape],
-        ["point"],
-        make_initial_point_fn=lambda seed: initial_point(structure, seed),
+    compiled = _compat.nutpie_model(
+        density.log_density,
+        density.keep_point,
+        layout.pack(structure),
+        lambda seed: _initial_point(structure, seed),
     )
-    posterior, statistics = _run(compiled, settings)
-    points = posterior["point"].values
-    draws = {
-        name: points[..., index.flat[0] : index.flat[-1] + 1].reshape(*points.shape[:2], *index.shape)
-        for name, index in layout.positions(structure).items()
+    posterior, statistics = _run(compiled, run, cores, progressbar)
+    points, place = posterior.point.values, layout.positions(structure)
+    variables = {
+        p.variable: (("chain", "draw", *p.dims), p.to_draws(points[..., place[p.name]]))
+        for p in structure.parameters
     }
-    return Trace(draws, statistics)
+    return xr.Dataset(variables, statistics.coords), statistics
 
 
-def initial_point(structure: Structure, seed: int) -> np.ndarray:
+def _initial_point(structure: Structure, seed: int) -> np.ndarray:
     """Return a point scattered about the prior's centre."""
     rng, parts = np.random.default_rng(seed), []
 
@@ -77,19 +131,19 @@ def initial_point(structure: Structure, seed: int) -> np.ndarray:
     return np.concatenate([part.ravel() for part in parts])
 
 
-def _run(compiled: Any, settings: Settings) -> tuple[xr.Dataset, xr.Dataset]:
-    import nutpie
-
+def _run(
+    compiled: Any, run: Run, cores: int | None, progressbar: bool
+) -> tuple[xr.Dataset, xr.Dataset]:
     # Blocking inside nutpie would swallow Ctrl-C and return the draws so far as if complete.
-    sampler = nutpie.sample(
+    sampler = _compat.nutpie().sample(
         compiled,
-        draws=settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=settings.cores,
-        seed=settings.random_seed,
-        target_accept=settings.target_accept,
-        progress_bar=settings.progressbar,
+        draws=run.draws * run.thin,
+        tune=run.tune,
+        chains=run.chains,
+        cores=cores,
+        seed=run.random_seed,
+        target_accept=run.target_accept,
+        progress_bar=progressbar,
         save_warmup=False,
         blocking=False,
     )
@@ -98,6 +152,27 @@ def _run(compiled: Any, settings: Settings) -> tuple[xr.Dataset, xr.Dataset]:
     except KeyboardInterrupt:
         sampler.cancel()
         raise
-    statistics = _compat.group(result, "sample_stats")[_STATISTICS].drop_attrs()
-    names = {"logp": "lp", "depth": "tree_depth", "maxdepth_reached": "reached_max_treedepth"}
-    return _compat.group(result, "posterior"), statistics.rename(names)
+    statistics = _compat.group(result, "sample_stats")[list(_STATISTICS)].rename(_STATISTICS)
+    count = statistics.diverging.values.reshape(run.chains, run.draws, run.thin).sum(axis=-1)
+    posterior, statistics = (
+        group.thin(draw=run.thin).assign_coords(draw=np.arange(run.draws)).drop_attrs(deep=False)
+        for group in (_compat.group(result, "posterior"), statistics)
+    )
+    dims = ("chain", "draw")
+    statistics = statistics.assign(n_diverging=(dims, count), diverging=(dims, count > 0))
+    return posterior, statistics.assign_attrs(thin=run.thin)
+
+
+def _whole(name: str, value: Any, least: int) -> int:
+    if (
+        not isinstance(value, Integral)
+        or isinstance(value, bool)
+        or not least <= int(value) < 2**63
+    ):
+        raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+    return int(value)
+
+
+def _say(progressbar: bool, text: str) -> None:
+    if progressbar:
+        print(text, file=sys.stderr, flush=True)

@@ -19,6 +19,9 @@ from bayes_allprior.model.terms import (
     weights,
 )
 
+# Saved fits record this. Raise it when their sampled variables would mean something else.
+MODEL_VERSION = 1
+
 TERMS = (development, case_reserves, weights, calendar, variance, loss_ratios)
 
 # Each predictor's second axis. One that no term supplies is zero.
@@ -40,10 +43,8 @@ AXES = {
     "log_prior": "prior_origin",
     "prior_log_premium": "prior_origin",
     "payment_calendar": "calendar",
-    "case_calendar": "calendar",
     "adequacy": "calendar",
     "prior_log_speed": None,
-    "prior_log_case_ratio": None,
     "prior_log_noise": None,
     "first_log_sd": None,
     "payment_power": None,
@@ -88,6 +89,14 @@ class Structure:
                 value = mean + (value - centring * mean) * xp.exp((1 - centring) * log_spread)
             values[parameter.name] = value
         return values
+
+    def spreads(self, values: Values) -> Values:
+        """Return the learned standard deviations, by the name of their prior."""
+        return {
+            p.name.removesuffix("_spread"): p.median * np.exp(values[p.name])
+            for p in self.parameters
+            if p.median is not None
+        }
 
     def predictors(self, values: Values) -> Values:
         """Return every linear predictor, over all insurers and its whole axis."""

@@ -8,16 +8,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_allprior import _display
 from bayes_allprior.errors import InputError, unknown
 from bayes_allprior.portfolio.collapse import collapse
 from bayes_allprior.portfolio.periods import PRIOR, period_label, period_number
 from bayes_allprior.portfolio.tables import (
     LOSS_COLUMNS,
+    MEASURES,
     PRIOR_YEAR_COLUMNS,
     to_dataset,
     to_tables,
 )
 from bayes_allprior.portfolio.validation import validate
+
+_MOST_SHOWN = 3
 
 
 class Portfolio:
@@ -190,18 +194,35 @@ class Portfolio:
         return isinstance(other, Portfolio) and self._data.identical(other._data)
 
     def __repr__(self) -> str:
+        return f"<Portfolio: {self._description()}>"
+
+    def _repr_html_(self) -> str:
+        shown = self.insurers[:_MOST_SHOWN]
+        triangles = {
+            f"{name}: cumulative {measure}": self.triangle(measure, name)
+            for name in shown
+            for measure in MEASURES
+            if self._data[measure].sel(insurer=name).notnull().any()
+        }
+        first = next(iter(triangles))
+        more = f"The first {len(shown)} insurers are shown. See others with triangle()."
+        lines = [more] * (len(shown) < len(self.insurers)) + [first]
+        return _display.html(self._description(), lines, triangles.pop(first), triangles)
+
+    def _description(self) -> str:
         parts = {
             "paid": "paid",
             "reported": "reported",
             "premium": "premium",
             "prior_paid": "Prior row",
+            "prior_reported": "Prior row",
             "prior_premium": "prior-year premium",
         }
-        held = ", ".join(text for name, text in parts.items() if self._data[name].notnull().any())
+        held = {text: None for name, text in parts.items() if self._data[name].notnull().any()}
         count = len(self.insurers)
         return (
-            f"<Portfolio: {count} insurer{'s' * (count > 1)}, origins {self.origins[0]} to "
-            f"{self.origins[-1]}, valued at {self.valuation}; {held}>"
+            f"{count} insurer{'s' * (count > 1)}, origins {self.origins[0]} to "
+            f"{self.origins[-1]}, valued at {self.valuation}; {', '.join(held)}"
         )
 
     def _labels(self, periods: Iterable[float]) -> list[str]:

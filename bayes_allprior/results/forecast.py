@@ -15,10 +15,6 @@ from bayes_allprior.model.data import ModelData
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.portfolio.link_ratios import latest_known
 
-# Past the data, the noise of a cell with no mean shrinks by this much a year. Otherwise a reserve's
-# spread would grow for ever with the horizon.
-_FADE = 0.7
-
 
 class _Rows:
     """The running amounts of some rows, shaped (with and without noise, draw, row)."""
@@ -27,7 +23,8 @@ class _Rows:
         shape = (len(paid), 2, draws)
         # Draws lie last in memory, which makes picking rows fast.
         self.paid, self.case = (
-            np.moveaxis(means.as_size(x)[:, None, None] + np.zeros(shape), 0, -1) for x in (paid, case)
+            np.moveaxis(means.as_size(x)[:, None, None] + np.zeros(shape), 0, -1)
+            for x in (paid, case)
         )
         self.has_case = np.isfinite(case)
 
@@ -36,14 +33,13 @@ class _Rows:
         rows: np.ndarray,
         insurers: np.ndarray,
         step: means.Step,
-        years_past_data: np.ndarray | float,
+        ages: np.ndarray,
         data: ModelData,
         rng: np.random.Generator,
     ) -> np.ndarray:
         """Move `rows` on by one period and return their payments."""
         paid, case = self.paid[..., rows], self.case[..., rows]
-        fade = _FADE ** np.maximum(years_past_data, 0)
-        drawn = noise.draw(step.moments(paid[0], case[0]), data, insurers, rng, fade)
+        drawn = noise.draw(step.moments(paid[0], case[0]), data, insurers, ages, rng)
         payments = np.empty_like(paid)
         payments[0], payments[1] = drawn[0], step.payment.at(paid[1], case[1])
         case[0], case[1] = drawn[1], step.case.at(paid[1], case[1])
@@ -57,7 +53,7 @@ def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[
 
     `tables` must run `data.horizon` calendar periods past the valuation. ``future``, ``expected``,
     ``tail`` and ``unrecorded`` are shaped (draw, insurer, origin) with the Prior row first, and
-    ``cash_flow`` (draw, insurer, period). ``unrecorded`` is what moved between a row's last known
+    ``by_period`` (draw, insurer, period). ``unrecorded`` is what moved between a row's last known
     amount and the valuation date.
     """
     draws, insurers = tables["log_v"].shape[:2]
@@ -66,7 +62,9 @@ def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[
     cash_flow = np.zeros((insurers, data.horizon - 1, draws))
     now = data.n_calendar - 1
 
-    def book(payments: np.ndarray, i: np.ndarray, row: np.ndarray, c: int, late: np.ndarray) -> None:
+    def book(
+        payments: np.ndarray, i: np.ndarray, row: np.ndarray, c: int, late: np.ndarray
+    ) -> None:
         if c <= now:
             unrecorded[:, i, row] += payments[0]
             return
@@ -91,8 +89,8 @@ def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[
             else:
                 at = np.full(len(live), c)
                 step = means.later_step(tables, data, i[live], w[live], at, rows.has_case[live])
-            past = (age - data.last_age[i])[live] / data.periods_per_year
-            book(rows.advance(live, i[live], step, past, data, rng), i[live], w[live] + 1, c, past > 0)
+            payments = rows.advance(live, i[live], step, age[live], data, rng)
+            book(payments, i[live], w[live] + 1, c, (age > data.last_age[i])[live])
 
     for c, i, payments in _prior_rows(tables, data, rng):
         book(payments, i, 0 * i, c, np.ones(len(i)))
@@ -101,7 +99,7 @@ def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[
         "expected": expected,
         "tail": tail,
         "unrecorded": unrecorded,
-        "cash_flow": np.moveaxis(cash_flow, -1, 0),
+        "by_period": np.moveaxis(cash_flow, -1, 0),
     }
 
 
@@ -119,6 +117,6 @@ def _prior_rows(tables: Values, data: ModelData, rng: np.random.Generator) -> It
         step = means.prior_row_step(
             tables, data, by_age, i, np.full(len(i), c), rows.has_case, case_by_age=held
         )
-        past = (c - now) / data.periods_per_year
-        yield c, i, rows.advance(np.arange(len(i)), i, step, past, data, rng)
+        youngest = c - data.first_origin[i] + 1
+        yield c, i, rows.advance(np.arange(len(i)), i, step, youngest, data, rng)
         held = by_age["case"]

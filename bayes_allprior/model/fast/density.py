@@ -1,129 +1,189 @@
 """The compiled log density and its gradient.
 
-Each backward block undoes the forward block above it. Names that start with ``d_`` are
-derivatives of the log density. Numba notices changes to this file alone when it checks its cache,
-so all compiled code lives here.
+Names that start with ``d_`` are derivatives of the log density. `t` is one insurer's predictors and
+`g` their derivatives, `s` and `ds` the same for its pattern, and `q` holds its cells. A function of
+cells runs twice: forward to fill in their means, then with `back` to pass on the derivatives that
+`_noise` has left. Numba's cache notices changes to this file alone, so all compiled code is here.
 """
 
-from __future__ import annotations
-
-from math import exp, expm1, isfinite, log, log1p, sqrt, tanh
+import math
+from math import sqrt, tanh
 
 import numpy as np
-from numba import njit
+from numba import carray, cfunc, njit, types
 
 from bayes_allprior.model.fast.layout import ROWS
-from bayes_allprior.model.means import REFERENCE, TINY
+from bayes_allprior.model.means import LEAST_ERROR, REFERENCE, TINY
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
-_inline = njit(inline="always", **_OPTIONS)
-_compiled = njit(cache=True, nogil=True, **_OPTIONS)
+_compiled = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)
+_exact = njit(
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    forceinline=True,
+    error_model="numpy",
+    fastmath={"contract"},
+)
 
-(
-    LOG_V, TAIL, DIRECTION, CASE_RATIO, PAY_PREMIUM, PAY_CASE, CASE_PREMIUM, CASE_CASE, PAY_NOISE,
-    CASE_NOISE, CORRELATION, SPEED, FIRST, PRIOR, PAY_CALENDAR, CASE_CALENDAR, ADEQUACY,
-    PRIOR_SPEED, PRIOR_CASE_RATIO, PRIOR_NOISE, FIRST_SD, PAY_POWER, CASE_POWER, LEVEL_GAP, LEVEL_SD,
-) = range(len(ROWS))  # fmt: skip
-# Rows of the scratch tables.
-MOVEMENT, FACTOR, SHARE, SLOPE, DECAY, V, GROSS, REACHED, NEXT, NEXT_GROSS, HELD, ULTIMATE = range(12)
-_HALF_LOG_2PI = log(2 * np.pi) / 2
-_LOG_REFERENCE = log(REFERENCE)
+_LOG_2 = math.log(2)
+_ROOT_HALF_BITS = np.float64(sqrt(0.5)).view(np.int64)
+_EXP_SERIES = np.array([1 / math.factorial(k) for k in range(11, -1, -1)])
+_LOG_SERIES = np.array([2 / k for k in range(17, 0, -2)])
 
-
-@_compiled
-def _score(y, mean, size, log_noise, power, relative, bend, floor):
-    """Standardise one amount. Returns what `_pair` needs for the density and its derivatives."""
-    log_size = log(size + TINY) - _LOG_REFERENCE
-    process = REFERENCE * exp(log_noise + power * log_size)
-    inverse = 1 / (mean * mean + bend * bend)
-    excess = (process + relative * size * size + floor) * inverse
-    s = log(1 + excess) if excess > 1e-3 else log1p(excess)
-    shrink = 1 / (1 + excess)
-    gain = sqrt(shrink) / bend
-    a = mean * gain
-    root = sqrt(a * a + 1)
-    centre = log(a + root) if a >= 0 else -log(root - a)
-    precision = 1 / sqrt(s)
-    z = (y - centre) * precision
-    z_s = 0.5 * precision * (a / root - z * precision)
-    return (
-        z, s, -precision * gain / root, z_s, -2 * mean * excess * inverse * shrink,
-        inverse * shrink, process, log_size,
-    )  # fmt: skip
+# fmt: off
+# Rows of t and g, in the order of ROWS.
+(LOG_V, TAIL, DIRECTION, CASE_RATIO, PAY_PREMIUM, PAY_CASE, CASE_PREMIUM, CASE_CASE, PAY_NOISE,
+ CASE_NOISE, CORRELATION, SPEED, FIRST, PRIOR, PAY_CALENDAR, ADEQUACY, PRIOR_SPEED,
+ PRIOR_NOISE, FIRST_SD, PAY_POWER, CASE_POWER, LEVEL_GAP, LEVEL_SD) = range(len(ROWS))
+# Rows of s and ds.
+(MOVEMENT, FACTOR, SHARE, SLOPE, DECAY, V, GROSS, REACHED, NEXT, NEXT_GROSS, HELD,
+ ULTIMATE) = range(12)
+# Rows of q, whose columns are the payments and then the case reserves.
+(MEAN, SIZE, NOISE, RELATIVE, RHO, POWER, LOG_SIZE, PROCESS, EXCESS, PRECISION, GAIN, Z, D_Z,
+ D_VARIANCE, D_MEAN, D_SIZE, D_NOISE, KEPT) = range(18)
+# Rows of the observed amounts, laid out like q.
+Y, SEEN, BEND, FLOOR = range(4)
+# fmt: on
 
 
-@_compiled
-def _back(score, d_z, size, power, relative):
-    """Return derivatives by the mean, the size, the log noise, the power and the relative variance."""
-    _, s, z_mean, z_s, s_mean, s_variance, process, log_size = score
-    d_s = d_z * z_s - 0.5 / s
-    d_variance = d_s * s_variance
-    d_noise = d_variance * process
-    d_size = d_noise * power / (size + TINY) + 2 * d_variance * relative * size
-    return d_z * z_mean + d_s * s_mean, d_size, d_noise, d_noise * log_size, d_variance * size * size
+@_exact
+def exp(x):
+    """Return e to the x. Unlike the C library's, this inlines, so that loops over it vectorise."""
+    x = min(max(x, -700.0), 700.0)
+    twos = np.floor(x * (1 / _LOG_2) + 0.5)
+    r, total = x - twos * _LOG_2, 0.0
+    for coefficient in _EXP_SERIES:
+        total = total * r + coefficient
+    return total * np.int64((np.int64(twos) + 1023) << 52).view(np.float64)
 
 
-@_inline
-def _pair(t, g, age, y, y_case, mean, size, case, extra, relative, bend, floor):
-    """Score a payment and the case reserve beside it, either of which may be missing."""
-    logp = z = d_z = d_mean = d_size = d_case = d_extra = d_relative = 0.0
-    variances = 1.0
-    paid = isfinite(y)
-    first = (0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    if paid:
-        first = _score(y, mean, size, t[PAY_NOISE, age] + extra, t[PAY_POWER, 0], relative, bend, floor)
-        z, variances = first[0], first[1]
-        logp, d_z = -0.5 * z * z - _HALF_LOG_2PI, -z
-    if isfinite(y_case):
-        power = t[CASE_POWER, 0]
-        second = _score(y_case, case, case, t[CASE_NOISE, age] + extra, power, relative, bend, floor)
-        rho = t[CORRELATION, age] if paid else 0.0
-        left = 1 - rho * rho
-        gap = second[0] - rho * z
-        pull = gap / left
-        logp -= 0.5 * gap * pull + _HALF_LOG_2PI
-        variances *= second[1] * left
-        d_z += rho * pull
-        g[CORRELATION, age] += gap * z - rho * gap * pull + rho
-        d_case, d_own, d_extra, d_power, d_relative = _back(second, -pull, case, power, relative)
-        d_case += d_own
-        g[CASE_NOISE, age] += d_extra
-        g[CASE_POWER, 0] += d_power
-    if paid:
-        d_mean, d_size, d_noise, d_power, d_more = _back(first, d_z, size, t[PAY_POWER, 0], relative)
-        g[PAY_NOISE, age] += d_noise
-        g[PAY_POWER, 0] += d_power
-        d_extra += d_noise
-        d_relative += d_more
-    return logp - 0.5 * log(variances), d_mean, d_size, d_case, d_extra, d_relative
+@_exact
+def log(x):
+    """Return the log of a positive number, for the same reason."""
+    bits = np.float64(x).view(np.int64)
+    twos = (bits - _ROOT_HALF_BITS) >> 52
+    rest = np.int64(bits - (twos << 52)).view(np.float64)
+    r, total = (rest - 1) / (rest + 1), 0.0
+    for coefficient in _LOG_SERIES:
+        total = total * (r * r) + coefficient
+    return twos * _LOG_2 + total * r
+
+
+@_exact
+def _expm1(x):
+    return exp(x) - 1 if abs(x) > 1e-3 else x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24))))
+
+
+@_exact
+def _log1p(x):
+    return log(1 + x) if x > 1e-3 else x * (1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4))))
 
 
 @_compiled
-def _pattern(t, s, sizes):
+def _noise(t, g, q, y, n, m):
+    """Score the first `m` amounts of `n` cells. Each loop writes few rows, so that it vectorises."""
+    for k in range(m):
+        q[POWER, k] = t[PAY_POWER if k < n else CASE_POWER, 0]
+    for k in range(m):
+        q[LOG_SIZE, k] = log((q[SIZE, k] + TINY) / REFERENCE)
+    for k in range(m):
+        q[PROCESS, k] = REFERENCE * exp(q[NOISE, k] + q[POWER, k] * q[LOG_SIZE, k])
+    for k in range(m):
+        variance = q[PROCESS, k] + q[RELATIVE, k] * q[SIZE, k] ** 2 + y[FLOOR, k]
+        q[EXCESS, k] = variance / (q[MEAN, k] ** 2 + y[BEND, k] ** 2)
+    for k in range(m):
+        q[PRECISION, k] = 1 / sqrt(_log1p(q[EXCESS, k]))
+    for k in range(m):
+        q[GAIN, k] = 1 / sqrt(q[MEAN, k] ** 2 + y[BEND, k] ** 2 * (1 + q[EXCESS, k]))
+    for k in range(m):
+        # asinh of the mean over the bend, less the lognormal correction, as an atanh.
+        rise = abs(q[MEAN, k]) * q[GAIN, k] + 1
+        square = rise * rise / (q[GAIN, k] ** 2 * y[BEND, k] ** 2 * (1 + q[EXCESS, k]))
+        q[Z, k] = log(square) * (0.5 if q[MEAN, k] >= 0 else -0.5)
+    for k in range(m):
+        q[Z, k] = y[SEEN, k] * (y[Y, k] - q[Z, k]) * q[PRECISION, k]
+
+    logp, product = 0.0, 1.0
+    for k in range(n):
+        z = q[Z, k]
+        product *= q[PRECISION, k] ** 2 if y[SEEN, k] else 1.0
+        q[D_Z, k], rho, q[RHO, k] = -z, q[RHO, k] * y[SEEN, k], 0.0
+        if m > n and y[SEEN, n + k]:
+            gap, sharpening = q[Z, n + k] - rho * z, 1 / (1 - rho * rho)
+            pull = gap * sharpening
+            product *= q[PRECISION, n + k] ** 2 * sharpening
+            q[D_Z, k], q[D_Z, n + k] = rho * pull - z, -pull
+            q[RHO, k] = gap * z - rho * gap * pull + rho
+            logp -= 0.5 * gap * pull
+        logp -= 0.5 * z * z
+        if k % 8 == 7 or k == n - 1:
+            logp, product = logp + 0.5 * log(product), 1.0
+
+    for k in range(m):
+        q[D_Z, k] *= q[PRECISION, k] * y[SEEN, k]
+    for k in range(m):
+        d_s = q[D_Z, k] * (q[MEAN, k] * q[GAIN, k] - q[Z, k] * q[PRECISION, k])
+        q[D_VARIANCE, k] = 0.5 * (d_s - y[SEEN, k] * q[PRECISION, k] ** 2)
+    for k in range(m):
+        q[D_VARIANCE, k] /= (q[MEAN, k] ** 2 + y[BEND, k] ** 2) * (1 + q[EXCESS, k])
+    for k in range(m):
+        q[D_MEAN, k] = -q[D_Z, k] * q[GAIN, k] - 2 * q[D_VARIANCE, k] * q[MEAN, k] * q[EXCESS, k]
+    for k in range(m):
+        q[D_NOISE, k] = q[D_VARIANCE, k] * q[PROCESS, k]
+    for k in range(m):
+        by_power = q[PROCESS, k] * q[POWER, k] / (q[SIZE, k] + TINY)
+        q[D_SIZE, k] = q[D_VARIANCE, k] * (by_power + 2 * q[RELATIVE, k] * q[SIZE, k])
+    for row, start, stop in ((PAY_POWER, 0, n), (CASE_POWER, n, m)):
+        total = 0.0
+        for k in range(np.uint64(start), np.uint64(stop)):
+            total += q[D_NOISE, k] * q[LOG_SIZE, k]
+        g[row, 0] = total
+    return logp
+
+
+@njit(inline="always", **_OPTIONS)
+def _exchange(t, g, q, k, n, age, mean, size, case, extra, relative, back):
+    """Post cell `k` for `_noise`, or collect its derivatives by the mean, size and case reserve."""
+    if back:
+        g[PAY_NOISE, age] += q[D_NOISE, k]
+        g[CASE_NOISE, age] += q[D_NOISE, n + k]
+        g[CORRELATION, age] += q[RHO, k]
+    else:
+        q[MEAN, k], q[SIZE, k], q[MEAN, n + k], q[SIZE, n + k] = mean, size, case, case
+        q[NOISE, k], q[NOISE, n + k] = t[PAY_NOISE, age] + extra, t[CASE_NOISE, age] + extra
+        q[RELATIVE, k], q[RELATIVE, n + k], q[RHO, k] = relative, relative, t[CORRELATION, age]
+        q[D_MEAN, n + k] = q[D_SIZE, n + k] = q[D_NOISE, n + k] = q[D_VARIANCE, n + k] = 0.0
+    return q[D_MEAN, k], q[D_SIZE, k], q[D_MEAN, n + k] + q[D_SIZE, n + k]
+
+
+@_compiled
+def _pattern(t, s, sizes, has_row):
     """Fill in the log factors and log shares, and take the other tables off their log scales."""
-    horizon, tail_start, _, per_year, reported, ages, calendars, _ = sizes
+    horizon, tail_start, per_year, reported = sizes[0], sizes[1], sizes[3], sizes[4]
+    for d in range(tail_start - 1, horizon):
+        odds = exp(-t[TAIL, d])
+        t[TAIL, d], s[DECAY, d] = -log(1 + odds) / per_year, odds / (1 + odds) / per_year
     fallen = 0.0
     for d in range(horizon):
-        s[DECAY, d] = 0.0
-        if d + 1 >= tail_start:
-            odds = exp(-t[TAIL, d])
-            fallen -= log(1 + odds) / per_year
-            s[DECAY, d] = odds / (1 + odds) / per_year
+        fallen += t[TAIL, d] if d + 1 >= tail_start else 0.0
         v = exp(t[LOG_V, d] + fallen)
-        s[MOVEMENT, d], s[SLOPE, d] = log1p(v), v / (1 + v)
+        s[MOVEMENT, d], s[SLOPE, d] = _log1p(v), v / (1 + v)
         t[DIRECTION, d] = tanh(t[DIRECTION, d]) if reported else 1.0
         s[FACTOR, d] = s[MOVEMENT, d] * t[DIRECTION, d]
-        t[CASE_RATIO, d] = exp(t[CASE_RATIO, d])
     s[SHARE, horizon - 1] = 0.0
     for d in range(horizon - 2, -1, -1):
         s[SHARE, d] = s[SHARE, d + 1] - s[FACTOR, d]
-    for d in range(ages):
+    for d in range(horizon if has_row else sizes[5]):
+        t[CASE_RATIO, d] = exp(t[CASE_RATIO, d])
+    for d in range(sizes[5]):
         for row in range(PAY_PREMIUM, CASE_CASE + 1):
             t[row, d] = exp(t[row, d])
         t[CORRELATION, d] = 1 - 2 / (1 + exp(2 * t[CORRELATION, d]))
-    for c in range(calendars):
+    for c in range(sizes[6]):
         for row in range(PAY_CALENDAR, ADEQUACY + 1):
             t[row, c] = exp(t[row, c])
+    for w in range(sizes[8]):
+        t[SPEED, w] = exp(t[SPEED, w])
 
 
 @_compiled
@@ -143,69 +203,73 @@ def _pattern_back(t, g, s, ds, sizes):
 
 
 @_compiled
-def _first_cells(t, g, s, ds, exposure, places, amounts, bend, floor):
-    logp, relative = 0.0, exp(2 * t[FIRST_SD, 0])
-    for k in range(len(places)):
+def _first_cells(t, g, s, ds, q, exposure, places, start, stop, back):
+    n, relative = len(places), exp(2 * t[FIRST_SD, 0])
+    for k in range(start, stop):
         w, c = places[k, 0], places[k, 1]
-        speed = exp(t[SPEED, w])
-        paid = exposure[w] * exp(t[FIRST, w] + s[SHARE, 0] * (speed - 1))
-        v = expm1(s[FACTOR, 0] * speed)
-        per_v = paid * t[CASE_RATIO, 0] * t[CASE_CALENDAR, c]
-        cell, d_mean, d_size, d_case, _, d_relative = _pair(
-            t, g, 0, amounts[k, 3], amounts[k, 4], paid, paid, per_v * v, 0.0, relative, bend, floor
+        speed = t[SPEED, w]
+        if not back:
+            q[KEPT, k] = exposure[w] * exp(t[FIRST, w] + s[SHARE, 0] * (speed - 1))
+            q[KEPT, n + k] = _expm1(s[FACTOR, 0] * speed)
+        paid, v = q[KEPT, k], q[KEPT, n + k]
+        per_v = paid * t[CASE_RATIO, 0] * t[ADEQUACY, c]
+        d_mean, d_size, d_case = _exchange(
+            t, g, q, k, n, 0, paid, paid, per_v * v, 0.0, relative, back
         )
-        logp += cell
+        if not back:
+            continue
         d_log_case = d_case * per_v * v
         d_log_paid = (d_mean + d_size) * paid + d_log_case
         d_factor = d_case * per_v * (1 + v) * speed
-        g[FIRST_SD, 0] += 2 * relative * d_relative
+        g[FIRST_SD, 0] += (
+            2
+            * relative
+            * (q[D_VARIANCE, k] + q[D_VARIANCE, n + k] * (per_v * v / (paid + 1e-300)) ** 2)
+            * paid**2
+        )
         g[CASE_RATIO, 0] += d_log_case
-        g[CASE_CALENDAR, c] += d_log_case
+        g[ADEQUACY, c] += d_log_case
         g[FIRST, w] += d_log_paid
         g[SPEED, w] += d_log_paid * s[SHARE, 0] * speed + d_factor * s[FACTOR, 0]
         ds[SHARE, 0] += d_log_paid * (speed - 1)
         ds[FACTOR, 0] += d_factor
-    return logp
 
 
 @_compiled
-def _later_cells(t, g, s, ds, exposure, places, amounts, bend, floor, reported):
-    logp = speed = v = following = by_premium = 0.0
-    last_w = last_c = -9
-    for k in range(len(places)):
+def _later_cells(t, g, s, ds, q, exposure, places, before, start, stop, reported, back):
+    n, v, following, by_premium = len(places), 0.0, 0.0, 0.0
+    for k in range(start, stop):
         w, c = places[k, 0], places[k, 1]
-        d = c - w - 2
-        if w == last_w and c == last_c + 1:
+        d, speed = c - w - 2, t[SPEED, w]
+        if k > start and w == places[k - 1, 0] and c == places[k - 1, 1] + 1:
             by_premium, v = by_premium * (1 + v), following
         else:
-            speed = exp(t[SPEED, w])
             by_premium = exposure[w] * exp(t[FIRST, w] - s[SHARE, 0] + s[SHARE, d] * speed)
-            v = expm1(s[FACTOR, d] * speed)
-        last_w, last_c = w, c
-        following = expm1(s[FACTOR, d + 1] * speed)
-        gross = expm1(s[MOVEMENT, d] * speed) if reported else v
-        paid, has_case = amounts[k, 0], amounts[k, 2]
-        by_case = amounts[k, 1] / (t[CASE_RATIO, d] * t[ADEQUACY, c - 1])
+            v = _expm1(s[FACTOR, d] * speed)
+        if not back:
+            q[KEPT, k] = _expm1(s[FACTOR, d + 1] * speed)
+        following = q[KEPT, k]
+        gross = _expm1(s[MOVEMENT, d] * speed) if reported else v
+        paid, has_case = before[k, 0], before[k, 2]
+        by_case = before[k, 1] / (t[CASE_RATIO, d] * t[ADEQUACY, c - 1])
 
         premium, case = t[PAY_PREMIUM, d], t[PAY_CASE, d] * has_case
         unit = 1 / (1 + premium + case)
-        scale = t[PAY_CALENDAR, c] * unit
-        base = paid + premium * by_premium
+        scale, base = t[PAY_CALENDAR, c] * unit, paid + premium * by_premium
         mean, size = scale * (v * base + case * by_case), scale * (gross * base + case * by_case)
 
         premium2, case2 = t[CASE_PREMIUM, d], t[CASE_CASE, d] * has_case
-        unit2 = 1 / (1 + premium2 + case2)
-        per_v = 1 / (v + 1e-300)
+        unit2, per_v = 1 / (1 + premium2 + case2), 1 / (v + 1e-300)
         from_case = case2 * by_case * per_v
-        scale2 = t[CASE_RATIO, d + 1] * t[CASE_CALENDAR, c] * (1 + v) * unit2
+        scale2 = t[CASE_RATIO, d + 1] * t[ADEQUACY, c] * (1 + v) * unit2
         base2 = paid + premium2 * by_premium + from_case
         next_case = scale2 * following * base2
 
-        cell, d_mean, d_size, d_case, _, _ = _pair(
-            t, g, d + 1, amounts[k, 3], amounts[k, 4], mean, size, next_case, 0.0, 0.0, bend, floor
+        d_mean, d_size, d_case = _exchange(
+            t, g, q, k, n, d + 1, mean, size, next_case, 0.0, LEAST_ERROR**2, back
         )
-        logp += cell
-
+        if not back:
+            continue
         d_log_mean, d_log_case = d_mean * mean + d_size * size, d_case * next_case
         d_base2 = d_case * scale2 * following
         via_premium = (d_mean * v + d_size * gross) * scale * premium * by_premium
@@ -216,7 +280,7 @@ def _later_cells(t, g, s, ds, exposure, places, amounts, bend, floor, reported):
         g[CASE_PREMIUM, d] += via_premium2 - d_log_case * premium2 * unit2
         g[CASE_CASE, d] += via_case2 - d_log_case * case2 * unit2
         g[PAY_CALENDAR, c] += d_log_mean
-        g[CASE_CALENDAR, c] += d_log_case
+        g[ADEQUACY, c] += d_log_case
         g[CASE_RATIO, d + 1] += d_log_case
         g[CASE_RATIO, d] -= via_case + via_case2
         g[ADEQUACY, c - 1] -= via_case + via_case2
@@ -237,177 +301,225 @@ def _later_cells(t, g, s, ds, exposure, places, amounts, bend, floor, reported):
             + d_movement * s[MOVEMENT, d]
             + d_following * s[FACTOR, d + 1]
         )
-    return logp
 
 
 @_compiled
-def _diagonal(s, row, reach, years, horizon):
-    """Sum a table by age over the prior years. The oldest year's position in it is `reach`."""
-    total = 0.0
-    for j in range(max(0, reach - horizon + 1), min(years, reach + 1)):
-        total += s[ULTIMATE, np.uint64(j)] * s[row, np.uint64(reach - j)]
+def _prior_years(t, s, prior_years, sizes):
+    """Fill in the prior years' ultimates, youngest first, and their pattern."""
+    speed, years = exp(t[PRIOR_SPEED, 0]), prior_years.shape[1]
+    reached = exp(s[SHARE, 0] * speed)
+    for d in range(sizes[2] - 1):
+        s[V, d] = _expm1(s[FACTOR, d] * speed)
+        s[GROSS, d] = _expm1(s[MOVEMENT, d] * speed) if sizes[4] else s[V, d]
+        s[REACHED, d], s[NEXT, d] = reached, reached * s[V, d]
+        s[NEXT_GROSS, d], s[HELD, d] = reached * s[GROSS, d], s[NEXT, d] * t[CASE_RATIO, d]
+        reached *= 1 + s[V, d]
+    for j in range(years):
+        level = exp(t[PRIOR, j] - s[SHARE, 0] * prior_years[1, j])
+        s[ULTIMATE, years - 1 - j] = prior_years[0, j] * level
+
+
+@_compiled
+def _prior_years_back(t, g, s, ds, prior_years, sizes):
+    speed, years = exp(t[PRIOR_SPEED, 0]), prior_years.shape[1]
+    for j in range(years):
+        g[PRIOR, j] = ds[ULTIMATE, years - 1 - j] * s[ULTIMATE, years - 1 - j]
+        ds[SHARE, 0] -= g[PRIOR, j] * prior_years[1, j]
+    for d in range(sizes[2] - 1):
+        d_next = ds[NEXT, d] + ds[HELD, d] * t[CASE_RATIO, d]
+        d_share = (d_next * s[NEXT, d] + ds[NEXT_GROSS, d] * s[NEXT_GROSS, d]) * speed
+        d_factor = d_next * s[REACHED, d] * (1 + s[V, d]) * speed
+        d_movement = ds[NEXT_GROSS, d] * s[REACHED, d] * (1 + s[GROSS, d]) * speed
+        g[CASE_RATIO, d] += ds[HELD, d] * s[HELD, d]
+        ds[SHARE, d] += d_share
+        ds[FACTOR, d] += d_factor
+        ds[MOVEMENT, d] += d_movement
+        g[PRIOR_SPEED, 0] += (
+            d_share * s[SHARE, d] + d_factor * s[FACTOR, d] + d_movement * s[MOVEMENT, d]
+        )
+
+
+@_compiled
+def _diagonal(s, ds, row, youngest, years, ages, d_total):
+    """Sum a table along a diagonal that starts at position `youngest`, and pass back `d_total`."""
+    total, first = 0.0, max(-youngest, 0)
+    year, age = np.uint64(first), np.uint64(first + youngest)
+    count = np.uint64(max(min(years, ages - youngest) - first, 0))
+    if d_total == 0:
+        for j in range(count):
+            total += s[ULTIMATE, year + j] * s[row, age + j]
+    else:
+        for j in range(count):
+            ds[ULTIMATE, year + j] += d_total * s[row, age + j]
+            ds[row, age + j] += d_total * s[ULTIMATE, year + j]
     return total
 
 
 @_compiled
-def _diagonal_back(s, ds, row, reach, years, horizon, d_total):
-    for j in range(max(0, reach - horizon + 1), min(years, reach + 1)):
-        ds[ULTIMATE, np.uint64(j)] += d_total * s[row, np.uint64(reach - j)]
-        ds[row, np.uint64(reach - j)] += d_total * s[ULTIMATE, np.uint64(j)]
-
-
-@_compiled
-def _prior_cells(t, g, s, ds, prior_years, places, amounts, bend, floor, sizes):
-    horizon, _, last_age, _, reported, _, _, oldest = sizes
-    years, ages = prior_years.shape[1], last_age - 1
-    speed, extra_ratio = exp(t[PRIOR_SPEED, 0]), exp(t[PRIOR_CASE_RATIO, 0])
-    reached = exp(s[SHARE, 0] * speed)
-    for d in range(ages):
-        s[V, d] = expm1(s[FACTOR, d] * speed)
-        s[GROSS, d] = expm1(s[MOVEMENT, d] * speed) if reported else s[V, d]
-        s[REACHED, d], s[NEXT, d], s[NEXT_GROSS, d] = reached, reached * s[V, d], reached * s[GROSS, d]
-        s[HELD, d] = s[NEXT, d] * t[CASE_RATIO, d] * extra_ratio
-        reached *= 1 + s[V, d]
-    for j in range(years):
-        s[ULTIMATE, j] = prior_years[0, j] * exp(t[PRIOR, j] - s[SHARE, 0] * prior_years[1, j])
-
-    logp = 0.0
-    for k in range(len(places)):
+def _prior_cells(t, g, s, ds, q, years, places, before, start, stop, sizes, back):
+    n, ages, reported = len(places), sizes[2] - 1, sizes[4]
+    for k in range(start, stop):
         c = places[k, 1]
-        d, previous = min(max(c - places[k, 0] - 2, 0), horizon - 2), max(c - 1, 0)
-        reach, has_case = c - oldest - 1, amounts[k, 2]
-        paying = t[PAY_CALENDAR, c] * _diagonal(s, NEXT, reach - 1, years, ages)
-        moving = paying
+        d, previous = min(max(c - places[k, 0] - 2, 0), sizes[0] - 2), max(c - 1, 0)
+        age, has_case = c - sizes[7] - 1, before[k, 2]
+        paying = moving = t[PAY_CALENDAR, c] * _diagonal(s, ds, NEXT, age - 1, years, ages, 0.0)
         if reported:
-            moving = t[PAY_CALENDAR, c] * _diagonal(s, NEXT_GROSS, reach - 1, years, ages)
-        holding = t[CASE_CALENDAR, c] * _diagonal(s, HELD, reach, years, ages)
-        before = t[ADEQUACY, previous] * _diagonal(s, HELD, reach - 1, years, ages) + 1e-300
-        gap = min(amounts[k, 1] / before, 1e250) - 1
+            moving = t[PAY_CALENDAR, c] * _diagonal(s, ds, NEXT_GROSS, age - 1, years, ages, 0.0)
+        holding = t[ADEQUACY, c] * _diagonal(s, ds, HELD, age, years, ages, 0.0)
+        held = t[ADEQUACY, previous] * _diagonal(s, ds, HELD, age - 1, years, ages, 0.0) + 1e-300
+        gap = min(before[k, 1] / held, 1e250) - 1
         total = 1 + t[PAY_PREMIUM, d] + t[PAY_CASE, d] * has_case
         total2 = 1 + t[CASE_PREMIUM, d] + t[CASE_CASE, d] * has_case
         weight, weight2 = t[PAY_CASE, d] * has_case / total, t[CASE_CASE, d] * has_case / total2
         lift, lift2 = 1 + weight * gap, 1 + weight2 * gap
 
-        cell, d_mean, d_size, d_case, d_extra, _ = _pair(
-            t, g, d + 1, amounts[k, 3], amounts[k, 4], paying * lift, moving * lift,
-            holding * lift2, t[PRIOR_NOISE, 0], 0.0, bend, floor,
+        d_mean, d_size, d_case = _exchange(
+            t, g, q, k, n, d + 1, paying * lift, moving * lift, holding * lift2,
+            t[PRIOR_NOISE, 0], LEAST_ERROR**2, back,
         )  # fmt: skip
-        logp += cell
-
+        if not back:
+            continue
         d_lift, d_lift2 = d_mean * paying + d_size * moving, d_case * holding
-        d_log_before = -(d_lift * weight + d_lift2 * weight2) * (gap + 1)
-        g[PRIOR_NOISE, 0] += d_extra
+        d_log_held = -(d_lift * weight + d_lift2 * weight2) * (gap + 1)
+        g[PRIOR_NOISE, 0] += q[D_NOISE, k] + q[D_NOISE, n + k]
         g[PAY_CASE, d] += d_lift * gap * weight * (1 - weight)
         g[PAY_PREMIUM, d] -= d_lift * gap * weight * t[PAY_PREMIUM, d] / total
         g[CASE_CASE, d] += d_lift2 * gap * weight2 * (1 - weight2)
         g[CASE_PREMIUM, d] -= d_lift2 * gap * weight2 * t[CASE_PREMIUM, d] / total2
         g[PAY_CALENDAR, c] += d_lift * lift
-        g[CASE_CALENDAR, c] += d_lift2 * lift2
-        g[ADEQUACY, previous] += d_log_before
+        g[ADEQUACY, c] += d_lift2 * lift2
+        g[ADEQUACY, previous] += d_log_held
         paid_lift = lift * t[PAY_CALENDAR, c]
         if reported:
-            _diagonal_back(s, ds, NEXT_GROSS, reach - 1, years, ages, d_size * paid_lift)
+            _diagonal(s, ds, NEXT_GROSS, age - 1, years, ages, d_size * paid_lift)
         else:
             d_mean += d_size
-            _diagonal_back(s, ds, HELD, reach, years, ages, d_case * lift2 * t[CASE_CALENDAR, c])
-            _diagonal_back(s, ds, HELD, reach - 1, years, ages, d_log_before * t[ADEQUACY, previous] / before)
-        _diagonal_back(s, ds, NEXT, reach - 1, years, ages, d_mean * paid_lift)
-
-    for j in range(years):
-        g[PRIOR, j] = ds[ULTIMATE, j] * s[ULTIMATE, j]
-        ds[SHARE, 0] -= g[PRIOR, j] * prior_years[1, j]
-    for d in range(ages):
-        d_log_held = ds[HELD, d] * s[HELD, d]
-        d_next = ds[NEXT, d] + ds[HELD, d] * t[CASE_RATIO, d] * extra_ratio
-        d_share = (d_next * s[NEXT, d] + ds[NEXT_GROSS, d] * s[NEXT_GROSS, d]) * speed
-        d_factor = d_next * s[REACHED, d] * (1 + s[V, d]) * speed
-        d_movement = ds[NEXT_GROSS, d] * s[REACHED, d] * (1 + s[GROSS, d]) * speed
-        g[CASE_RATIO, d] += d_log_held
-        g[PRIOR_CASE_RATIO, 0] += d_log_held
-        ds[SHARE, d] += d_share
-        ds[FACTOR, d] += d_factor
-        ds[MOVEMENT, d] += d_movement
-        g[PRIOR_SPEED, 0] += d_share * s[SHARE, d] + d_factor * s[FACTOR, d] + d_movement * s[MOVEMENT, d]
-    return logp
+            _diagonal(s, ds, HELD, age, years, ages, d_case * lift2 * t[ADEQUACY, c])
+            _diagonal(s, ds, HELD, age - 1, years, ages, d_log_held * t[ADEQUACY, previous] / held)
+        _diagonal(s, ds, NEXT, age - 1, years, ages, d_mean * paid_lift)
 
 
 @_compiled
-def _likelihood(tables, gradients, sizes, insurers, exposure, prior_years, starts, places, amounts):
-    s = np.zeros((ULTIMATE + 1, tables.shape[2]))
-    ds = np.empty_like(s)
+def _insurer(t, g, s, ds, q, sizes, exposure, prior_years, counts, places, before, y):
+    """Return one insurer's log likelihood and its loss ratio's prior, and fill in `g`."""
+    later, prior, n = counts[0], counts[1], len(places)
+    _pattern(t, s, sizes, n > prior)
+    if n > prior:
+        _prior_years(t, s, prior_years, sizes)
     logp = 0.0
-    for i in range(len(tables)):
-        t, g, bend, floor = tables[i], gradients[i], insurers[i, 0], insurers[i, 1]
-        a, b, c, end = starts[3 * i], starts[3 * i + 1], starts[3 * i + 2], starts[3 * i + 3]
-        for row in range(len(ds)):
-            for column in range(ds.shape[1]):
-                ds[row, column] = 0.0
-        _pattern(t, s, sizes)
-        logp += _first_cells(t, g, s, ds, exposure[i], places[a:b], amounts[a:b], bend, floor)
-        logp += _later_cells(t, g, s, ds, exposure[i], places[b:c], amounts[b:c], bend, floor, sizes[4])
-        if end > c:
-            logp += _prior_cells(t, g, s, ds, prior_years[i], places[c:end], amounts[c:end], bend, floor, sizes)
+    for back in range(2):
+        _first_cells(t, g, s, ds, q, exposure, places, np.int64(0), later, back)
+        _later_cells(t, g, s, ds, q, exposure, places, before, later, prior, sizes[4], back)
+        _prior_cells(t, g, s, ds, q, prior_years.shape[1], places, before, prior, n, sizes, back)
+        if not back:
+            logp = _noise(t, g, q, y, n, n * counts[2])
+    if n > prior:
+        _prior_years_back(t, g, s, ds, prior_years, sizes)
+    precision = exp(-t[LEVEL_SD, 0])
+    z = (t[LEVEL_GAP, 0] - s[SHARE, 0]) * precision
+    g[LEVEL_GAP, 0], g[LEVEL_SD, 0] = -z * precision, z * z - 1
+    ds[SHARE, 0] += z * precision
+    _pattern_back(t, g, s, ds, sizes)
+    return logp - 0.5 * z * z - t[LEVEL_SD, 0]
 
-        # The loss ratio's hierarchical prior, which needs the pattern.
-        precision = exp(-t[LEVEL_SD, 0])
-        z = (t[LEVEL_GAP, 0] - s[SHARE, 0]) * precision
-        logp -= 0.5 * z * z + t[LEVEL_SD, 0]
-        g[LEVEL_GAP, 0], g[LEVEL_SD, 0] = -z * precision, z * z - 1
-        ds[SHARE, 0] += z * precision
-        _pattern_back(t, g, s, ds, sizes)
+
+@_compiled
+def _hierarchy(point, links, numbers, x, gaps, gains, precisions):
+    """Fill in the parameters' values `x`, and return the log prior less its constant."""
+    logp, whole = 0.0, 1.0
+    for e in range(len(point)):
+        centring, spread = numbers[e, 3], x[links[e, 4]]
+        covariate = numbers[e, 2] + x[links[e, 2]] - x[links[e, 3]]
+        mean = numbers[e, 0] + x[links[e, 0]] + x[links[e, 1]] * covariate
+        if e == 0 or links[e, 4] != links[e - 1, 4]:
+            whole = exp(spread)
+        narrow = exp(-centring * spread) if centring > 0 else 1.0
+        gains[e], precisions[e] = whole * narrow, narrow / numbers[e, 1]
+        gaps[e] = point[e] - centring * mean
+        x[e] = mean + gaps[e] * gains[e]
+        logp -= 0.5 * (gaps[e] * precisions[e]) ** 2 + centring * spread
     return logp
 
 
 @_compiled
-def log_density(
-    point, links, numbers, constant, offset, runs, coefficients,
-    sizes, insurers, exposure, prior_years, starts, places, amounts,
-):  # fmt: skip
-    """Return the log density and its gradient. The arguments are the fields of the layouts."""
-    n = len(point)
-    x, scores, gains, precisions = np.zeros(n + 1), np.empty(n), np.empty(n), np.empty(n)
-    logp = constant
-    for e in range(n):
-        parent, slope, own, industry, spread = links[e, 0], links[e, 1], links[e, 2], links[e, 3], links[e, 4]
-        centring = numbers[e, 3]
-        mean = numbers[e, 0] + x[parent] + x[slope] * (numbers[e, 2] + x[own] - x[industry])
-        if e == 0 or spread != links[e - 1, 4]:
-            whole = exp(x[spread])
-        narrow = exp(-centring * x[spread]) if centring > 0 else 1.0
-        gains[e], precisions[e] = whole * narrow, narrow / numbers[e, 1]
-        gap = point[e] - centring * mean
-        scores[e] = gap
-        x[e] = mean + gap * gains[e]
-        logp -= 0.5 * (gap * precisions[e]) ** 2 + centring * x[spread]
-
-    tables = offset.copy()
-    flat = tables.ravel()
-    for r in range(len(runs)):
-        value, target, first = x[runs[r, 0]], np.uint64(runs[r, 1]), np.uint64(runs[r, 2])
-        for k in range(np.uint64(runs[r, 3])):
-            flat[target + k] += value * coefficients[first + k]
-
-    gradients = np.zeros(tables.shape)
-    logp += _likelihood(tables, gradients, sizes, insurers, exposure, prior_years, starts, places, amounts)
-
-    d_x, flat = np.zeros(n + 1), gradients.ravel()
-    for r in range(len(runs)):
-        total, target, first = 0.0, np.uint64(runs[r, 1]), np.uint64(runs[r, 2])
-        for k in range(np.uint64(runs[r, 3])):
-            total += flat[target + k] * coefficients[first + k]
-        d_x[runs[r, 0]] += total
-
-    gradient = np.empty(n)
-    for e in range(n - 1, -1, -1):
-        parent, slope, own, industry, spread = links[e, 0], links[e, 1], links[e, 2], links[e, 3], links[e, 4]
-        centring, z = numbers[e, 3], scores[e] * precisions[e]
+def _hierarchy_back(gradient, links, numbers, x, d_x, gaps, gains, precisions):
+    for e in range(len(gradient) - 1, -1, -1):
+        centring, z = numbers[e, 3], gaps[e] * precisions[e]
         gradient[e] = d_x[e] * gains[e] - z * precisions[e]
-        if spread < n:
-            d_x[spread] += d_x[e] * scores[e] * gains[e] * (1 - centring) + centring * (z * z - 1)
-        if parent < n:
+        d_x[links[e, 4]] += d_x[e] * gaps[e] * gains[e] * (1 - centring) + centring * (z * z - 1)
+        if links[e, 0] < len(gradient):
             d_mean = d_x[e] - centring * gradient[e]
-            d_x[parent] += d_mean
-            d_x[slope] += d_mean * (numbers[e, 2] + x[own] - x[industry])
-            d_x[own] += d_mean * x[slope]
-            d_x[industry] -= d_mean * x[slope]
-    return logp, gradient
+            d_x[links[e, 0]] += d_mean
+            d_x[links[e, 1]] += d_mean * (numbers[e, 2] + x[links[e, 2]] - x[links[e, 3]])
+            d_x[links[e, 2]] += d_mean * x[links[e, 1]]
+            d_x[links[e, 3]] -= d_mean * x[links[e, 1]]
+
+
+@njit(**_OPTIONS)
+def _unpack(words, header, k):
+    """Return the `k`-th matrix of a packed buffer."""
+    start, rows, columns = header[k, 0], header[k, 1], header[k, 2]
+    return words[start : start + rows * columns].reshape(rows, columns)
+
+
+_DOUBLES = types.CPointer(types.double)
+
+
+@cfunc(
+    types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=True, **_OPTIONS
+)
+def log_density(n, point_at, gradient_at, logp_at, packed):
+    """Write the log density and its gradient, by nutpie's C convention. See `layout.pack`."""
+    header = carray(packed, (14, 3), np.int64)
+    ints, reals = carray(packed, header[13, 0], np.int64), carray(packed, header[13, 0], np.float64)
+    sizes, spans = _unpack(ints, header, 0)[0], _unpack(ints, header, 1)
+    links, runs = (
+        _unpack(carray(packed, header[13, 0], np.uint64), header, 2),
+        _unpack(ints, header, 3),
+    )
+    places, numbers = _unpack(ints, header, 4), _unpack(reals, header, 5)
+    offset, coefficients = _unpack(reals, header, 6), _unpack(reals, header, 7)[0]
+    exposure, prior_years = _unpack(reals, header, 8), _unpack(reals, header, 9)
+    before, amounts = _unpack(reals, header, 10), _unpack(reals, header, 11)[0]
+
+    count, width, table = np.int64(n), sizes[9], offset.shape[1]
+    work, q = np.zeros((5, count + 1)), np.zeros((KEPT + 1, 2 * sizes[10]))
+    s, flat_ds = np.zeros((ULTIMATE + 1, width)), np.zeros((ULTIMATE + 1) * width)
+    flat_t, flat_g, x, d_x = np.zeros(table), np.zeros(table), work[0], work[1]
+
+    logp = _hierarchy(carray(point_at, count), links, numbers, x, work[2], work[3], work[4])
+    for i in range(len(offset)):
+        for k in range(table):
+            flat_t[k], flat_g[k] = offset[i, k], 0.0
+        for k in range(len(flat_ds)):
+            flat_ds[k] = 0.0
+        for r in range(spans[i, 0], spans[i, 1]):
+            value, target, first = x[runs[r, 0]], np.uint64(runs[r, 1]), np.uint64(runs[r, 2])
+            for j in range(np.uint64(runs[r, 3])):
+                flat_t[target + j] += value * coefficients[first + j]
+        start, stop = spans[i, 2], spans[i, 3]
+        logp += _insurer(
+            flat_t.reshape(-1, width), flat_g.reshape(-1, width), s, flat_ds.reshape(-1, width), q,
+            sizes, exposure[i], prior_years[2 * i : 2 * i + 2], spans[i, 4:], places[start:stop],
+            before[start:stop], amounts[8 * start : 8 * stop].reshape(4, 2 * (stop - start)),
+        )  # fmt: skip
+        for r in range(spans[i, 0], spans[i, 1]):
+            total, target, first = 0.0, np.uint64(runs[r, 1]), np.uint64(runs[r, 2])
+            for j in range(np.uint64(runs[r, 3])):
+                total += flat_g[target + j] * coefficients[first + j]
+            d_x[runs[r, 0]] += total
+    gradient = carray(gradient_at, count)
+    _hierarchy_back(gradient, links, numbers, x, d_x, work[2], work[3], work[4])
+
+    logp_at[0] = check = logp + _unpack(reals, header, 12)[0, 0]
+    for e in range(count):
+        check += gradient[e]
+    return 0 if abs(check) < np.inf else 3  # a positive code is a divergence, not a failure
+
+
+@cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
+def keep_point(n, _, point_at, kept_at, __):
+    """Record a draw as it is, by nutpie's C convention."""
+    for e in range(n):
+        kept_at[e] = point_at[e]
+    return 0

@@ -1,12 +1,10 @@
-"""Flatten a model's structure into the plain arrays that the compiled density reads."""
+"""Flatten a model's structure into the one buffer that the compiled density reads."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from bayes_allprior.model.data import Cells, ModelData
+from bayes_allprior.model.data import ModelData
 from bayes_allprior.model.means import as_size
 from bayes_allprior.model.noise import bend_and_floor
 from bayes_allprior.model.parameters import Values
@@ -14,35 +12,8 @@ from bayes_allprior.model.structure import AXES, Structure
 
 # The predictors that the likelihood reads, in the order of the rows of its table.
 ROWS = [name for name in AXES if not name.endswith("log_premium")]
-
-
-class Hierarchy(NamedTuple):
-    """Each scalar's prior. An absent link points at a zero that follows the values."""
-
-    links: np.ndarray  # parent, slope, own, industry, spread
-    numbers: np.ndarray  # mean, sd, covariate, centring
-    constant: float
-
-
-class Linear(NamedTuple):
-    """The map from values to predictors, as runs of coefficients down one predictor's axis."""
-
-    offset: np.ndarray
-    runs: np.ndarray  # value, first position in the table, first coefficient, length
-    coefficients: np.ndarray
-
-
-class Observed(NamedTuple):
-    """The data. Cells are sorted by insurer, and `starts` says where each insurer's begin."""
-
-    sizes: np.ndarray  # horizon, tail start, Prior row's last age, periods a year, reported basis,
-    # ages that cells reach, calendar periods, position of the oldest prior origin
-    insurers: np.ndarray  # bend, floor
-    exposure: np.ndarray
-    prior_years: np.ndarray  # exposure, 1 where the loss ratio is estimated
-    starts: np.ndarray
-    places: np.ndarray  # origin, calendar
-    amounts: np.ndarray  # paid before, case before, has case before, asinh of payment and case
+# The other tables by age matter only at the ages that cells reach.
+_TO_THE_HORIZON = ("log_v", "tail_logit", "direction", "log_case_ratio")
 
 
 def positions(structure: Structure) -> dict[str, np.ndarray]:
@@ -55,8 +26,44 @@ def positions(structure: Structure) -> dict[str, np.ndarray]:
     return found
 
 
-def hierarchy(structure: Structure) -> Hierarchy:
-    """Lay out the priors."""
+def pack(structure: Structure) -> np.ndarray:
+    """Return 8-byte words: each matrix's start, rows and columns, the length, then the matrices."""
+    data = structure.data
+    links, numbers = _hierarchy(structure)
+    offset, runs, coefficients, run_starts = _linear(structure)
+    cell_spans, places, before, amounts, seen = _cells(data)
+    sizes = [
+        data.horizon,
+        max(data.tail_start, 2),
+        data.prior_row_last_age,
+        data.periods_per_year,
+        data.reported_basis,
+        _ages_reached(data),
+        data.n_calendar,
+        data.prior_origins[-1] - data.origins[0] if len(data.prior_origins) else 0,
+        len(data.origins),
+        max(structure.lengths.values()),
+        (cell_spans[:, 1] - cell_spans[:, 0]).max(),
+    ]
+    spans = np.column_stack([run_starts[:-1], run_starts[1:], cell_spans])
+    prior_years = np.stack([data.prior_exposure, np.isnan(data.prior_loss_ratio)], axis=1)
+    sds = numbers[np.isfinite(numbers[:, 1]), 1]
+    constant = -np.log(sds).sum() - (len(numbers) + seen) * np.log(2 * np.pi) / 2
+
+    whole = [np.atleast_2d(x).astype(np.int64) for x in (sizes, spans, links, runs, places)]
+    real = [
+        np.atleast_2d(x).astype(float)
+        for x in (numbers, offset, coefficients, data.exposure, np.vstack(list(prior_years)))
+    ] + [np.atleast_2d(x).astype(float) for x in (before, amounts, constant)]
+    matrices = whole + real
+    starts = np.cumsum([3 * (len(matrices) + 1)] + [matrix.size for matrix in matrices])
+    header = np.column_stack([starts, [*(matrix.shape for matrix in matrices), (0, 0)]])
+    words = [header.astype(np.int64), *matrices]
+    return np.concatenate([matrix.ravel().view(np.int64) for matrix in words])
+
+
+def _hierarchy(structure: Structure) -> tuple[np.ndarray, np.ndarray]:
+    """Return each scalar's links and numbers. An absent link points at a zero after the values."""
     place = positions(structure)
     zero = sum(index.size for index in place.values())
     links, numbers = [], []
@@ -68,39 +75,37 @@ def hierarchy(structure: Structure) -> Hierarchy:
         numbers.append(
             [np.broadcast_to(x, p.shape).ravel() for x in (p.mean, p.sd, covariate, p.centring)]
         )
-    table = np.ascontiguousarray(np.hstack(numbers).T, dtype=float)
-    sd = table[np.isfinite(table[:, 1]), 1]
-    constant = float(-np.log(sd).sum() - zero * np.log(2 * np.pi) / 2)
-    return Hierarchy(np.ascontiguousarray(np.hstack(links).T, dtype=np.uint32), table, constant)
+    return np.hstack(links).T, np.hstack(numbers).T
 
 
-def linear(structure: Structure) -> Linear:
+def _linear(structure: Structure) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Read the predictors' coefficients off the terms' own formulas, one column at a time.
 
     Insurers do not touch each other's rows, so one probe moves a value for all of them at once.
+    A run is a value, where its coefficients land in an insurer's table, their start and their
+    count. Returns the tables at zero, the runs by insurer, the coefficients, and each insurer's
+    first run.
     """
-    width = max(structure.lengths.values())
-    needed = ages_reached(structure.data)
+    width, needed = max(structure.lengths.values()), _ages_reached(structure.data)
     zeros = {p.name: np.zeros(p.shape) for p in structure.parameters}
 
     def table(values: Values) -> np.ndarray:
         found = structure.predictors(values)
-        stacked = np.zeros((*found["log_v"].shape[:-1], len(ROWS), width))
+        shape = np.broadcast_shapes(*(predictor.shape[:-1] for predictor in found.values()))
+        stacked = np.zeros((*shape, len(ROWS), width))
         for row, name in enumerate(ROWS):
-            # Only the pattern and the case ratio matter at ages that no cell reaches.
-            whole = AXES[name] != "age" or name in ("log_v", "tail_logit", "direction", "log_case_ratio")
+            whole = AXES[name] != "age" or name in _TO_THE_HORIZON
             used = found[name] if whole else found[name][..., :needed]
             stacked[..., row, : used.shape[-1]] = used
         return stacked
 
-    offset = table(zeros)
-    place = positions(structure)
+    offset, place = table(zeros), positions(structure)
     runs, coefficients, count = [], [], 0
     for p in structure.parameters:
         columns = p.shape[1]
         probes = np.broadcast_to(np.eye(columns)[:, None, :], (columns, *p.shape))
-        batch = {name: np.broadcast_to(zero, (columns, *zero.shape)) for name, zero in zeros.items()}
-        effect = table(batch | {p.name: probes}) - offset
+        effect = table(zeros | {p.name: probes}) - offset
+        effect = effect.reshape(-1, *offset.shape)
         moved = np.abs(effect) > 1e-13
         column, insurer, row = np.nonzero(moved.any(axis=-1))
         moved = moved[column, insurer, row]
@@ -108,58 +113,48 @@ def linear(structure: Structure) -> Linear:
         inside = (np.arange(width) >= first[:, None]) & (np.arange(width) < last[:, None])
         value = np.broadcast_to(place[p.name], (len(offset), columns))[insurer, column]
         length = last - first
-        target = (insurer * len(ROWS) + row) * width + first
-        runs.append(np.stack([value, target, count + np.cumsum(length) - length, length], axis=1))
+        start = count + np.cumsum(length) - length
+        runs.append(np.column_stack([insurer, value, row * width + first, start, length]))
         coefficients.append(effect[column, insurer, row][inside])
         count += length.sum()
-    return Linear(offset, np.concatenate(runs).astype(np.uint32), np.concatenate(coefficients))
+    ordered = np.concatenate(runs)
+    ordered = ordered[np.argsort(ordered[:, 0], kind="stable")]
+    starts = np.searchsorted(ordered[:, 0], np.arange(len(offset) + 1))
+    return offset.reshape(len(offset), -1), ordered[:, 1:], np.concatenate(coefficients), starts
 
 
-def observed(data: ModelData) -> Observed:
-    """Lay out the cells: for each insurer its first cells, its later ones, then its Prior row's."""
-    bend, floor = bend_and_floor(data)
-    groups: list[Cells] = [data.first_cells, data.later_cells, data.prior_cells]
+def _cells(data: ModelData) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
+    """Lay out each insurer's first cells, later cells and Prior cells, and count the amounts.
+
+    An insurer's span is its first cell and its end, then where among them its later cells and its
+    Prior cells start, and how many amounts each cell has.
+    """
+    groups = [data.first_cells, data.later_cells, data.prior_cells]
+    key = np.concatenate([3 * cells.insurer + kind for kind, cells in enumerate(groups)])
+    order = np.argsort(key, kind="stable")
 
     def joined(field: str) -> np.ndarray:
-        return np.concatenate([getattr(cells, field) for cells in groups])
+        return np.concatenate([getattr(cells, field) for cells in groups])[order]
 
-    insurer = joined("insurer")
-    key = 3 * insurer + np.repeat(np.arange(3), [len(cells) for cells in groups])
-    order = np.argsort(key, kind="stable")
-    amounts = [
-        as_size(joined("paid_before")),
-        as_size(joined("case_before")),
-        np.isfinite(joined("case_before")),
-        np.arcsinh(joined("payment") / bend[insurer]),
-        np.arcsinh(joined("case") / bend[insurer]),
-    ]
-    sizes = [
-        data.horizon,
-        max(data.tail_start, 2),
-        data.prior_row_last_age,
-        data.periods_per_year,
-        data.reported_basis,
-        ages_reached(data),
-        data.n_calendar,
-        data.prior_origins[0] - data.origins[0] if len(data.prior_origins) else 0,
-    ]
-    return Observed(
-        np.array(sizes, dtype=np.int64),
-        np.stack([bend, floor], axis=1),
-        np.ascontiguousarray(data.exposure),
-        np.ascontiguousarray(np.stack([data.prior_exposure, np.isnan(data.prior_loss_ratio)], axis=1)),
-        np.searchsorted(key[order], np.arange(3 * len(bend) + 1)).astype(np.int64),
-        np.stack([joined("origin"), joined("calendar")], axis=1)[order].astype(np.int64),
-        np.stack(amounts, axis=1)[order],
+    starts = np.searchsorted(key[order], np.arange(3 * len(data.insurers) + 1))
+    first, end = starts[:-1:3], starts[3::3]
+    spans = [first, end, starts[1::3] - first, starts[2::3] - first, 1 + data.has_case]
+    bend, floor = bend_and_floor(data, joined("insurer"), joined("age"))
+    y = np.arcsinh(np.stack([joined("payment"), joined("case")]) / bend)
+    amounts = np.stack(np.broadcast_arrays(np.nan_to_num(y), np.isfinite(y), bend, floor))
+    case_before = joined("case_before")
+    return (
+        np.column_stack(spans),
+        np.column_stack([joined("origin"), joined("calendar")]),
+        np.column_stack(
+            [as_size(joined("paid_before")), as_size(case_before), np.isfinite(case_before)]
+        ),
+        np.concatenate([amounts[..., a:b].ravel() for a, b in zip(first, end, strict=True)]),
+        int(np.isfinite(y).sum()),
     )
 
 
-def ages_reached(data: ModelData) -> int:
+def _ages_reached(data: ModelData) -> int:
     """Return the oldest age at which a cell's weights or noise are needed."""
     ages = [data.later_cells.age, data.prior_cells.age]
     return int(min(np.concatenate(ages).max(initial=2), data.horizon))
-
-
-def arguments(structure: Structure) -> tuple:
-    """Return what `density.log_density` takes after the point."""
-    return (*hierarchy(structure), *linear(structure), *observed(structure.data))

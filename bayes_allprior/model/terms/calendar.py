@@ -1,63 +1,82 @@
-"""What moves a whole diagonal: payment levels, case adequacy and news about open claims."""
+"""What moves a whole diagonal: the level of payments, and the adequacy of case reserves."""
 
 import numpy as np
 
 from bayes_allprior.model.data import ModelData
-from bayes_allprior.model.parameters import Declarations, Values, error_by_row, random_walk_basis
+from bayes_allprior.model.parameters import Declarations, Values, error_by_row
 from bayes_allprior.model.priors import Priors
 
 
 def declare(model: Declarations) -> None:
     """Declare the calendar effects of the past."""
-    data = model.data
-    walk = _walk(data)
-    error = model.own_error(2.0) * error_by_row(walk)
-    own = ("insurer", "calendar_wave")
-    model.deviations("payment_calendar", own, len(walk), 2 * error)
-    joint = model.joint_error(4.0) * error_by_row(walk)
-    model.deviations("market_calendar", ("calendar_wave",), len(walk), joint)
+    data, own = model.data, ("insurer", "calendar_wave")
+    error = 4 * error_by_row(_path(data, model.priors["calendar_persistence"]))
+    model.deviations("payment_calendar", own, len(error), model.own_error(error))
+    model.deviations("market_calendar", ("calendar_wave",), len(error), model.joint_error(error))
     if data.has_case.any():
-        model.deviations("case_adequacy", own, len(walk), 2 * error)
-        model.deviations("case_shock", ("insurer", "valuation"), data.n_calendar)
+        error = 4 * error_by_row(_path(data, 0.0))
+        model.deviations("case_adequacy", own, len(error), model.own_error(error))
 
 
 def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
     """Return the log effects by calendar period."""
-    tables = {"payment_calendar": (p["payment_calendar"] + p["market_calendar"]) @ _walk(data)}
+    path = _path(data, priors["calendar_persistence"])
+    tables = {"payment_calendar": (p["payment_calendar"] + p["market_calendar"]) @ path}
     if data.has_case.any():
-        adequacy = p["case_adequacy"] @ _walk(data)
-        tables |= {"adequacy": adequacy, "case_calendar": adequacy + p["case_shock"]}
+        tables["adequacy"] = p["case_adequacy"] @ _path(data, 0.0)
     return tables
 
 
 def extend(
-    tables: Values, sds: Values, data: ModelData, periods: int, rng: np.random.Generator
+    tables: Values, spreads: Values, data: ModelData, priors: Priors, rng: np.random.Generator
 ) -> Values:
-    """Continue the effects into the future. `sds` holds each spread's draws.
+    """Continue the effects for `data.horizon` periods.
 
-    A future payment effect has mean one, so that calendar risk widens the forecast and does not
-    move it.
+    New shocks have mean one on the money scale, so they widen the forecast and do not move it.
     """
-    draws, insurers = tables["payment_calendar"].shape[:2]
 
-    def shocks(name: str, rows: int) -> np.ndarray:
-        sd = sds[name] / np.sqrt(data.periods_per_year)
-        return sd * rng.standard_normal((draws, rows, periods)) - sd**2 / 2
+    def continued(past: np.ndarray, persistence: float, **rows: int) -> np.ndarray:
+        carry, size = _steps(persistence, data.periods_per_year)
+        lag = np.arange(data.horizon) - np.arange(data.horizon)[:, None]
+        reach = np.cumsum(np.where(lag >= 0, carry ** np.abs(lag), 0.0), axis=1)
+        future = past[..., -1:] + (past[..., -1:] - past[..., -2:-1]) * carry * reach[0]
+        for name, count in rows.items():
+            sd = spreads.get(name, 0.0) * size
+            scores = rng.standard_normal((len(past) * count, data.horizon)) @ reach
+            future = future + sd * scores.reshape(len(past), count, -1)
+            future -= sd**2 / 2 * (reach**2).sum(axis=0)
+        return np.asfortranarray(np.concatenate([past, future], axis=-1))
 
-    future = {
-        "payment_calendar": tables["payment_calendar"][..., -1:]
-        + np.cumsum(shocks("payment_calendar", insurers) + shocks("market_calendar", 1), axis=-1)
-    }
-    if data.has_case.any():
-        adequacy = tables["adequacy"][..., -1:] + np.cumsum(shocks("case_adequacy", insurers), -1)
-        future |= {"adequacy": adequacy, "case_calendar": adequacy + shocks("case_shock", insurers)}
+    count = len(data.insurers)
     return {
-        name: np.concatenate([tables[name], future.get(name, np.zeros((draws, insurers, periods)))], -1)
-        for name in ("payment_calendar", "adequacy", "case_calendar")
+        "payment_calendar": continued(
+            tables["payment_calendar"],
+            priors["calendar_persistence"],
+            payment_calendar=count,
+            market_calendar=1,
+        ),
+        "adequacy": continued(tables["adequacy"], 0.0, case_adequacy=count),
     }
 
 
-def _walk(data: ModelData) -> np.ndarray:
-    """Return a random walk over the calendar axis, whose first position has no triangle cell."""
-    walk = random_walk_basis(data.n_calendar - 1) / np.sqrt(data.periods_per_year)
-    return np.hstack([walk[:, :1], walk])
+def _steps(persistence: float, periods_per_year: int) -> tuple[float, float]:
+    """Return one period's share of the last step, and its shock against a year's."""
+    carry = persistence ** (1 / periods_per_year)
+    return carry, (1 - carry) / (1 - persistence) / np.sqrt(periods_per_year)
+
+
+def _path(data: ModelData, persistence: float) -> np.ndarray:
+    """Return the principal components of a walk whose steps persist, less its mean.
+
+    The calendar axis's first position has no triangle cell, and repeats the second.
+    """
+    count = data.n_calendar - 1
+    if count == 1:
+        return np.zeros((1, 2))
+    carry, size = _steps(persistence, data.periods_per_year)
+    lag = np.abs(np.arange(count) - np.arange(count)[:, None])
+    summed = np.tril(np.ones((count, count)))
+    summed -= summed.mean(axis=0)
+    variances, waves = np.linalg.eigh(summed @ (carry**lag / (1 - carry**2)) @ summed.T)
+    path = (waves * np.sign(waves[0]) * np.sqrt(np.abs(variances))).T[:0:-1] * size
+    return np.hstack([path[:, :1], path])

@@ -24,12 +24,10 @@ def declare(model: Declarations) -> None:
     curvature = _curvature_basis(data)
     error = model.joint_error(3) * error_by_row(curvature)
     model.deviations("case_ratio_curvature", ("case_wave",), len(curvature), error)
-    if data.has_prior_row.any():
-        model.pooled("prior_case_ratio", 0.3)
 
 
 def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
-    """Return the log case ratio by age, and the Prior row's difference from it."""
+    """Return the log case ratio by age."""
     if not data.has_case.any():
         return {}
     return {
@@ -37,7 +35,6 @@ def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
         + p["insurer_case_ratio_slope"] * data.log_age
         + p["case_ratio_curvature"] @ _curvature_basis(data)
         + np.log(data.periods_per_year),
-        "prior_log_case_ratio": p.get("insurer_prior_case_ratio", 0.0),
     }
 
 
@@ -45,5 +42,8 @@ def _curvature_basis(data: ModelData) -> np.ndarray:
     """Return a random walk over the ages before the tail, held level in it."""
     count = data.tail_start
     trend = np.log(np.arange(count) + (1 + data.periods_per_year) / 2)
-    walk = off_trend(random_walk_basis(count), trend) / np.sqrt(data.periods_per_year)
+    weights = np.linspace(1, 0.1, count) ** 2
+    walk = random_walk_basis(count) / np.sqrt(data.periods_per_year)
+    for covariate in (np.ones(count), trend - np.average(trend, weights=weights)):
+        walk = off_trend(walk, covariate, weights)
     return walk[:, np.minimum(np.arange(data.horizon), count - 1)]

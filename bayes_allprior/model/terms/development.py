@@ -36,7 +36,9 @@ def declare(model: Declarations) -> None:
     error = model.joint_error(3) * error_by_row(curvature)
     model.deviations("pattern_curvature", ("pattern_wave",), len(curvature), error)
     ages = len(_deviation_basis(data))
-    error = model.own_error(1.6 ** np.minimum(data.years[1 : ages + 1] - 1, 12)) + 0.08
+    error = (
+        model.own_error(1.6 ** np.minimum(np.arange(ages) / data.periods_per_year + 2, 12)) + 0.08
+    )
     model.deviations("pattern_deviation", ("insurer", "deviation_age"), ages, error, pools=True)
     model.pooled("settlement_drift", model.own_error(0.15) + 0.01)
     follows = model.priors["tail_decay"]["median"] == "triangle"
@@ -68,7 +70,9 @@ def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
     past = np.log(np.maximum(years / (_last_inside(data) + 1 / data.periods_per_year), 1))
 
     origin = np.arange(len(data.origins)) / data.periods_per_year
-    origin = origin - (origin * data.in_book).sum(1, keepdims=True) / data.in_book.sum(1, keepdims=True)
+    origin = origin - (origin * data.in_book).sum(1, keepdims=True) / data.in_book.sum(
+        1, keepdims=True
+    )
     oldest = np.take_along_axis(origin, data.first_origin[:, None], axis=1)
     direction = np.zeros(data.horizon)
     if data.reported_basis:
@@ -94,15 +98,19 @@ def _last_inside(data: ModelData) -> float:
 def _curvature_basis(data: ModelData) -> np.ndarray:
     """Return a random walk over the factors from the second to the last, held level in the tail."""
     count = max(data.tail_start - 2, 1)
-    walk = off_trend(random_walk_basis(count), np.arange(count)) / np.sqrt(data.periods_per_year)
-    age = np.arange(data.horizon)
-    return walk[:, np.clip(age - 1, 0, count - 1)] * (age > 0)
+    walk = random_walk_basis(count) / np.sqrt(data.periods_per_year)
+    walk = off_trend(walk - walk[:, :1], np.arange(count), _early_weights(count, data))
+    return walk[:, np.clip(np.arange(data.horizon) - 1, 0, count - 1)]
+
+
+def _early_weights(count: int, data: ModelData) -> np.ndarray:
+    return 0.5 ** (np.arange(count) / data.periods_per_year)
 
 
 def _deviation_basis(data: ModelData) -> np.ndarray:
-    """Return one row for each factor, after the first, that a triangle shows or the tail precedes."""
-    count = max(min(max(data.tail_start, data.last_age.max()), data.horizon) - 2, 1)
-    return np.eye(count, data.horizon, k=1)
+    """Return one row for each factor, after the second, that a triangle shows or the tail precedes."""
+    count = max(min(max(data.tail_start, data.last_age.max()), data.horizon) - 3, 1)
+    return np.eye(count, data.horizon, k=2)
 
 
 def _period_offset(years: np.ndarray, periods_per_year: int) -> np.ndarray:

@@ -1,0 +1,261 @@
+"""The model that users build and fit."""
+
+from __future__ import annotations
+
+import dataclasses
+import secrets
+import sys
+import warnings
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_allprior import _display
+from bayes_allprior.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    HorizonWarning,
+    InputError,
+    listing,
+)
+from bayes_allprior.model import sampling
+from bayes_allprior.model.assumptions import assumptions
+from bayes_allprior.model.exclusions import Exclusions, excluded_cells
+from bayes_allprior.model.prepare import prepare
+from bayes_allprior.model.priors import PriorSource, load_priors
+from bayes_allprior.model.screening import unfit_books
+from bayes_allprior.model.structure import MODEL_VERSION, Structure
+from bayes_allprior.portfolio import Portfolio
+from bayes_allprior.results import convergence
+from bayes_allprior.results.credibility import credibility
+from bayes_allprior.results.fit import Fit
+from bayes_allprior.results.simulation import simulate
+from bayes_allprior.results.summaries import SAMPLE
+
+_PACKAGES = ("bayes-allprior", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "xarray")
+_MATERIAL = 0.01
+
+
+class AllPriorModel:
+    """A hierarchical model of development, the tail and the Prior row, for one insurer or many.
+
+    Parameters
+    ----------
+    portfolio : Portfolio
+        The data, from `read`.
+    horizon : int, optional
+        The last development period. The default is 40 years, or 20 past the triangle if that is
+        later. For a Prior row collapsed from records that stop at some age, it is that age.
+    priors : mapping, str or path, optional
+        Overrides of ``models/default.toml`` by name, such as ``{"tail_decay": 0.8}``; a TOML file
+        of them; or a line of business, such as ``"workers_compensation"``.
+    use_prior_row : bool
+        If false, the Prior row is predicted but not observed.
+    use_case_reserves : bool
+        If false, reported losses inform nothing but the split of the unpaid into case and IBNR.
+    exclude : list or pandas.DataFrame, optional
+        Cells to leave out of the fit, as ``(insurer, origin, valuation)`` or as dicts or rows with
+        any of those keys. ``{"valuation": 2020}`` is a whole diagonal.
+
+    Warns
+    -----
+    DataWarning
+        If insurers are set aside, such as those with no losses.
+
+    Examples
+    --------
+    >>> import bayes_allprior as bap
+    >>> model = bap.AllPriorModel(bap.load_example("shapland"), priors={"tail_decay": 0.6})
+    >>> model.horizon
+    40
+    """
+
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        horizon: int | None = None,
+        priors: PriorSource = None,
+        use_prior_row: bool = True,
+        use_case_reserves: bool = True,
+        *,
+        exclude: Exclusions = None,
+    ) -> None:
+        if not isinstance(portfolio, Portfolio):
+            raise InputError(
+                f"Expected a Portfolio, not {type(portfolio).__name__}. "
+                "Make one with bayes_allprior.read()."
+            )
+        switches = {"use_prior_row": use_prior_row, "use_case_reserves": use_case_reserves}
+        for name, value in switches.items():
+            if not isinstance(value, bool | np.bool_):
+                raise InputError(f"{name} is {value!r}. Give True or False.")
+        chosen, excluded = load_priors(priors), excluded_cells(portfolio, exclude)
+        self._set_aside = unfit_books(portfolio)
+        self._portfolio = _without(portfolio, self._set_aside)
+        excluded = [cell for cell in excluded if cell[0] not in self._set_aside]
+        data = prepare(self._portfolio, chosen, horizon, use_prior_row, use_case_reserves, excluded)
+        self._structure = Structure(data, chosen)
+        self._options = {
+            "horizon": data.horizon,
+            "priors": chosen,
+            **{name: bool(value) for name, value in switches.items()},
+            "exclude": [list(cell) for cell in excluded],
+        }
+
+    @property
+    def portfolio(self) -> Portfolio:
+        """The data to be fitted, without any insurers that were set aside."""
+        return self._portfolio
+
+    @property
+    def horizon(self) -> int:
+        """The last development period."""
+        return self._structure.data.horizon
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What is assumed in place of missing data."""
+        aside = [f"{name}: set aside, since {why}." for name, why in self._set_aside.items()]
+        return assumptions(self._portfolio, self._structure.data, self._structure.priors) + aside
+
+    @cached_property
+    def pymc_model(self) -> Any:
+        """The ``pymc.Model``, with named dimensions.
+
+        `fit` samples a precompiled form of the same density. If you add a potential or a random
+        variable to this model, `fit` compiles and samples it instead, which takes minutes.
+        """
+        from bayes_allprior.model.graph import build
+
+        model = build(self._structure)
+        self._own_terms = len(model.basic_RVs + model.potentials)
+        return model
+
+    def fit(
+        self,
+        draws: int | None = None,
+        *,
+        tune: int | None = None,
+        chains: int = 4,
+        cores: int | None = None,
+        target_accept: float | None = None,
+        random_seed: int | np.random.Generator | None = None,
+        progressbar: bool = True,
+    ) -> Fit:
+        """Sample the posterior with nutpie and simulate the unpaid losses.
+
+        Parameters
+        ----------
+        draws : int, optional
+            Draws from each chain. By default 1,000 are kept, and a run that has not converged is
+            repeated up to twice, longer and with smaller steps. With a number, there is one run.
+        tune : int, optional
+            Tuning steps for each chain, 400 by default.
+        chains : int
+            The number of chains.
+        cores : int, optional
+            How many chains run at once. The results do not depend on it.
+        target_accept : float, optional
+            Higher values give smaller steps and fewer divergences.
+        random_seed : int or numpy.random.Generator, optional
+            The same seed repeats the fit. Without one, a seed is drawn and kept in `Fit.settings`.
+        progressbar : bool
+            Whether to show progress.
+
+        Returns
+        -------
+        Fit
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the diagnostics fail.
+        HorizonWarning
+            If over 1% of an insurer's reserve lies past the horizon.
+        """
+        if isinstance(random_seed, np.random.Generator):
+            random_seed = int(random_seed.integers(2**32))
+        seed = secrets.randbits(32) if random_seed is None else random_seed
+        asked = sampling.Request(draws, tune, chains, target_accept, seed)
+        fit = None
+        for run in sampling.plan(asked, len(self._portfolio.insurers), cores):
+            if fit is not None and progressbar:
+                print("Not yet converged: sampling again, for longer.", file=sys.stderr)
+            del fit
+            fit = self._run(asked, run, cores, progressbar)
+            if fit.diagnostics().converged:
+                break
+        assert fit is not None
+        if not fit.diagnostics().converged:
+            warnings.warn(str(fit.diagnostics()), ConvergenceWarning, stacklevel=2)
+        # A horizon where the records stop was not the user's choice, and is listed instead.
+        if self._portfolio.data.attrs.get("prior_row_last_age") != self.horizon:
+            for text in self._cut_off(fit._forecast):
+                warnings.warn(text, HorizonWarning, stacklevel=2)
+        return fit
+
+    def _run(
+        self, asked: sampling.Request, run: sampling.Run, cores: int | None, progressbar: bool
+    ) -> Fit:
+        structure, edited = self._structure, self._edited_model()
+        sampled, statistics = sampling.sample(structure, run, cores, progressbar, edited)
+        posterior, future, patterns = simulate(structure, sampled, run.random_seed, cores)
+        groups = {
+            "portfolio": self._portfolio.data,
+            "posterior": posterior,
+            "sample_stats": statistics,
+            "forecast": future,
+            "credibility": credibility(self._portfolio, structure.data, patterns, future),
+            "convergence": convergence.measure(posterior, future, structure.data.last_age),
+        }
+        notes = ["Terms were added to the PyMC model before it was sampled."] * (edited is not None)
+        record = {
+            "model_version": MODEL_VERSION,
+            "basis": "reported" if structure.data.reported_basis else "paid",
+            "model": self._options,
+            "sampler": dataclasses.asdict(asked),
+            "run": dataclasses.asdict(run),
+            "versions": {"python": sys.version.split()[0]} | {p: version(p) for p in _PACKAGES},
+            "assumptions": self.assumptions + self._cut_off(future) + notes,
+            "set_aside": self._set_aside,
+        }
+        return Fit(groups, record)
+
+    def _edited_model(self) -> Any:
+        model = self.__dict__.get("pymc_model")
+        added = model is not None and len(model.basic_RVs + model.potentials) != self._own_terms
+        return model if added else None
+
+    def _cut_off(self, future: xr.Dataset) -> list[str]:
+        reserve = abs(future.expected).sum("origin").median(SAMPLE)
+        share = (abs(future.beyond_horizon.median(SAMPLE)) / reserve.where(reserve > 0)).to_series()
+        short = share[share > _MATERIAL].sort_values(ascending=False)
+        names = listing(f"{name} ({value:.0%})" for name, value in short.items())
+        text = (
+            f"Development past the horizon of {self.horizon} would add over {_MATERIAL:.0%} to the "
+            f"reserve of {names}. Raise the horizon to include it."
+        )
+        return [text] * (len(short) > 0)
+
+    def __repr__(self) -> str:
+        return f"<AllPriorModel to age {self.horizon} of {self._portfolio!r}>"
+
+    def _repr_html_(self) -> str:
+        count = sum(np.prod(p.shape) for p in self._structure.parameters)
+        title = f"All-prior model to age {self.horizon}, with {count:,} parameters"
+        return _display.html(title, [self._portfolio._description(), *self.assumptions])
+
+
+def _without(portfolio: Portfolio, reasons: dict[str, str]) -> Portfolio:
+    """Leave out the insurers that are set aside, and say so."""
+    if not reasons:
+        return portfolio
+    said = listing((f"{name} ({why})" for name, why in reasons.items()), 3)
+    kept = [name for name in portfolio.insurers if name not in reasons]
+    if not kept:
+        raise InputError(f"No insurer can be fitted: {said}. Check the data and its units.")
+    warnings.warn(f"Set aside, and in no total: {said}.", DataWarning, stacklevel=3)
+    return portfolio.select(kept)

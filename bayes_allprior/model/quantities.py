@@ -1,0 +1,72 @@
+"""The posterior's variables under the names that an actuary knows."""
+
+from __future__ import annotations
+
+from types import ModuleType
+
+import numpy as np
+
+from bayes_allprior.model.parameters import Array, Values
+from bayes_allprior.model.structure import Structure
+
+READINGS = ["chain ladder", "Bornhuetter-Ferguson", "case reserve"]
+
+
+def coords(structure: Structure) -> dict[str, list]:
+    """Label every dimension of the parameters and of the named quantities."""
+    data = structure.data
+    found: dict[str, list] = {
+        "insurer": data.insurers,
+        "origin": data.labels(data.origins),
+        "age": list(range(1, data.horizon)),
+        "reading": READINGS,
+    }
+    if len(data.prior_origins):
+        found["prior_origin"] = data.labels(data.prior_origins)
+    known = {
+        "valuation": data.calendar_labels(np.arange(data.n_calendar)),
+        "projection": ["back", "forward"],
+    }
+    for parameter in structure.parameters:
+        for dim, length in zip(parameter.dims, parameter.labelled_shape, strict=True):
+            start = 3 if dim == "deviation_age" else 1
+            found.setdefault(dim, known.get(dim, list(range(start, start + length))))
+    return found
+
+
+def named(
+    structure: Structure, values: Values, t: Values, xp: ModuleType = np
+) -> dict[str, tuple[tuple[str, ...], Array]]:
+    """Return each quantity's dimensions and value.
+
+    A factor runs from its age to the next, for an insurer's average origin. The tail factor runs
+    from the insurer's oldest age to the horizon, and the tail decay is annual.
+    """
+    data, insurers = structure.data, np.arange(len(structure.data.insurers))
+    premium = xp.exp(t["payment_premium_odds"][..., :-1])
+    case = xp.exp(t["payment_case_odds"][..., :-1]) * data.has_case[:, None]
+    odds = xp.stack([xp.ones_like(premium), premium, case], axis=-1)
+    has_premium = data.has_premium[:, None]
+    found = {
+        "development_factor": (("insurer", "age"), xp.exp(t["log_factor"][..., :-1])),
+        "tail_factor": (("insurer",), xp.exp(-t["log_share"][..., insurers, data.last_age - 1])),
+        "tail_decay": (("insurer",), 1 / (1 + xp.exp(-t["tail_logit"][..., 0]))),
+        "reading_weight": (("insurer", "age", "reading"), odds / odds.sum(axis=-1, keepdims=True)),
+        "expected_loss_ratio": (
+            ("insurer", "origin"),
+            t["ultimate_ratio"]
+            * xp.exp(-t["log_premium"])
+            * np.where(has_premium & (data.exposure > 0) & ~data.sized_by_losses, 1.0, np.nan),
+        ),
+    }
+    if len(data.prior_origins):
+        found["prior_loss_ratio"] = (
+            ("insurer", "prior_origin"),
+            t["prior_ultimate_ratio"]
+            * xp.exp(-t["prior_log_premium"])
+            * np.where(has_premium & (data.prior_exposure > 0), 1.0, np.nan),
+        )
+    for parameter in structure.parameters:
+        if parameter.parent and not parameter.is_centred:
+            found[parameter.name] = (parameter.dims, values[parameter.name][..., 0])
+    return found

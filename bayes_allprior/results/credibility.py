@@ -1,0 +1,101 @@
+"""How far each insurer's own data moved its pattern from its peers'.
+
+For a quantity x with peer value m, the weight is ``1 - Var(x | m, data) / Var(x | m)``: the share
+of the variance between insurers that the insurer's own data removes. In the normal model with
+known variances this is exactly Buhlmann's Z.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from bayes_allprior.model.data import ModelData
+from bayes_allprior.model.parameters import Values
+from bayes_allprior.model.structure import Structure
+from bayes_allprior.model.terms import development
+from bayes_allprior.portfolio import Portfolio
+from bayes_allprior.portfolio.link_ratios import latest_known, volume_weighted_factors
+
+
+def patterns(structure: Structure, values: Values, rng: np.random.Generator) -> dict:
+    """Return the log factors of each insurer, of its peer pattern, and of a new insurer like it."""
+    data = structure.data
+
+    def log_factors(scatter: float | None) -> np.ndarray:
+        p = dict(values)
+        for parameter in structure.parameters:
+            if scatter is not None and "insurer" in parameter.dims and parameter.spread:
+                sd = parameter.sd * np.exp(values[parameter.spread])
+                scores = rng.standard_normal(values[parameter.name].shape)
+                p[parameter.name] = parameter.prior_mean(p) + scatter * sd * scores
+        pattern = structure.pattern(development.predictors(p, data, structure.priors))
+        return pattern["log_factor"][..., : max(data.last_age.max() - 1, 1)]
+
+    kinds = {"own": None, "peer": 0.0, "new": 1.0}
+    return {name: (("insurer", "link"), log_factors(scatter)) for name, scatter in kinds.items()}
+
+
+def credibility(
+    portfolio: Portfolio, data: ModelData, drawn: xr.Dataset, future: xr.Dataset
+) -> xr.Dataset:
+    """Compare the own, peer and posterior patterns by age, and the reserves that they give."""
+    own, peer, new = (
+        drawn[name].values.reshape(-1, *drawn.own.shape[2:]) for name in ("own", "peer", "new")
+    )
+    links = np.arange(1, own.shape[-1] + 1)
+    inside = links < data.last_age[:, None]
+    losses = portfolio.data["reported" if data.reported_basis else "paid"].values
+    chain_ladder = np.full(inside.shape, np.nan)
+    observed = volume_weighted_factors(losses)[:, : len(links)]
+    chain_ladder[:, : observed.shape[1]] = observed
+
+    latest = np.nan_to_num(latest_known(losses)[0])
+    age_now = data.n_calendar - 1 - np.arange(len(data.origins))
+    to_come = (links >= age_now[:, None]) & inside[:, None, :]
+
+    def reserve(factors: np.ndarray) -> np.ndarray:
+        return (latest * (np.where(to_come, factors[:, None, :], 1.0).prod(axis=-1) - 1)).sum(
+            axis=-1
+        )
+
+    def unpaid_share(log_factors: np.ndarray) -> np.ndarray:
+        share = -np.expm1(-np.einsum("sil,iwl->siw", log_factors, to_come * 1.0))
+        return (share * data.exposure).sum(axis=-1)
+
+    def measured(x: np.ndarray) -> np.ndarray:
+        return x if data.reported_basis else np.log(x + 1e-300)
+
+    factors = {
+        "own": chain_ladder,
+        "peer": np.exp(peer).mean(axis=0),
+        "posterior": np.exp(own).mean(axis=0),
+    }
+    by_age = {f"{name}_factor": x for name, x in factors.items()}
+    by_age["factor_weight"] = own_weight(*(measured(np.expm1(x)) for x in (own, peer, new)))
+    overall = {
+        "own_reserve": reserve(factors["own"]),
+        "peer_reserve": reserve(factors["peer"]),
+        "blended_reserve": reserve(factors["posterior"]),
+        "posterior_reserve": (future.future - future["tail"])
+        .sum("origin")
+        .mean(["chain", "draw"])
+        .values,
+        "tail_reserve": future["tail"].sum("origin").mean(["chain", "draw"]).values,
+        "weight": own_weight(*(measured(unpaid_share(x)) for x in (own, peer, new))),
+    }
+    return xr.Dataset(
+        {name: (("insurer", "age"), np.where(inside, x, np.nan)) for name, x in by_age.items()}
+        | {name: (("insurer",), x) for name, x in overall.items()},
+        {"insurer": data.insurers, "age": links},
+    )
+
+
+def own_weight(own: np.ndarray, peer: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """Estimate the weight from draws along the first axis. It is NaN where nothing varies."""
+    between = np.var(new - peer, axis=0)
+    own, peer = own - own.mean(axis=0), peer - peer.mean(axis=0)
+    slope = (own * peer).mean(axis=0) / (peer.var(axis=0) + 1e-300)
+    left = np.var(own - slope * peer, axis=0)
+    share = np.divide(left, between, out=np.full_like(left, np.nan), where=between > 1e-20)
+    return np.clip(1 - share, 0, 1)

@@ -1,0 +1,49 @@
+"""The Prior row's tables: its past diagonals, and whether its case reserves suffice."""
+
+import pandas as pd
+import xarray as xr
+
+from bayes_allprior.portfolio import PRIOR, Portfolio
+from bayes_allprior.portfolio.periods import period_label
+from bayes_allprior.results.reserves import to_date
+from bayes_allprior.results.summaries import SAMPLE, frame, interval, percentile_of
+
+
+def diagonal_table(
+    portfolio: Portfolio, forecast: xr.Dataset, reported_basis: bool, prob: float
+) -> pd.DataFrame:
+    """Set each recorded movement of the Prior row beside the model's."""
+    actual = portfolio.data["prior_reported" if reported_basis else "prior_paid"].diff("valuation")
+    labels = [
+        period_label(period, portfolio.periods_per_year) for period in actual.valuation.values
+    ]
+    actual = actual.assign_coords(valuation=labels).reindex(valuation=forecast.valuation)
+    expected, band = forecast.diagonal_mean.mean(SAMPLE), interval(forecast.diagonal, prob)
+    columns = {
+        "actual": actual,
+        "expected": expected,
+        "difference": actual - expected,
+        "lower": band["lower"],
+        "upper": band["upper"],
+        "percentile": percentile_of(actual, forecast.diagonal),
+        "diagonal_sum": forecast.diagonal_sum.mean(SAMPLE),
+    }
+    return frame(columns, ["insurer", "valuation"]).dropna(subset="actual")
+
+
+def adequacy_table(
+    portfolio: Portfolio, forecast: xr.Dataset, reported_basis: bool
+) -> pd.DataFrame:
+    """Return the chance that the Prior row's case reserves cover what it has yet to pay."""
+    known = to_date(portfolio).sel(origin=PRIOR, drop=True)
+    future = forecast.future.sel(origin=PRIOR, drop=True)
+    shortfall = future if reported_basis else future - known.case
+    columns = {
+        "case": known.case,
+        "unpaid": (shortfall + known.case if reported_basis else future).mean(SAMPLE, skipna=False),
+        "ibnr": shortfall.mean(SAMPLE, skipna=False),
+        "probability_adequate": (shortfall <= 0)
+        .where(shortfall.notnull())
+        .mean(SAMPLE, skipna=False),
+    }
+    return frame(columns, ["insurer"])[known.held.values]

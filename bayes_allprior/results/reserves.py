@@ -1,0 +1,98 @@
+"""The reserve table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_allprior.errors import InputError
+from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
+from bayes_allprior.portfolio.link_ratios import latest_known
+from bayes_allprior.results.summaries import SAMPLE, frame, quantiles, with_total
+
+
+def to_date(portfolio: Portfolio) -> xr.Dataset:
+    """Return the latest ``paid``, ``case`` and ``reported`` by origin, and which rows are ``held``.
+
+    A row that is not held is zero, and what the data does not give is NaN.
+    """
+    data = portfolio.data
+    has_paid = bool(data.paid.notnull().any())
+    found: dict[str, list[np.ndarray]] = {"paid": [], "reported": [], "case": [], "held": []}
+    for prefix in ("prior_", ""):
+        paid, reported = data[f"{prefix}paid"].values, data[f"{prefix}reported"].values
+        if prefix:
+            paid, reported = paid[:, None], reported[:, None]
+        latest, position = latest_known(paid if has_paid else reported)
+        held = np.isfinite(np.fmax(paid, reported)).any(axis=-1)
+        if not prefix:
+            held |= data.premium.notnull().values
+        # A Prior row's forecast starts at the valuation date, wherever its paid amounts stop.
+        at = np.full_like(position, -1) if prefix else position - 1
+        case = np.take_along_axis(reported - paid, at[..., None], axis=-1)[..., 0]
+        latest, case = np.nan_to_num(latest), np.where(held, case, 0.0)
+        found["held"].append(held)
+        found["case"].append(case if has_paid else latest * np.nan)
+        found["paid"].append(latest if has_paid else latest * np.nan)
+        found["reported"].append(latest + case if has_paid else latest)
+    return xr.Dataset(
+        {name: (("insurer", "origin"), np.hstack(parts)) for name, parts in found.items()},
+        {"insurer": portfolio.insurers, "origin": [PRIOR, *portfolio.origins]},
+    )
+
+
+def reserve_table(
+    portfolio: Portfolio, forecast: xr.Dataset, reported_basis: bool, percentiles: Iterable[float]
+) -> pd.DataFrame:
+    """Summarise the draws by insurer and origin, with totals."""
+    levels = _checked(percentiles)
+    known = to_date(portfolio).sel(origin=forecast.origin)
+
+    def totalled(amounts: xr.DataArray) -> xr.DataArray:
+        return with_total(with_total(amounts, "origin"), "insurer")
+
+    draws, expected = totalled(forecast.future), totalled(forecast.expected)
+    paid, case, reported = (totalled(known[name]) for name in ("paid", "case", "reported"))
+    mean, sd = draws.mean(SAMPLE), draws.std(SAMPLE)
+    unrecorded = totalled(forecast.unrecorded.mean(SAMPLE))
+    ultimate = (reported if reported_basis else paid) + unrecorded + mean
+    parameter_sd = np.minimum(expected.std(SAMPLE), sd)
+    columns = {
+        "paid": paid,
+        "case": case,
+        **({"unrecorded": unrecorded} if unrecorded.any() else {}),
+        "ultimate": ultimate,
+        "unpaid": mean * np.nan if reported_basis else mean,
+        "ibnr": ultimate - reported,
+        "sd": sd,
+        "process_sd": np.sqrt(sd**2 - parameter_sd**2),
+        "parameter_sd": parameter_sd,
+        "mcse": monte_carlo_error(draws),
+    }
+    shown = quantiles(draws, [level / 100 for level in levels]) if levels else []
+    columns |= {f"p{level:g}": value for level, value in zip(levels, shown, strict=True)}
+    table = frame(columns, ["insurer", "origin"])
+    held = totalled(known.held.astype(int)).to_series() > 0
+    return table[held.reindex(table.index) | (table.index.get_level_values("origin") == TOTAL)]
+
+
+def monte_carlo_error(draws: xr.DataArray) -> xr.DataArray:
+    """Return the standard error of the mean by batch means, which allows for autocorrelation."""
+    length = max(draws.sizes["draw"] // 20, 1)
+    batches = draws.coarsen(draw=length, boundary="trim").reduce(np.mean)
+    count = batches.sizes["chain"] * batches.sizes["draw"]
+    return batches.std(SAMPLE) / np.sqrt(count - 1 if count > 1 else np.nan)
+
+
+def _checked(percentiles: Iterable[float]) -> list[float]:
+    levels = list(percentiles) if isinstance(percentiles, Iterable) else [percentiles]
+    in_range = all(isinstance(level, Real) and 0 < level < 100 for level in levels)
+    if not in_range or (levels and max(levels) < 1):
+        raise InputError(
+            f"percentiles is {percentiles!r}. Give numbers between 0 and 100, such as (5, 50, 99.5)."
+        )
+    return list(dict.fromkeys(levels))
