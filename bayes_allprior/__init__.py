@@ -2,12 +2,13 @@
 
 from importlib.metadata import version as _version
 
-from bayes_allprior import methods
+from bayes_allprior import checks, methods, peers, plots
 from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.errors import ConvergenceWarning, DataWarning, HorizonWarning, InputError
 from bayes_allprior.examples import load_example
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.readers import read, to_chainladder
+from bayes_allprior.report import write_report, write_workbook
 from bayes_allprior.results.fit import Fit, load
 
 __version__ = _version("bayes-allprior")
@@ -20,9 +21,14 @@ __all__ = [
     "HorizonWarning",
     "InputError",
     "Portfolio",
+    "checks",
     "load",
     "load_example",
     "methods",
+    "peers",
+    "plots",
     "read",
     "to_chainladder",
+    "write_report",
+    "write_workbook",
 ]

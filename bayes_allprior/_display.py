@@ -9,10 +9,13 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+NOT_CONVERGED = "THE FIT HAS NOT CONVERGED: do not rely on its figures."
+
 # Columns that are not money, by the end of their names, with their decimal places.
 _PLACES = {
     "percentile": 1, "weight": 2, "factor": 4, "decay": 3, "ratio": 3, "adequate": 2, "p_value": 3,
-    "r_hat": 3, "change": 3, "cover90": 2, "bias": 2, "residual": 2, "correlation": 2, "crps": 2,
+    "r_hat": 3, "change": 3, "cover90": 2, "bias": 2, "residual": 2, "correlation": 2,
+    "ks": 2, "ess_bulk": 0,
 }  # fmt: skip
 
 
@@ -25,7 +28,7 @@ def decimal_places(table: pd.DataFrame) -> dict[str, int]:
     """Choose each numeric column's decimals. Money shares enough to show four or five figures."""
     numeric = table.select_dtypes("number")
     places = {
-        name: next((n for end, n in _PLACES.items() if str(name).endswith(end)), None)
+        name: next((n for end, n in _PLACES.items() if str(name).lower().endswith(end)), None)
         for name in numeric
     }
     places |= dict.fromkeys(numeric.select_dtypes("integer"), 0)

@@ -29,6 +29,7 @@ from bayes_allprior.model.priors import PriorSource, load_priors
 from bayes_allprior.model.screening import unfit_books
 from bayes_allprior.model.structure import MODEL_VERSION, Structure
 from bayes_allprior.portfolio import Portfolio
+from bayes_allprior.portfolio.core import as_portfolio
 from bayes_allprior.results import convergence
 from bayes_allprior.results.credibility import credibility
 from bayes_allprior.results.fit import Fit
@@ -83,11 +84,7 @@ class AllPriorModel:
         *,
         exclude: Exclusions = None,
     ) -> None:
-        if not isinstance(portfolio, Portfolio):
-            raise InputError(
-                f"Expected a Portfolio, not {type(portfolio).__name__}. "
-                "Make one with bayes_allprior.read()."
-            )
+        as_portfolio(portfolio)
         switches = {"use_prior_row": use_prior_row, "use_case_reserves": use_case_reserves}
         for name, value in switches.items():
             if not isinstance(value, bool | np.bool_):
@@ -215,6 +212,7 @@ class AllPriorModel:
         record = {
             "model_version": MODEL_VERSION,
             "basis": "reported" if structure.data.reported_basis else "paid",
+            "edited": edited is not None,
             "model": self._options,
             "sampler": dataclasses.asdict(asked),
             "run": dataclasses.asdict(run),

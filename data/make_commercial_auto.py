@@ -5,7 +5,6 @@ Run ``python data/make_commercial_auto.py`` after ``pip install ".[cas]"``.
 
 from pathlib import Path
 
-import cas_schedule_p
 import pandas as pd
 
 import bayes_allprior as bap
@@ -19,20 +18,7 @@ INSURERS = [
 
 def tables() -> dict[str, pd.DataFrame]:
     """Return each file's table by its name."""
-    raw = pd.read_parquet(cas_schedule_p.path("mart_reserving_model_training"))
-    raw = raw[raw.line_of_business == "commercial_auto"]
-    cells = pd.DataFrame(
-        {
-            "insurer": raw.company_code.astype(str),
-            "origin": raw.accident_year,
-            "valuation": raw.accident_year + raw.development_age - 1,
-            "paid": raw.cum_paid_loss,
-            # The filed incurred amount includes bulk and IBNR reserves.
-            "reported": raw.incurred_loss - raw.bulk_loss,
-            "premium": raw.earned_prem_net,
-        }
-    )
-    history = bap.read(cells[cells.insurer.isin(INSURERS)]).select(INSURERS).as_of(2007)
+    history = bap.peers.from_cas("commercial_auto", years=20, insurers=INSURERS).select(INSURERS)
     statement = history.collapse(5)
     return {
         "commercial_auto_history.csv": history.to_frame(),

@@ -1,15 +1,18 @@
 """The ``bayes-allprior`` command."""
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
+from bayes_allprior._display import printable
+from bayes_allprior.cli import check, compare, fit, report
 from bayes_allprior.errors import InputError
 
 # Each module has add_parser(commands), which sets `run` to a function of the arguments.
-COMMANDS: tuple = ()
+COMMANDS = (fit, check, report, compare)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,12 +26,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     for command in COMMANDS:
         command.add_parser(commands)
     args = parser.parse_args(argv)
+    # A console's code page may lack a letter of an insurer's name.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return args.run(args) or 0
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {printable(error)}", file=sys.stderr)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
@@ -39,4 +45,4 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _show_warning(message: Warning | str, *_args: object, **_kwargs: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(f"warning: {printable(message)}", file=sys.stderr)

@@ -1,11 +1,11 @@
 """``bayes-allprior check``: show what was understood, without fitting."""
 
 import argparse
-import sys
 from typing import Any
 
 import pandas as pd
 
+from bayes_allprior._display import printable
 from bayes_allprior.cli.inputs import add_input_arguments, read_input
 from bayes_allprior.portfolio import Portfolio
 
@@ -38,14 +38,12 @@ def run(args: argparse.Namespace) -> int:
         parts += _tables(shown.select(insurer))
     if (hidden := len(portfolio.insurers) - len(shown.insurers)) and not args.insurer:
         parts.append(f"{hidden} more not shown. Choose insurers with --insurer NAME.")
-    # A console's code page may lack a letter of an insurer's name.
-    encoding = sys.stdout.encoding or "utf-8"
-    print("\n\n".join(parts).encode(encoding, "backslashreplace").decode(encoding))
+    print("\n\n".join(parts))
     return 0
 
 
 def _tables(book: Portfolio) -> list[str]:
-    name, losses = book.insurers[0], book.to_frame()
+    name, losses = printable(book.insurers[0]), book.to_frame()
     parts: list[str] = []
     for measure in [m for m in ("paid", "reported") if m in losses]:
         triangle = book.triangle(measure).rename_axis(index=None, columns=None)

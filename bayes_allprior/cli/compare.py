@@ -1,21 +1,21 @@
 """``bayes-allprior compare``: the published methods side by side, and within a saved fit."""
 
 import argparse
-import math
 import textwrap
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-import bayes_allprior
 from bayes_allprior import methods
+from bayes_allprior._display import NOT_CONVERGED, printable, text_table
 from bayes_allprior.cli.inputs import add_input_arguments, read_input
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.portfolio import TOTAL
+from bayes_allprior.report.csv import write_csv
+from bayes_allprior.results.fit import load
 
 WIDTH = 100
-NOT_CONVERGED = "THE FIT HAS NOT CONVERGED: do not rely on the posterior's figures."
 LEGEND = (
     "Tail is what stands for payments past the triangle: none, the case reserves at its oldest "
     "age, or a factor. Compare rows that agree on having a tail and on the Prior row."
@@ -30,10 +30,7 @@ def add_parser(commands: Any) -> None:
         help="set the published methods beside each other and a saved fit",
         description="Run every published method that applies. Give FILE, --fit, or both.",
     )
-    add_input_arguments(parser)
-    # A saved fit carries its data, so the file is optional here.
-    file = next(action for action in parser._actions if action.dest == "file")
-    file.nargs, file.required = "?", False
+    add_input_arguments(parser, optional=True)
     parser.add_argument("--fit", metavar="FILE", help="a saved fit, such as fit.nc")
     parser.add_argument(
         "--loss-ratio", type=float, metavar="RATIO", help="for Bornhuetter-Ferguson, such as 0.7"
@@ -52,8 +49,6 @@ def run(args: argparse.Namespace) -> None:
     if comparison.totals().empty:
         raise InputError("No method applies to this data, for the reasons printed.")
     if args.csv:
-        from bayes_allprior.report.csv import write_csv
-
         write_csv(comparison.reserves(), args.csv)
 
 
@@ -70,8 +65,12 @@ def _source(args: argparse.Namespace) -> Any:
         defaults = vars(reading.parse_args(["FILE"]))
         if any(getattr(args, name) != defaults[name] for name in defaults.keys() - {"file"}):
             raise InputError("A saved fit carries its own data. Drop the options that read a file.")
-    fit = bayes_allprior.load(args.fit)
-    if args.file is not None and read_input(args) != fit.portfolio:
+    fit = load(args.fit)
+    if args.file is None:
+        return fit
+    given = read_input(args)
+    kept = [name for name in given.insurers if name not in fit.set_aside]
+    if not kept or given.select(kept) != fit.portfolio:
         raise InputError(
             f"{args.fit} was not fitted to the data in {args.file}. "
             "Fit again, or give --fit alone to use the data saved with it."
@@ -82,10 +81,10 @@ def _source(args: argparse.Namespace) -> Any:
 def _report(comparison: methods.Comparison, by_origin: bool, assumptions: bool) -> Iterator[str]:
     table = comparison.reserves() if by_origin else comparison.totals()
     for insurer, rows in table.groupby(level="insurer", sort=False):
-        yield "All insurers" if insurer == TOTAL else f"Insurer {_printable(insurer)}"
+        yield "All insurers" if insurer == TOTAL else f"Insurer {printable(insurer)}"
         if "converged" in rows and not rows.converged.all():
             yield NOT_CONVERGED
-        yield from _table(rows.droplevel("insurer").reset_index())
+        yield _table(rows.droplevel("insurer").reset_index())
         doubted = rows[rows.caution != ""].reset_index().drop_duplicates("method")
         for caution, titles in doubted.groupby("caution", sort=False).method:
             yield _paragraph(f"Caution ({'; '.join(titles)}): {caution}")
@@ -116,32 +115,19 @@ def _about(insurer: str, texts: tuple[str, ...]) -> Iterator[str]:
             yield text
 
 
-def _table(rows: pd.DataFrame) -> Iterator[str]:
-    """Lay out plain text, which never cuts a number short or reads a name as markup."""
-    largest = rows[["unpaid", "ibnr"]].abs().max(axis=None)
-    places = min(max(3 - math.floor(math.log10(largest)), 0), 8) if largest > 0 else 0
-
-    def figures(column: str, decimals: int = places) -> list[str]:
-        return ["" if pd.isna(value) else f"{value:z,.{decimals}f}" for value in rows[column]]
-
-    left = {name.title(): list(rows[name]) for name in ("method", "origin", "tail") if name in rows}
-    left["Prior row"] = ["yes" if included else "no" for included in rows.includes_prior_row]
-    right = {"Unpaid": figures("unpaid"), "IBNR": figures("ibnr"), "SD": figures("sd")}
-    if "percentile" in rows:
-        right["Posterior mean"] = figures("posterior_mean")
-        right["Percentile"] = figures("percentile", 1)
-    columns = []
-    for title, cells in (left | right).items():
-        width = max(map(len, [title, *cells]))
-        pad = str.ljust if title in left else str.rjust
-        columns.append([pad(cell, width) for cell in (title, "-" * width, *cells)])
-    return ("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+def _table(rows: pd.DataFrame) -> str:
+    labels = {name.title(): rows[name] for name in ("method", "origin", "tail") if name in rows}
+    labels["Prior row"] = rows.includes_prior_row.map({True: "yes", False: "no"})
+    titles = {
+        "unpaid": "Unpaid",
+        "ibnr": "IBNR",
+        "sd": "SD",
+        "posterior_mean": "Posterior mean",
+        "percentile": "Percentile",
+    }
+    figures = rows[[name for name in titles if name in rows]].astype(float).rename(columns=titles)
+    return text_table(figures.assign(**labels).set_index(list(labels)))
 
 
 def _paragraph(text: str) -> str:
-    return textwrap.fill(_printable(text), WIDTH, initial_indent="- ", subsequent_indent="  ")
-
-
-def _printable(text: str) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    return textwrap.fill(printable(text), WIDTH, initial_indent="- ", subsequent_indent="  ")

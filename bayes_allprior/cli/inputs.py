@@ -22,9 +22,14 @@ _CHOICE_HELP = {
 }
 
 
-def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+def add_input_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     """Add the input files and the flags that say how to read them."""
-    parser.add_argument("file", metavar="FILE", help="the losses: CSV, TSV, Excel or Parquet")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        nargs="?" if optional else None,
+        help="the losses: CSV, TSV, Excel or Parquet",
+    )
     files = parser.add_argument_group("further files")
     files.add_argument(
         "--prior-years", metavar="FILE", help="premium and loss ratios of the Prior row's years"

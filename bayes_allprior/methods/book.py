@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayes_allprior.errors import InputError, listing, unknown
 from bayes_allprior.portfolio import Portfolio
+from bayes_allprior.portfolio.core import as_portfolio
 from bayes_allprior.portfolio.periods import period_label
 from bayes_allprior.portfolio.tables import MEASURES
 
@@ -104,12 +105,7 @@ class Book:
 
 def books(portfolio: Portfolio) -> Iterator[Book]:
     """Split a portfolio by insurer."""
-    if not isinstance(portfolio, Portfolio):
-        raise InputError(
-            f"Expected a Portfolio, not {type(portfolio).__name__}. "
-            "Make one with bayes_allprior.read()."
-        )
-    data = portfolio.data
+    data = as_portfolio(portfolio).data
     periods, valuation = data.origin.values, int(data.valuation[-1])
     for position, name in enumerate(portfolio.insurers):
         own = data.isel(insurer=position)

@@ -29,7 +29,7 @@ def _where(marked: np.ndarray, data: ModelData) -> str:
         return listing(np.array(data.insurers)[marked], len(marked))
     groups: dict[str, list[int]] = {}
     for i in np.flatnonzero(marked.any(axis=1)):
-        groups.setdefault(listing(data.labels(data.origins[marked[i]]), 4), []).append(i)
+        groups.setdefault(listing(data.labels(data.origins[marked[i]]), 4), []).append(int(i))
     everyone = np.arange(len(marked))
     return "; ".join(f"{_where(np.isin(everyone, i), data)} ({w})" for w, i in groups.items())
 
@@ -41,7 +41,9 @@ def _of_the_model(data: ModelData, priors: Priors) -> Iterator[str]:
     if len(data.insurers) == 1:
         yield "There is one insurer, so the peer pattern rests on the priors and on its own data."
     defaults = load_priors()
-    if changed := [name for name in priors if priors[name] != defaults[name]]:
+    if priors["source"] != defaults["source"]:
+        yield f"The priors come from a file: {priors['source']}"
+    elif changed := [name for name in priors if priors[name] != defaults[name]]:
         yield f"These priors differ from the defaults: {listing(changed, 8)}."
     if excluded := int(data.excluded.sum() + data.prior_excluded.sum()):
         yield (
@@ -107,7 +109,7 @@ def _of_prior_rows(portfolio: Portfolio, data: ModelData) -> Iterator[tuple[np.n
     observed = np.bincount(data.prior_cells.insurer, minlength=len(row)) > 0
     yield (
         has_tail & ~observed,
-        "no Prior row informs the tail, which rests on the triangle's decay, the peers and the priors.",
+        "no Prior row informs the tail, which rests on the triangle, the peers and the priors.",
     )
     if not row.any():
         return

@@ -103,6 +103,10 @@ class ModelData:
         """Log age against age three, near which a triangle says most."""
         return np.log(self.years / 3)
 
+    def by_age(self, curve: list[float]) -> np.ndarray:
+        """Spread a curve by age in years over the ages, held level past its ends."""
+        return np.interp(self.years, np.arange(len(curve) or 1) + 1, curve or [0.0])
+
     def labels(self, periods: np.ndarray) -> list[str]:
         """Write period numbers as labels."""
         return [period_label(period, self.periods_per_year) for period in periods]
@@ -136,8 +140,8 @@ class ModelData:
         age = np.arange(self.n_calendar) - np.arange(len(self.origins))[:, None]
         before = np.where(age == 1, 0.0, _lagged(paid))
         wanted = (age == 1) & ~self.sized_by_losses[..., None] if first else age > 1
-        at = np.nonzero(wanted & np.isfinite(paid - before))
-        return Cells(*at, before[at], _lagged(case)[at], (paid - before)[at], case[at])
+        at = i, w, c = np.nonzero(wanted & np.isfinite(paid - before))
+        return Cells(i, w, c, before[at], _lagged(case)[at], (paid - before)[at], case[at])
 
 
 def _lagged(amounts: np.ndarray) -> np.ndarray:

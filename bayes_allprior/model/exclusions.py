@@ -1,7 +1,7 @@
 """Turn the cells that a user excludes into masks."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from bayes_allprior.portfolio.periods import period_label, period_number
 
 KEYS = ("insurer", "origin", "valuation")
 
-Exclusions = Iterable[Mapping[str, Any] | tuple[Any, Any, Any]] | pd.DataFrame | None
+Exclusions: TypeAlias = Iterable[Mapping[str, Any] | tuple[Any, Any, Any]] | pd.DataFrame | None
 
 
 def excluded_cells(portfolio: Portfolio, exclude: Exclusions) -> list[tuple[str, str, str]]:

@@ -27,6 +27,7 @@ class Observed:
     in_prior_row: bool
     amount: np.ndarray
     bend: np.ndarray
+    small: np.ndarray
     mean: Array
     centre: Array
     sd: Array
@@ -49,6 +50,10 @@ class Observed:
         """Return each amount's place as one label."""
         places = self.places(data)
         return list(places.insurer + ", " + places.origin + " at " + places.valuation)
+
+    def score(self, amount: np.ndarray) -> np.ndarray:
+        """Return the normal score of an amount, given the row's earlier cells."""
+        return (np.arcsinh(amount / self.bend) - self.centre) / self.sd
 
     def log_density(self) -> np.ndarray:
         """Return the log density of each amount, with the Jacobian of its transformation."""
@@ -91,6 +96,7 @@ def observe(tables: Values, data: ModelData, xp: ModuleType = np) -> dict[str, O
             if len(k):
                 found[prefix + name] = Observed(
                     i[k], w[k], c[k], bool(prefix), (amount * scale)[k], (bend * scale)[k],
+                    (2 * np.sqrt(floor) * scale)[k],
                     *(array[..., k] for array in arrays),
                 )  # fmt: skip
     return found

@@ -89,9 +89,9 @@ class Declarations:
     data: ModelData
     parameters: list[Parameter] = field(default_factory=list)
 
-    def industry(self, name: str, prior: str | None = None, median: float | None = None) -> str:
+    def industry(self, name: str, median: float | None = None) -> str:
         """Declare one number that all insurers share."""
-        prior = prior or name
+        prior = name.removeprefix("industry_")
         mean = location(self.priors, prior) if median is None else median
         self.parameters.append(Parameter(name, mean=mean, sd=self.priors[prior]["sd"]))
         return name
@@ -118,7 +118,7 @@ class Declarations:
         `error` is roughly the standard error that an insurer's own data leaves. `pools` says
         whether the user's ``pooling`` setting applies.
         """
-        parent = self.industry(f"industry_{name}", name, median)
+        parent = self.industry(f"industry_{name}", median)
         spread, sd = self.spread(name, pools)
         self.parameters.append(
             Parameter(
@@ -147,7 +147,7 @@ class Declarations:
             spread, sd = self.spread(name, pools)
             centring = _centring(sd, error)
         else:
-            spread, sd, centring = None, self.priors[name]["sd"], 1.0
+            spread, sd, centring = None, self.priors[name]["sd"], np.ones(())
         shape = (len(self.data.insurers) if "insurer" in dims else 1, length)
         self.parameters.append(
             Parameter(name, dims, shape, sd=sd, spread=spread, centring=centring)

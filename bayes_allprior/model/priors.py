@@ -9,7 +9,7 @@ import tomllib
 from collections.abc import Callable, Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayes_allprior._files import bundled
 from bayes_allprior.errors import InputError, unknown
@@ -19,20 +19,27 @@ FORMAT_VERSION = 1
 Priors = dict[str, Any]
 PriorSource = Mapping[str, Any] | str | os.PathLike[str] | None
 
-# How a median reaches the scale on which its prior is normal: (transform, lower, upper bound).
-_Scale = tuple[Callable[[float], float], float, float]
-_PLAIN: _Scale = (float, -math.inf, math.inf)
-_LOG: _Scale = (math.log, 0, math.inf)
-_FACTOR: _Scale = (lambda f: math.log(f - 1), 1, math.inf)
-_CORRELATION: _Scale = (math.atanh, -1, 1)
-_SCALES: dict[str, _Scale] = {
-    "loss_ratio": (math.log, 0, 10),
+
+class _Scale(NamedTuple):
+    """How a median reaches the scale on which its prior is normal, and its bounds."""
+
+    forward: Callable[[float], float] = float
+    back: Callable[[float], float] = float
+    low: float = -math.inf
+    high: float = math.inf
+
+
+_LOG = _Scale(math.log, math.exp, 0)
+_FACTOR = _Scale(lambda f: math.log(f - 1), lambda x: 1 + math.exp(x), 1)
+_CORRELATION = _Scale(math.atanh, math.tanh, -1, 1)
+_SCALES = {
+    "loss_ratio": _LOG._replace(high=10),
     "loss_ratio_noise": _LOG,
-    "premium_growth": (math.log1p, -1, 1),
+    "premium_growth": _Scale(math.log1p, math.expm1, -1, 1),
     "first_factor": _FACTOR,
     "second_factor": _FACTOR,
-    "decay": (math.log, 0, 1.5),
-    "tail_decay": (lambda r: math.log(r / (1 - r)), 0, 1),
+    "decay": _LOG._replace(high=1.5),
+    "tail_decay": _Scale(lambda r: math.log(r / (1 - r)), lambda x: 1 / (1 + math.exp(-x)), 0, 1),
     "case_ratio": _LOG,
     "noise": _LOG,
     "case_noise": _LOG,
@@ -44,8 +51,8 @@ _SPREAD_SD = 0.5
 _SETTINGS = {"calendar_persistence": (0, 1), "tail_start": (1.99, 100), "pooling": (0, 100)}
 
 
-def load_priors(source: PriorSource = None) -> Priors:
-    """Return the default priors with `source` laid over them.
+def load_priors(source: PriorSource = None, base: Priors | None = None) -> Priors:
+    """Return `base`, or the default priors, with `source` laid over them.
 
     `source` is a mapping, a TOML file, or the name of a file in ``models/``.
     """
@@ -53,7 +60,7 @@ def load_priors(source: PriorSource = None) -> Priors:
     for prior in defaults.values():
         if isinstance(prior, dict) and "spread" in prior:
             prior.setdefault("spread_sd", _SPREAD_SD)
-    priors = copy.deepcopy(defaults)
+    priors = copy.deepcopy(base or defaults)
     for name, value in _overrides(source).items():
         if name not in defaults:
             raise unknown("prior", name, defaults)
@@ -66,7 +73,12 @@ def load_priors(source: PriorSource = None) -> Priors:
 
 def location(priors: Priors, name: str) -> float:
     """Return a prior's median on the scale where the prior is normal."""
-    return _SCALES.get(name, _PLAIN)[0](priors[name]["median"])
+    return _SCALES.get(name, _Scale()).forward(priors[name]["median"])
+
+
+def median_at(name: str, location: float) -> float:
+    """Undo `location`."""
+    return _SCALES.get(name, _Scale()).back(location)
 
 
 def _overrides(source: PriorSource) -> Mapping[str, Any]:
@@ -99,22 +111,32 @@ def _checked_setting(name: str, value: Any, default: Any) -> Any:
             f"The priors have format version {value!r}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade bayes-allprior."
         )
-    if name == "format_version" or (isinstance(value, str) and value == default):
+    if name == "format_version" or (
+        isinstance(value, str) and (value == default or name == "source")
+    ):
         return value
-    return _number(name, value, *_SETTINGS.get(name, (0, math.inf)), default)
+    low, high = _SETTINGS.get(name, (0, math.inf))
+    return _number(name, value, low, high, default)
 
 
 def _checked_table(name: str, value: Any, default: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         value = {next(iter(default)): value}
-    checked = {}
+    checked: dict[str, Any] = {}
     for key, given in value.items():
         if key not in default:
             raise unknown(f"setting of the prior {name!r},", key, default)
         if isinstance(given, str) and given == default[key]:
             checked[key] = given
             continue
-        low, high = _SCALES.get(name, _PLAIN)[1:] if key == "median" else (0, math.inf)
+        if key == "by_age":
+            if not isinstance(given, list | tuple):
+                raise InputError(f"The prior {name}.by_age is {given!r}. Give a list of numbers.")
+            checked[key] = [_number(f"{name}.by_age", x, -5, 5, default[key]) for x in given]
+            continue
+        low, high = {"median": _SCALES.get(name, _Scale())[2:], "step": (-5, 5)}.get(
+            key, (0, math.inf)
+        )
         checked[key] = _number(f"{name}.{key}", given, low, high, default[key])
     return checked
 

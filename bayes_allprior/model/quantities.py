@@ -5,6 +5,7 @@ from __future__ import annotations
 from types import ModuleType
 
 import numpy as np
+import xarray as xr
 
 from bayes_allprior.model.parameters import Array, Values
 from bayes_allprior.model.structure import Structure
@@ -32,6 +33,11 @@ def coords(structure: Structure) -> dict[str, list]:
             start = 3 if dim == "deviation_age" else 1
             found.setdefault(dim, known.get(dim, list(range(start, start + length))))
     return found
+
+
+def labelled(draws: xr.Dataset, structure: Structure) -> xr.Dataset:
+    """Attach the labels to draws."""
+    return draws.assign_coords({d: x for d, x in coords(structure).items() if d in draws.dims})
 
 
 def named(

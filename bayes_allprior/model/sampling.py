@@ -12,7 +12,7 @@ import xarray as xr
 
 from bayes_allprior import _compat
 from bayes_allprior.errors import InputError
-from bayes_allprior.model.fast import layout
+from bayes_allprior.model.fast import evaluate, layout
 from bayes_allprior.model.parameters import Parameter
 from bayes_allprior.model.structure import Structure
 
@@ -39,10 +39,10 @@ class Request:
     random_seed: int
 
     def __post_init__(self) -> None:
-        self.draws = None if self.draws is None else _whole("draws", self.draws, 1)
-        self.tune = None if self.tune is None else _whole("tune", self.tune, 1)
-        self.chains = _whole("chains", self.chains, 1)
-        self.random_seed = _whole("random_seed", self.random_seed, 0)
+        self.draws = None if self.draws is None else whole_number("draws", self.draws, 1)
+        self.tune = None if self.tune is None else whole_number("tune", self.tune, 1)
+        self.chains = whole_number("chains", self.chains, 1)
+        self.random_seed = whole_number("random_seed", self.random_seed, 0)
         if self.target_accept is not None:
             if not isinstance(self.target_accept, Real) or not 0 < self.target_accept < 1:
                 raise InputError(f"target_accept is {self.target_accept!r}. Give, say, 0.95.")
@@ -68,7 +68,7 @@ def plan(asked: Request, insurers: int, cores: int | None) -> list[Run]:
     and each step is cheap.
     """
     if cores is not None:
-        _whole("cores", cores, 1)
+        whole_number("cores", cores, 1)
     few = insurers <= 6
     accept = asked.target_accept or (0.93 if few else 0.85)
     first = Run(asked.draws or 1000, 1, asked.tune or 400, asked.chains, accept, asked.random_seed)
@@ -104,11 +104,12 @@ def sample(
         _say(progressbar, "Loading the sampler. The first fit after installing also compiles it.")
     from bayes_allprior.model.fast import density
 
+    packed = layout.pack(structure)
     compiled = _compat.nutpie_model(
         density.log_density,
         density.keep_point,
-        layout.pack(structure),
-        lambda seed: _initial_point(structure, seed),
+        packed,
+        lambda seed: _initial_point(structure, packed, seed),
     )
     posterior, statistics = _run(compiled, run, cores, progressbar)
     points, place = posterior.point.values, layout.positions(structure)
@@ -119,16 +120,43 @@ def sample(
     return xr.Dataset(variables, statistics.coords), statistics
 
 
-def _initial_point(structure: Structure, seed: int) -> np.ndarray:
-    """Return a point scattered about the prior's centre."""
-    rng, parts = np.random.default_rng(seed), []
+def sample_prior(structure: Structure, draws: int, seed: int) -> xr.Dataset:
+    """Return one chain of draws from the prior."""
+    rng, variables = np.random.default_rng(seed), {}
+
+    def draw(p: Parameter, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        sampled = mean + sd * rng.standard_normal((draws, *p.shape))
+        variables[p.variable] = (("chain", "draw", *p.dims), p.to_draws(sampled[None]))
+        return sampled
+
+    structure.realise(draw)
+    return xr.Dataset(variables, {"chain": [0], "draw": np.arange(draws)})
+
+
+def _initial_point(structure: Structure, packed: np.ndarray, seed: int) -> np.ndarray:
+    """Scatter a point about the prior's centre, then climb a short way with the spreads held.
+
+    From a start that fits very badly, the sampler's first steps can fling a chain so far out that
+    it never returns.
+    """
+    from scipy.optimize import minimize
+
+    rng, starts, steps = np.random.default_rng(seed), [], []
 
     def scatter(parameter: Parameter, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-        parts.append(mean + 0.4 * sd * rng.uniform(-1, 1, parameter.shape))
-        return parts[-1]
+        starts.append(mean + 0.4 * sd * rng.uniform(-1, 1, parameter.shape))
+        steps.append(np.minimum(sd, 0.3) * (parameter.median is None))
+        return starts[-1]
 
     structure.realise(scatter)
-    return np.concatenate([part.ravel() for part in parts])
+    start, step = (np.concatenate([x.ravel() for x in parts]) for parts in (starts, steps))
+
+    def objective(moves: np.ndarray) -> tuple[float, np.ndarray]:
+        logp, gradient = evaluate(packed, start + step * moves)
+        return -logp, -gradient * step
+
+    found = minimize(objective, 0 * start, jac=True, method="L-BFGS-B", options={"maxiter": 25})
+    return start + step * found.x if np.isfinite(found.fun) else start
 
 
 def _run(
@@ -163,7 +191,8 @@ def _run(
     return posterior, statistics.assign_attrs(thin=run.thin)
 
 
-def _whole(name: str, value: Any, least: int) -> int:
+def whole_number(name: str, value: Any, least: int) -> int:
+    """Check a count or a seed."""
     if (
         not isinstance(value, Integral)
         or isinstance(value, bool)

@@ -15,9 +15,8 @@ def unfit_books(portfolio: Portfolio) -> dict[str, str]:
     losses = np.fmax(data.paid.values, data.reported.values)
     latest = np.nan_to_num(latest_known(losses)[0])
     premium = np.fmax(data.premium.values, 0.0)
-    moved = sum(
-        (np.abs(np.diff(data[name].values, prepend=0.0)) > 0) for name in ("paid", "reported")
-    )
+    steps = np.diff(np.stack([data.paid.values, data.reported.values]), prepend=0.0)
+    moved = (np.abs(steps) > 0).any(axis=0)
     reasons = {}
     for i, name in enumerate(portfolio.insurers):
         if not np.nan_to_num(losses[i]).any():

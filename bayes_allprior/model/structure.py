@@ -90,6 +90,22 @@ class Structure:
             values[parameter.name] = value
         return values
 
+    def redrawn(
+        self,
+        values: Values,
+        chosen: Callable[[Parameter], bool],
+        rng: np.random.Generator,
+        scatter: float = 1.0,
+    ) -> Values:
+        """Draw the chosen parameters afresh from their spreads. No `scatter` centres them."""
+        found = dict(values)
+        for parameter in self.parameters:
+            if parameter.spread and chosen(parameter):
+                sd = scatter * parameter.sd * np.exp(values[parameter.spread])
+                scores = rng.standard_normal(values[parameter.name].shape)
+                found[parameter.name] = parameter.prior_mean(found) + sd * scores
+        return found
+
     def spreads(self, values: Values) -> Values:
         """Return the learned standard deviations, by the name of their prior."""
         return {

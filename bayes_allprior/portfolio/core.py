@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior import _display
-from bayes_allprior.errors import InputError, unknown
+from bayes_allprior.errors import InputError, listing, unknown
 from bayes_allprior.portfolio.collapse import collapse
 from bayes_allprior.portfolio.periods import PRIOR, period_label, period_number
 from bayes_allprior.portfolio.tables import (
@@ -135,6 +135,37 @@ class Portfolio:
                 raise unknown("insurer", name, known)
         return self._like(*to_tables(self._data.sel(insurer=names)))
 
+    def combine(self, other: Portfolio) -> Portfolio:
+        """Add another portfolio's insurers after these.
+
+        Parameters
+        ----------
+        other : Portfolio
+            With the same valuation date and the same unit of money, since the model compares
+            the insurers' sizes.
+
+        Returns
+        -------
+        Portfolio
+        """
+        if twice := [name for name in as_portfolio(other).insurers if name in self.insurers]:
+            raise InputError(f"Both portfolios have {listing(twice)}. Leave one out with select().")
+        if other.valuation != self.valuation:
+            raise InputError(
+                f"The portfolios are valued at {self.valuation} and {other.valuation}. Bring them "
+                "to one date with as_of(), or carry one's knowledge over with peers.write_priors()."
+            )
+        both = (self._data, other._data)
+        with_row = [d for d in both if (d.prior_paid.notnull() | d.prior_reported.notnull()).any()]
+        last_ages = {data.attrs.get("prior_row_last_age") for data in with_row}
+        if len(last_ages) > 1:
+            raise InputError(
+                "The portfolios' Prior rows cover different ages, since one was collapsed from "
+                "records that stop early. Combine before collapsing, or leave one row out."
+            )
+        tables = (pd.concat(pair) for pair in zip(*map(to_tables, both), strict=True))
+        return from_tables(next(tables), next(tables), self.periods_per_year, *last_ages)
+
     def as_of(self, year: int | str) -> Portfolio:
         """Keep the losses that were known at an earlier valuation.
 
@@ -254,3 +285,13 @@ def from_tables(
     if prior_row_last_age is not None:
         data.attrs["prior_row_last_age"] = int(prior_row_last_age)
     return Portfolio(data)
+
+
+def as_portfolio(portfolio: object) -> Portfolio:
+    """Check an argument that must be a portfolio."""
+    if not isinstance(portfolio, Portfolio):
+        raise InputError(
+            f"Expected a Portfolio, not {type(portfolio).__name__}. "
+            "Make one with bayes_allprior.read()."
+        )
+    return portfolio

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from bayes_allprior.results.summaries import (
     with_total,
 )
 
-Rate = float | Sequence[float] | Mapping[float, float] | pd.Series
+Rate: TypeAlias = float | Sequence[float] | Mapping[float, float] | pd.Series
 
 
 def discount_factors(rate: Rate, periods: xr.DataArray, periods_per_year: int) -> xr.DataArray:

@@ -78,7 +78,8 @@ class Diagnostics:
             )
         return (
             f"Converged: R-hat at most {self.r_hat:.3f}, effective sample size at least "
-            f"{self.ess_bulk:,.0f}, {self.divergences} divergences in {self.transitions:,} transitions."
+            f"{self.ess_bulk:,.0f}, {self.divergences} divergences in "
+            f"{self.transitions:,} transitions."
         )
 
     @staticmethod

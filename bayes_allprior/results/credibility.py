@@ -22,18 +22,18 @@ def patterns(structure: Structure, values: Values, rng: np.random.Generator) -> 
     """Return the log factors of each insurer, of its peer pattern, and of a new insurer like it."""
     data = structure.data
 
-    def log_factors(scatter: float | None) -> np.ndarray:
-        p = dict(values)
-        for parameter in structure.parameters:
-            if scatter is not None and "insurer" in parameter.dims and parameter.spread:
-                sd = parameter.sd * np.exp(values[parameter.spread])
-                scores = rng.standard_normal(values[parameter.name].shape)
-                p[parameter.name] = parameter.prior_mean(p) + scatter * sd * scores
+    def log_factors(p: Values) -> tuple[tuple[str, str], np.ndarray]:
         pattern = structure.pattern(development.predictors(p, data, structure.priors))
-        return pattern["log_factor"][..., : max(data.last_age.max() - 1, 1)]
+        return ("insurer", "link"), pattern["log_factor"][..., : max(data.last_age.max() - 1, 1)]
 
-    kinds = {"own": None, "peer": 0.0, "new": 1.0}
-    return {name: (("insurer", "link"), log_factors(scatter)) for name, scatter in kinds.items()}
+    def others(scatter: float) -> Values:
+        return structure.redrawn(values, lambda p: "insurer" in p.dims, rng, scatter)
+
+    return {
+        "own": log_factors(values),
+        "peer": log_factors(others(0)),
+        "new": log_factors(others(1)),
+    }
 
 
 def credibility(

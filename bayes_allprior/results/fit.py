@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -20,6 +21,7 @@ from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
 from bayes_allprior.results import cash_flows, prior_row, storage
 from bayes_allprior.results.cash_flows import Rate
 from bayes_allprior.results.convergence import Diagnostics, diagnose
+from bayes_allprior.results.paths import path_quantiles
 from bayes_allprior.results.replication import predictive_groups
 from bayes_allprior.results.reserves import reserve_table, to_date
 from bayes_allprior.results.summaries import frame, interval
@@ -64,7 +66,7 @@ class Fit:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What repeats the fit: the ``model`` and ``sampler`` arguments, and package ``versions``."""
+        """What repeats the fit: the ``model`` and ``sampler`` arguments, and ``versions``."""
         return {key: copy.deepcopy(self._record[key]) for key in ("model", "sampler", "versions")}
 
     @property
@@ -223,7 +225,7 @@ class Fit:
         Returns
         -------
         pandas.DataFrame
-            ``mean``, ``VaR`` and ``TVaR``, with the number of ``draws_beyond`` that the last rests on.
+            ``mean``, ``VaR`` and ``TVaR``, which rests on ``draws_beyond`` draws.
         """
         totals = xr.dot(self._paid_forecast.by_period, self._discount(rate), dim="period")
         return self._flagged(cash_flows.risk_table(totals, levels))
@@ -268,6 +270,12 @@ class Fit:
         excluded = [tuple(cell) for cell in options.pop("exclude")]
         return Structure(prepare(self._portfolio, excluded=excluded, **options), options["priors"])
 
+    @cached_property
+    def _paths(self) -> np.ndarray:
+        return path_quantiles(
+            self._structure, self._posterior, self._record["sampler"]["random_seed"]
+        )
+
     @property
     def _paid_forecast(self) -> xr.Dataset:
         if self._reported_basis:
@@ -298,6 +306,15 @@ class Fit:
 
     def _flagged(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(converged=self._diagnostics.converged)
+
+
+def as_fit(fit: object) -> Fit:
+    """Check an argument that must be a fit."""
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"Expected a Fit, not {type(fit).__name__}. Make one with AllPriorModel(...).fit()."
+        )
+    return fit
 
 
 def load(path: PathLike) -> Fit:

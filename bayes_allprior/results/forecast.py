@@ -15,6 +15,9 @@ from bayes_allprior.model.data import ModelData
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.portfolio.link_ratios import latest_known
 
+Movement = tuple[int, np.ndarray, np.ndarray, np.ndarray]
+"""A calendar position, insurers, their rows with the Prior row as zero, and the rows' payments."""
+
 
 class _Rows:
     """The running amounts of some rows, shaped (with and without noise, draw, row)."""
@@ -62,22 +65,30 @@ def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[
     cash_flow = np.zeros((insurers, data.horizon - 1, draws))
     now = data.n_calendar - 1
 
-    def book(
-        payments: np.ndarray, i: np.ndarray, row: np.ndarray, c: int, late: np.ndarray
-    ) -> None:
+    for c, i, row, payments in movements(tables, data, rng):
         if c <= now:
             unrecorded[:, i, row] += payments[0]
-            return
+            continue
         future[:, i, row] += payments[0]
         expected[:, i, row] += payments[1]
-        tail[:, i, row] += payments[0] * late
+        tail[:, i, row] += payments[0] * ((row == 0) | (c - row + 1 > data.last_age[i]))
         starts = np.flatnonzero(np.diff(i, prepend=-1))
         cash_flow[i[starts], c - now - 1] += np.add.reduceat(payments[0].T, starts, axis=0)
+    return {
+        "future": future,
+        "expected": expected,
+        "tail": tail,
+        "unrecorded": unrecorded,
+        "by_period": np.moveaxis(cash_flow, -1, 0),
+    }
 
+
+def movements(tables: Values, data: ModelData, rng: np.random.Generator) -> Iterator[Movement]:
+    """Yield every row's payments from its last known amount to the horizon."""
     i, w = np.nonzero(data.in_book)
     paid, known = latest_known(data.paid[i, w])
     known = np.maximum(known - 1, w)
-    rows = _Rows(paid, data.case[i, w, known], draws)
+    rows = _Rows(paid, data.case[i, w, known], len(tables["log_v"]))
     for c in range(known.min() + 1, w.max() + data.horizon + 1):
         age = c - w
         due = (known < c) & (age <= data.horizon)
@@ -89,21 +100,11 @@ def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[
             else:
                 at = np.full(len(live), c)
                 step = means.later_step(tables, data, i[live], w[live], at, rows.has_case[live])
-            payments = rows.advance(live, i[live], step, age[live], data, rng)
-            book(payments, i[live], w[live] + 1, c, (age > data.last_age[i])[live])
-
-    for c, i, payments in _prior_rows(tables, data, rng):
-        book(payments, i, 0 * i, c, np.ones(len(i)))
-    return {
-        "future": future,
-        "expected": expected,
-        "tail": tail,
-        "unrecorded": unrecorded,
-        "by_period": np.moveaxis(cash_flow, -1, 0),
-    }
+            yield c, i[live], w[live] + 1, rows.advance(live, i[live], step, age[live], data, rng)
+    yield from _prior_rows(tables, data, rng)
 
 
-def _prior_rows(tables: Values, data: ModelData, rng: np.random.Generator) -> Iterator[tuple]:
+def _prior_rows(tables: Values, data: ModelData, rng: np.random.Generator) -> Iterator[Movement]:
     """Yield the Prior rows' future diagonals, whose sum is formula 3.13 of Shapland (2014)."""
     i = np.flatnonzero(data.has_prior_row)
     if not len(i):
@@ -118,5 +119,5 @@ def _prior_rows(tables: Values, data: ModelData, rng: np.random.Generator) -> It
             tables, data, by_age, i, np.full(len(i), c), rows.has_case, case_by_age=held
         )
         youngest = c - data.first_origin[i] + 1
-        yield c, i, rows.advance(np.arange(len(i)), i, step, youngest, data, rng)
+        yield c, i, 0 * i, rows.advance(np.arange(len(i)), i, step, youngest, data, rng)
         held = by_age["case"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,7 +50,7 @@ def reserve_table(
     portfolio: Portfolio, forecast: xr.Dataset, reported_basis: bool, percentiles: Iterable[float]
 ) -> pd.DataFrame:
     """Summarise the draws by insurer and origin, with totals."""
-    levels = _checked(percentiles)
+    levels = checked_percentiles(percentiles)
     known = to_date(portfolio).sel(origin=forecast.origin)
 
     def totalled(amounts: xr.DataArray) -> xr.DataArray:
@@ -61,7 +62,7 @@ def reserve_table(
     unrecorded = totalled(forecast.unrecorded.mean(SAMPLE))
     ultimate = (reported if reported_basis else paid) + unrecorded + mean
     parameter_sd = np.minimum(expected.std(SAMPLE), sd)
-    columns = {
+    columns: dict[str, Any] = {
         "paid": paid,
         "case": case,
         **({"unrecorded": unrecorded} if unrecorded.any() else {}),
@@ -88,11 +89,12 @@ def monte_carlo_error(draws: xr.DataArray) -> xr.DataArray:
     return batches.std(SAMPLE) / np.sqrt(count - 1 if count > 1 else np.nan)
 
 
-def _checked(percentiles: Iterable[float]) -> list[float]:
+def checked_percentiles(percentiles: Iterable[float]) -> list[float]:
+    """Check percentiles, which a user may mistake for probabilities."""
     levels = list(percentiles) if isinstance(percentiles, Iterable) else [percentiles]
     in_range = all(isinstance(level, Real) and 0 < level < 100 for level in levels)
     if not in_range or (levels and max(levels) < 1):
         raise InputError(
-            f"percentiles is {percentiles!r}. Give numbers between 0 and 100, such as (5, 50, 99.5)."
+            f"percentiles is {percentiles!r}. Give numbers between 0 and 100, such as (5, 99.5)."
         )
     return list(dict.fromkeys(levels))

@@ -17,10 +17,11 @@ from bayes_allprior.model.terms import calendar
 from bayes_allprior.portfolio import PRIOR
 from bayes_allprior.results.credibility import patterns
 from bayes_allprior.results.forecast import forecast
+from bayes_allprior.results.summaries import SAMPLE
 
 Labelled = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
-SAMPLE = ("chain", "draw")
+FORECAST_STREAM = 1
 _CELLS_IN_A_BATCH = 80_000
 
 
@@ -82,32 +83,35 @@ def simulate(
         groups.update({group: list(part) for group, part in parts.items()})
         return {name: value for part in parts.values() for name, value in part.items()}
 
-    found = over_draws(structure, sampled, work, [seed, 1], cores)
-    labels = quantities.coords(structure)
+    found = over_draws(structure, sampled, work, [seed, FORECAST_STREAM], cores)
     posterior = sampled.merge(found[groups["posterior"]], compat="override")
     now = data.n_calendar - 1
     future = found[groups["forecast"]].rename(row="origin")
     future = future.assign_coords(
         insurer=data.insurers,
-        origin=[PRIOR, *labels["origin"]],
+        origin=[PRIOR, *data.labels(data.origins)],
         period=data.calendar_labels(now + np.arange(1, data.horizon)),
     )
     if data.has_prior_row.any():
         future = future.assign_coords(valuation=data.calendar_labels(np.arange(1, now + 1)))
     else:
         future = future.drop_sel(origin=PRIOR)
-    posterior = posterior.assign_coords({d: x for d, x in labels.items() if d in posterior.dims})
-    return posterior, future, found[groups["patterns"]]
+    return quantities.labelled(posterior, structure), future, found[groups["patterns"]]
+
+
+def extended(
+    structure: Structure, values: Values, tables: Values, rng: np.random.Generator
+) -> Values:
+    """Return the tables with their calendar effects drawn on into the future."""
+    spreads = structure.spreads(values)
+    return tables | calendar.extend(tables, spreads, structure.data, structure.priors, rng)
 
 
 def _forecast(
     structure: Structure, values: Values, tables: Values, rng: np.random.Generator
 ) -> Labelled:
     data = structure.data
-    extended = tables | calendar.extend(
-        tables, structure.spreads(values), data, structure.priors, rng
-    )
-    amounts = forecast(extended, data, rng)
+    amounts = forecast(extended(structure, values, tables, rng), data, rng)
     found: Labelled = {
         name: (("insurer", "period" if name == "by_period" else "row"), x * data.scale[:, None])
         for name, x in amounts.items()

@@ -8,6 +8,7 @@ cells runs twice: forward to fill in their means, then with `back` to pass on th
 
 import math
 from math import sqrt, tanh
+from typing import Any
 
 import numpy as np
 from numba import carray, cfunc, njit, types
@@ -15,7 +16,13 @@ from numba import carray, cfunc, njit, types
 from bayes_allprior.model.fast.layout import ROWS
 from bayes_allprior.model.means import LEAST_ERROR, REFERENCE, TINY
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+A = np.ndarray
+
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+}
+# Without reference counting, passing an array to a function costs nothing.
 _compiled = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)
 _exact = njit(
     no_cpython_wrapper=True,
@@ -47,7 +54,7 @@ Y, SEEN, BEND, FLOOR = range(4)
 
 
 @_exact
-def exp(x):
+def _exp(x: float) -> float:
     """Return e to the x. Unlike the C library's, this inlines, so that loops over it vectorise."""
     x = min(max(x, -700.0), 700.0)
     twos = np.floor(x * (1 / _LOG_2) + 0.5)
@@ -58,7 +65,7 @@ def exp(x):
 
 
 @_exact
-def log(x):
+def _log(x: float) -> float:
     """Return the log of a positive number, for the same reason."""
     bits = np.float64(x).view(np.int64)
     twos = (bits - _ROOT_HALF_BITS) >> 52
@@ -70,24 +77,24 @@ def log(x):
 
 
 @_exact
-def _expm1(x):
-    return exp(x) - 1 if abs(x) > 1e-3 else x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24))))
+def _expm1(x: float) -> float:
+    return _exp(x) - 1 if abs(x) > 1e-3 else x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24))))
 
 
 @_exact
-def _log1p(x):
-    return log(1 + x) if x > 1e-3 else x * (1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4))))
+def _log1p(x: float) -> float:
+    return _log(1 + x) if x > 1e-3 else x * (1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4))))
 
 
 @_compiled
-def _noise(t, g, q, y, n, m):
-    """Score the first `m` amounts of `n` cells. Each loop writes few rows, so that it vectorises."""
+def _noise(t: A, g: A, q: A, y: A, n: int, m: int) -> float:
+    """Score the first `m` amounts of `n` cells. Each loop writes one row, so it vectorises."""
     for k in range(m):
         q[POWER, k] = t[PAY_POWER if k < n else CASE_POWER, 0]
     for k in range(m):
-        q[LOG_SIZE, k] = log((q[SIZE, k] + TINY) / REFERENCE)
+        q[LOG_SIZE, k] = _log((q[SIZE, k] + TINY) / REFERENCE)
     for k in range(m):
-        q[PROCESS, k] = REFERENCE * exp(q[NOISE, k] + q[POWER, k] * q[LOG_SIZE, k])
+        q[PROCESS, k] = REFERENCE * _exp(q[NOISE, k] + q[POWER, k] * q[LOG_SIZE, k])
     for k in range(m):
         variance = q[PROCESS, k] + q[RELATIVE, k] * q[SIZE, k] ** 2 + y[FLOOR, k]
         q[EXCESS, k] = variance / (q[MEAN, k] ** 2 + y[BEND, k] ** 2)
@@ -99,7 +106,7 @@ def _noise(t, g, q, y, n, m):
         # asinh of the mean over the bend, less the lognormal correction, as an atanh.
         rise = abs(q[MEAN, k]) * q[GAIN, k] + 1
         square = rise * rise / (q[GAIN, k] ** 2 * y[BEND, k] ** 2 * (1 + q[EXCESS, k]))
-        q[Z, k] = log(square) * (0.5 if q[MEAN, k] >= 0 else -0.5)
+        q[Z, k] = _log(square) * (0.5 if q[MEAN, k] >= 0 else -0.5)
     for k in range(m):
         q[Z, k] = y[SEEN, k] * (y[Y, k] - q[Z, k]) * q[PRECISION, k]
 
@@ -117,7 +124,7 @@ def _noise(t, g, q, y, n, m):
             logp -= 0.5 * gap * pull
         logp -= 0.5 * z * z
         if k % 8 == 7 or k == n - 1:
-            logp, product = logp + 0.5 * log(product), 1.0
+            logp, product = logp + 0.5 * _log(product), 1.0
 
     for k in range(m):
         q[D_Z, k] *= q[PRECISION, k] * y[SEEN, k]
@@ -142,7 +149,10 @@ def _noise(t, g, q, y, n, m):
 
 
 @njit(inline="always", **_OPTIONS)
-def _exchange(t, g, q, k, n, age, mean, size, case, extra, relative, back):
+def _exchange(
+    t: A, g: A, q: A, k: int, n: int, age: int, mean: float, size: float, case: float, extra: float,
+    relative: float, back: int,
+) -> tuple[float, float, float]:  # fmt: skip
     """Post cell `k` for `_noise`, or collect its derivatives by the mean, size and case reserve."""
     if back:
         g[PAY_NOISE, age] += q[D_NOISE, k]
@@ -157,16 +167,16 @@ def _exchange(t, g, q, k, n, age, mean, size, case, extra, relative, back):
 
 
 @_compiled
-def _pattern(t, s, sizes, has_row):
+def _pattern(t: A, s: A, sizes: A, has_row: bool) -> None:
     """Fill in the log factors and log shares, and take the other tables off their log scales."""
     horizon, tail_start, per_year, reported = sizes[0], sizes[1], sizes[3], sizes[4]
     for d in range(tail_start - 1, horizon):
-        odds = exp(-t[TAIL, d])
-        t[TAIL, d], s[DECAY, d] = -log(1 + odds) / per_year, odds / (1 + odds) / per_year
+        odds = _exp(-t[TAIL, d])
+        t[TAIL, d], s[DECAY, d] = -_log(1 + odds) / per_year, odds / (1 + odds) / per_year
     fallen = 0.0
     for d in range(horizon):
         fallen += t[TAIL, d] if d + 1 >= tail_start else 0.0
-        v = exp(t[LOG_V, d] + fallen)
+        v = _exp(t[LOG_V, d] + fallen)
         s[MOVEMENT, d], s[SLOPE, d] = _log1p(v), v / (1 + v)
         t[DIRECTION, d] = tanh(t[DIRECTION, d]) if reported else 1.0
         s[FACTOR, d] = s[MOVEMENT, d] * t[DIRECTION, d]
@@ -174,20 +184,20 @@ def _pattern(t, s, sizes, has_row):
     for d in range(horizon - 2, -1, -1):
         s[SHARE, d] = s[SHARE, d + 1] - s[FACTOR, d]
     for d in range(horizon if has_row else sizes[5]):
-        t[CASE_RATIO, d] = exp(t[CASE_RATIO, d])
+        t[CASE_RATIO, d] = _exp(t[CASE_RATIO, d])
     for d in range(sizes[5]):
         for row in range(PAY_PREMIUM, CASE_CASE + 1):
-            t[row, d] = exp(t[row, d])
-        t[CORRELATION, d] = 1 - 2 / (1 + exp(2 * t[CORRELATION, d]))
+            t[row, d] = _exp(t[row, d])
+        t[CORRELATION, d] = 1 - 2 / (1 + _exp(2 * t[CORRELATION, d]))
     for c in range(sizes[6]):
         for row in range(PAY_CALENDAR, ADEQUACY + 1):
-            t[row, c] = exp(t[row, c])
+            t[row, c] = _exp(t[row, c])
     for w in range(sizes[8]):
-        t[SPEED, w] = exp(t[SPEED, w])
+        t[SPEED, w] = _exp(t[SPEED, w])
 
 
 @_compiled
-def _pattern_back(t, g, s, ds, sizes):
+def _pattern_back(t: A, g: A, s: A, ds: A, sizes: A) -> None:
     horizon, reported = sizes[0], sizes[4]
     shares = 0.0
     for d in range(horizon - 1):
@@ -203,13 +213,15 @@ def _pattern_back(t, g, s, ds, sizes):
 
 
 @_compiled
-def _first_cells(t, g, s, ds, q, exposure, places, start, stop, back):
-    n, relative = len(places), exp(2 * t[FIRST_SD, 0])
+def _first_cells(
+    t: A, g: A, s: A, ds: A, q: A, exposure: A, places: A, start: int, stop: int, back: int
+) -> None:
+    n, relative = len(places), _exp(2 * t[FIRST_SD, 0])
     for k in range(start, stop):
         w, c = places[k, 0], places[k, 1]
         speed = t[SPEED, w]
         if not back:
-            q[KEPT, k] = exposure[w] * exp(t[FIRST, w] + s[SHARE, 0] * (speed - 1))
+            q[KEPT, k] = exposure[w] * _exp(t[FIRST, w] + s[SHARE, 0] * (speed - 1))
             q[KEPT, n + k] = _expm1(s[FACTOR, 0] * speed)
         paid, v = q[KEPT, k], q[KEPT, n + k]
         per_v = paid * t[CASE_RATIO, 0] * t[ADEQUACY, c]
@@ -236,7 +248,10 @@ def _first_cells(t, g, s, ds, q, exposure, places, start, stop, back):
 
 
 @_compiled
-def _later_cells(t, g, s, ds, q, exposure, places, before, start, stop, reported, back):
+def _later_cells(
+    t: A, g: A, s: A, ds: A, q: A, exposure: A, places: A, before: A, start: int, stop: int,
+    reported: int, back: int,
+) -> None:  # fmt: skip
     n, v, following, by_premium = len(places), 0.0, 0.0, 0.0
     for k in range(start, stop):
         w, c = places[k, 0], places[k, 1]
@@ -244,7 +259,7 @@ def _later_cells(t, g, s, ds, q, exposure, places, before, start, stop, reported
         if k > start and w == places[k - 1, 0] and c == places[k - 1, 1] + 1:
             by_premium, v = by_premium * (1 + v), following
         else:
-            by_premium = exposure[w] * exp(t[FIRST, w] - s[SHARE, 0] + s[SHARE, d] * speed)
+            by_premium = exposure[w] * _exp(t[FIRST, w] - s[SHARE, 0] + s[SHARE, d] * speed)
             v = _expm1(s[FACTOR, d] * speed)
         if not back:
             q[KEPT, k] = _expm1(s[FACTOR, d + 1] * speed)
@@ -304,10 +319,10 @@ def _later_cells(t, g, s, ds, q, exposure, places, before, start, stop, reported
 
 
 @_compiled
-def _prior_years(t, s, prior_years, sizes):
+def _prior_years(t: A, s: A, prior_years: A, sizes: A) -> None:
     """Fill in the prior years' ultimates, youngest first, and their pattern."""
-    speed, years = exp(t[PRIOR_SPEED, 0]), prior_years.shape[1]
-    reached = exp(s[SHARE, 0] * speed)
+    speed, years = _exp(t[PRIOR_SPEED, 0]), prior_years.shape[1]
+    reached = _exp(s[SHARE, 0] * speed)
     for d in range(sizes[2] - 1):
         s[V, d] = _expm1(s[FACTOR, d] * speed)
         s[GROSS, d] = _expm1(s[MOVEMENT, d] * speed) if sizes[4] else s[V, d]
@@ -315,13 +330,13 @@ def _prior_years(t, s, prior_years, sizes):
         s[NEXT_GROSS, d], s[HELD, d] = reached * s[GROSS, d], s[NEXT, d] * t[CASE_RATIO, d]
         reached *= 1 + s[V, d]
     for j in range(years):
-        level = exp(t[PRIOR, j] - s[SHARE, 0] * prior_years[1, j])
+        level = _exp(t[PRIOR, j] - s[SHARE, 0] * prior_years[1, j])
         s[ULTIMATE, years - 1 - j] = prior_years[0, j] * level
 
 
 @_compiled
-def _prior_years_back(t, g, s, ds, prior_years, sizes):
-    speed, years = exp(t[PRIOR_SPEED, 0]), prior_years.shape[1]
+def _prior_years_back(t: A, g: A, s: A, ds: A, prior_years: A, sizes: A) -> None:
+    speed, years = _exp(t[PRIOR_SPEED, 0]), prior_years.shape[1]
     for j in range(years):
         g[PRIOR, j] = ds[ULTIMATE, years - 1 - j] * s[ULTIMATE, years - 1 - j]
         ds[SHARE, 0] -= g[PRIOR, j] * prior_years[1, j]
@@ -340,7 +355,7 @@ def _prior_years_back(t, g, s, ds, prior_years, sizes):
 
 
 @_compiled
-def _diagonal(s, ds, row, youngest, years, ages, d_total):
+def _diagonal(s: A, ds: A, row: int, youngest: int, years: int, ages: int, d_total: float) -> float:
     """Sum a table along a diagonal that starts at position `youngest`, and pass back `d_total`."""
     total, first = 0.0, max(-youngest, 0)
     year, age = np.uint64(first), np.uint64(first + youngest)
@@ -356,7 +371,10 @@ def _diagonal(s, ds, row, youngest, years, ages, d_total):
 
 
 @_compiled
-def _prior_cells(t, g, s, ds, q, years, places, before, start, stop, sizes, back):
+def _prior_cells(
+    t: A, g: A, s: A, ds: A, q: A, years: int, places: A, before: A, start: int, stop: int,
+    sizes: A, back: int,
+) -> None:  # fmt: skip
     n, ages, reported = len(places), sizes[2] - 1, sizes[4]
     for k in range(start, stop):
         c = places[k, 1]
@@ -400,7 +418,10 @@ def _prior_cells(t, g, s, ds, q, years, places, before, start, stop, sizes, back
 
 
 @_compiled
-def _insurer(t, g, s, ds, q, sizes, exposure, prior_years, counts, places, before, y):
+def _insurer(
+    t: A, g: A, s: A, ds: A, q: A, sizes: A, exposure: A, prior_years: A, counts: A, places: A,
+    before: A, y: A,
+) -> float:  # fmt: skip
     """Return one insurer's log likelihood and its loss ratio's prior, and fill in `g`."""
     later, prior, n = counts[0], counts[1], len(places)
     _pattern(t, s, sizes, n > prior)
@@ -415,7 +436,7 @@ def _insurer(t, g, s, ds, q, sizes, exposure, prior_years, counts, places, befor
             logp = _noise(t, g, q, y, n, n * counts[2])
     if n > prior:
         _prior_years_back(t, g, s, ds, prior_years, sizes)
-    precision = exp(-t[LEVEL_SD, 0])
+    precision = _exp(-t[LEVEL_SD, 0])
     z = (t[LEVEL_GAP, 0] - s[SHARE, 0]) * precision
     g[LEVEL_GAP, 0], g[LEVEL_SD, 0] = -z * precision, z * z - 1
     ds[SHARE, 0] += z * precision
@@ -424,7 +445,7 @@ def _insurer(t, g, s, ds, q, sizes, exposure, prior_years, counts, places, befor
 
 
 @_compiled
-def _hierarchy(point, links, numbers, x, gaps, gains, precisions):
+def _hierarchy(point: A, links: A, numbers: A, x: A, gaps: A, gains: A, precisions: A) -> float:
     """Fill in the parameters' values `x`, and return the log prior less its constant."""
     logp, whole = 0.0, 1.0
     for e in range(len(point)):
@@ -432,8 +453,8 @@ def _hierarchy(point, links, numbers, x, gaps, gains, precisions):
         covariate = numbers[e, 2] + x[links[e, 2]] - x[links[e, 3]]
         mean = numbers[e, 0] + x[links[e, 0]] + x[links[e, 1]] * covariate
         if e == 0 or links[e, 4] != links[e - 1, 4]:
-            whole = exp(spread)
-        narrow = exp(-centring * spread) if centring > 0 else 1.0
+            whole = _exp(spread)
+        narrow = _exp(-centring * spread) if centring > 0 else 1.0
         gains[e], precisions[e] = whole * narrow, narrow / numbers[e, 1]
         gaps[e] = point[e] - centring * mean
         x[e] = mean + gaps[e] * gains[e]
@@ -442,7 +463,9 @@ def _hierarchy(point, links, numbers, x, gaps, gains, precisions):
 
 
 @_compiled
-def _hierarchy_back(gradient, links, numbers, x, d_x, gaps, gains, precisions):
+def _hierarchy_back(
+    gradient: A, links: A, numbers: A, x: A, d_x: A, gaps: A, gains: A, precisions: A
+) -> None:
     for e in range(len(gradient) - 1, -1, -1):
         centring, z = numbers[e, 3], gaps[e] * precisions[e]
         gradient[e] = d_x[e] * gains[e] - z * precisions[e]
@@ -456,7 +479,7 @@ def _hierarchy_back(gradient, links, numbers, x, d_x, gaps, gains, precisions):
 
 
 @njit(**_OPTIONS)
-def _unpack(words, header, k):
+def _unpack(words: A, header: A, k: int) -> A:
     """Return the `k`-th matrix of a packed buffer."""
     start, rows, columns = header[k, 0], header[k, 1], header[k, 2]
     return words[start : start + rows * columns].reshape(rows, columns)
@@ -468,7 +491,7 @@ _DOUBLES = types.CPointer(types.double)
 @cfunc(
     types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=True, **_OPTIONS
 )
-def log_density(n, point_at, gradient_at, logp_at, packed):
+def log_density(n: int, point_at: Any, gradient_at: Any, logp_at: Any, packed: Any) -> int:
     """Write the log density and its gradient, by nutpie's C convention. See `layout.pack`."""
     header = carray(packed, (14, 3), np.int64)
     ints, reals = carray(packed, header[13, 0], np.int64), carray(packed, header[13, 0], np.float64)
@@ -518,7 +541,7 @@ def log_density(n, point_at, gradient_at, logp_at, packed):
 
 
 @cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
-def keep_point(n, _, point_at, kept_at, __):
+def keep_point(n: int, _: int, point_at: Any, kept_at: Any, __: Any) -> int:
     """Record a draw as it is, by nutpie's C convention."""
     for e in range(n):
         kept_at[e] = point_at[e]

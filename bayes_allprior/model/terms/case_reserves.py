@@ -21,7 +21,7 @@ def declare(model: Declarations) -> None:
     unseen = np.where(data.has_case, 0.0, np.inf)[:, None]
     model.pooled("case_ratio", model.own_error(0.7) + unseen)
     model.pooled("case_ratio_slope", model.own_error(1.0) + 0.05 + unseen)
-    curvature = _curvature_basis(data)
+    curvature = curvature_basis(data)
     error = model.joint_error(3) * error_by_row(curvature)
     model.deviations("case_ratio_curvature", ("case_wave",), len(curvature), error)
 
@@ -33,12 +33,13 @@ def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
     return {
         "log_case_ratio": p["insurer_case_ratio"]
         + p["insurer_case_ratio_slope"] * data.log_age
-        + p["case_ratio_curvature"] @ _curvature_basis(data)
+        + p["case_ratio_curvature"] @ curvature_basis(data)
+        + data.by_age(priors["case_ratio_curvature"]["by_age"])
         + np.log(data.periods_per_year),
     }
 
 
-def _curvature_basis(data: ModelData) -> np.ndarray:
+def curvature_basis(data: ModelData) -> np.ndarray:
     """Return a random walk over the ages before the tail, held level in it."""
     count = data.tail_start
     trend = np.log(np.arange(count) + (1 + data.periods_per_year) / 2)

@@ -12,9 +12,6 @@ from bayes_allprior.model.parameters import (
 )
 from bayes_allprior.model.priors import Priors
 
-# Decay in the tail starts this much slower than inside the triangle, on the logit scale.
-_TAIL_STEP = 0.2
-
 
 def declare(model: Declarations) -> None:
     """Declare the pattern's parameters."""
@@ -32,7 +29,7 @@ def declare(model: Declarations) -> None:
         slope=model.industry("decay_on_second_factor"),
         covariate=("insurer_second_factor", "industry_second_factor"),
     )
-    curvature = _curvature_basis(data)
+    curvature = curvature_basis(data)
     error = model.joint_error(3) * error_by_row(curvature)
     model.deviations("pattern_curvature", ("pattern_wave",), len(curvature), error)
     ages = len(_deviation_basis(data))
@@ -41,8 +38,10 @@ def declare(model: Declarations) -> None:
     )
     model.deviations("pattern_deviation", ("insurer", "deviation_age"), ages, error, pools=True)
     model.pooled("settlement_drift", model.own_error(0.15) + 0.01)
-    follows = model.priors["tail_decay"]["median"] == "triangle"
-    model.pooled("tail_decay", np.inf, median=_TAIL_STEP if follows else None)
+    tail = model.priors["tail_decay"]
+    model.pooled(
+        "tail_decay", np.inf, median=tail["step"] if tail["median"] == "triangle" else None
+    )
     model.industry("tail_slowing")
     if data.reported_basis:
         model.pooled("direction", 0.7)
@@ -59,7 +58,8 @@ def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
         p["insurer_first_factor"] * first
         + p["insurer_second_factor"] * (1 - first)
         + p["insurer_decay"] * np.maximum(inside - 2, 0)
-        + p["pattern_curvature"] @ _curvature_basis(data)
+        + p["pattern_curvature"] @ curvature_basis(data)
+        + data.by_age(priors["pattern_curvature"]["by_age"])
         + p["pattern_deviation"] @ _deviation_basis(data)
         + _period_offset(inside, data.periods_per_year)
     )
@@ -95,7 +95,7 @@ def _last_inside(data: ModelData) -> float:
     return (max(data.tail_start, 2) - 1.5) / data.periods_per_year + 0.5
 
 
-def _curvature_basis(data: ModelData) -> np.ndarray:
+def curvature_basis(data: ModelData) -> np.ndarray:
     """Return a random walk over the factors from the second to the last, held level in the tail."""
     count = max(data.tail_start - 2, 1)
     walk = random_walk_basis(count) / np.sqrt(data.periods_per_year)
@@ -108,7 +108,7 @@ def _early_weights(count: int, data: ModelData) -> np.ndarray:
 
 
 def _deviation_basis(data: ModelData) -> np.ndarray:
-    """Return one row for each factor, after the second, that a triangle shows or the tail precedes."""
+    """Return one row for each factor, after the second, that has a deviation of its own."""
     count = max(min(max(data.tail_start, data.last_age.max()), data.horizon) - 3, 1)
     return np.eye(count, data.horizon, k=2)
 

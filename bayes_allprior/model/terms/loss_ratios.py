@@ -43,7 +43,7 @@ def declare(model: Declarations) -> None:
         model.deviations("prior_loss_ratio_noise", ("insurer", "prior_origin"), years)
         if np.isfinite(data.prior_loss_ratio).any():
             model.deviations("supplied_loss_ratio", ("insurer",))
-    model.industry("industry_loss_ratio", "loss_ratio")
+    model.industry("industry_loss_ratio")
     model.spread("loss_ratio", pools=True)
     model.parameters.append(Parameter(LEVEL, ("insurer",), (len(data.insurers), 1), sd=np.inf))
 

@@ -13,14 +13,14 @@ def declare(model: Declarations) -> None:
     model.pooled("noise", 0.0, model.industry("noise_on_size"), data.size, pools=False)
     model.pooled("loss_ratio_noise", 0.5, pools=False)
     for target in _targets(data):
-        model.industry(f"{target}_noise_slope", "noise_slope")
-        model.industry(f"{target}_noise_power", "noise_power")
+        model.industry(f"{target}_noise_slope")
+        model.industry(f"{target}_noise_power")
     if data.has_prior_row.any():
         model.industry("prior_row_noise")
     if data.has_case.any():
         model.pooled("case_noise", 0.3, pools=False)
         model.industry("correlation")
-        model.industry("correlation_slope", "correlation", median=0.0)
+        model.industry("correlation_slope")
         model.industry("first_correlation")
 
 

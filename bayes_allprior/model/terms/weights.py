@@ -9,34 +9,30 @@ from bayes_allprior.model.priors import Priors
 
 def declare(model: Declarations) -> None:
     """Declare a line in log age for each reading's log odds against the chain ladder."""
-    for name, prior in _odds(model.data).items():
-        model.industry(name, prior)
-        model.industry(f"{name}_slope", f"{prior}_slope")
-        model.industry(f"{name}_on_size", "weight_on_size")
+    for name in _odds(model.data):
+        for part in ("", "_slope", "_on_size"):
+            model.industry(name + part)
     if model.data.distance.any():
-        model.industry("weight_without_premium")
+        model.industry("odds_without_premium")
 
 
 def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
     """Return the log odds by age."""
     projected = (data.distance != 0).sum(axis=1, keepdims=True) / data.in_book.sum(1, keepdims=True)
     tables = {}
-    for name, prior in _odds(data).items():
+    for name in _odds(data):
         odds = p[name] + p[f"{name}_slope"] * data.log_age + p[f"{name}_on_size"] * data.size
-        if prior == "premium_weight":
-            odds = odds + p.get("weight_without_premium", 0.0) * projected
+        if name.endswith("premium_odds"):
+            odds = odds + p.get("odds_without_premium", 0.0) * projected
         else:
             odds = odds + np.log(data.periods_per_year)
         tables[name] = odds
     return tables
 
 
-def _odds(data: ModelData) -> dict[str, str]:
-    """Name each set of log odds, with its prior."""
+def _odds(data: ModelData) -> list[str]:
     if not data.has_case.any():
-        return {"payment_premium_odds": "premium_weight"}
-    return {
-        f"{target}_{reading}_odds": f"{reading}_weight"
-        for target in ("payment", "case")
-        for reading in ("premium", "case")
-    }
+        return ["payment_premium_odds"]
+    return [
+        f"{mean}_{reading}_odds" for mean in ("payment", "case") for reading in ("premium", "case")
+    ]

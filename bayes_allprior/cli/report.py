@@ -1,0 +1,45 @@
+"""``bayes-allprior report``: make the tables and the report again from a saved fit."""
+
+import argparse
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from bayes_allprior._display import printable
+from bayes_allprior.report import write_report, write_workbook
+from bayes_allprior.report.csv import write_csv
+from bayes_allprior.results.fit import Fit, load
+
+
+def add_parser(commands: Any) -> None:
+    """Add the command."""
+    parser = commands.add_parser(
+        "report",
+        help="write the tables and the report of a saved fit",
+        description="Write reserves.csv, reserves.xlsx and report.html from a saved fit.",
+    )
+    parser.add_argument("file", metavar="FILE", help="a saved fit, such as fit.nc")
+    parser.add_argument("--out", metavar="DIR", required=True, help="the folder to write to")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Load the fit and write its outputs."""
+    fit, folder = load(args.file), Path(args.out)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_outputs(fit, folder)
+
+
+def write_outputs(fit: Fit, folder: Path, *written: str) -> None:
+    """Print the answer, then write the files."""
+    print(f"{fit}\n\nAssumptions")
+    for text in fit.assumptions:
+        print(
+            textwrap.fill(printable(text), 100, initial_indent="- ", subsequent_indent="  "),
+            flush=True,
+        )
+    write_csv(fit.reserves(), folder / "reserves.csv")
+    write_workbook(fit, folder / "reserves.xlsx")
+    write_report(fit, folder / "report.html")
+    names = ", ".join([*written, "reserves.csv", "reserves.xlsx", "report.html"])
+    print(f"\nSeed {fit.settings['sampler']['random_seed']}. Wrote {names} in {folder}")

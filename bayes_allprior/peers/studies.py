@@ -1,0 +1,150 @@
+"""Run many fits, keeping each as it ends."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+import warnings
+from collections.abc import Hashable, Mapping
+from concurrent.futures import Executor, as_completed
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_allprior._files import PathLike
+from bayes_allprior.allprior_model import AllPriorModel
+from bayes_allprior.errors import ConvergenceWarning, InputError, listing
+from bayes_allprior.model.sampling import Request
+from bayes_allprior.results import storage
+from bayes_allprior.results.fit import Fit
+
+
+def run_study(
+    jobs: Mapping[Hashable, Mapping[str, Any]],
+    folder: PathLike,
+    *,
+    executor: Executor | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int = 4,
+    cores: int | None = None,
+    target_accept: float | None = None,
+    random_seed: int = 1,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Fit many models, saving each in `folder` as it ends. Run it again to resume.
+
+    Parameters
+    ----------
+    jobs : mapping
+        The arguments of `AllPriorModel`, ``portfolio`` among them, under a name for each fit. A
+        name may be a tuple such as ``(line, valuation, setting)``.
+    folder : str or path
+        A saved fit is reused if its data and settings match. If they do not, the job fails and
+        the file is left alone.
+    executor : concurrent.futures.Executor, optional
+        Where to fit, such as a Dask client's ``get_executor()``. Workers need the package but no
+        shared disk. By default the fits run here, one at a time.
+    draws, tune, chains, cores, target_accept, random_seed, progressbar
+        As in `AllPriorModel.fit`. Workers show no progress bar.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each job its ``status`` (``fitted``, ``resumed`` or ``failed``), whether it
+        ``converged``, how many insurers were ``set_aside``, the ``file`` for `load`, and any
+        ``error``.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If any job failed or did not converge.
+    """
+    if (
+        not isinstance(jobs, Mapping)
+        or not jobs
+        or not all(isinstance(x, Mapping) for x in jobs.values())
+    ):
+        raise InputError("Give jobs by name, such as {'base': {'portfolio': p, 'horizon': 20}}.")
+    sampler = asdict(Request(draws, tune, chains, target_accept, random_seed))
+    home = Path(folder).expanduser()
+    home.mkdir(parents=True, exist_ok=True)
+    rows: dict[Hashable, dict[str, Any]] = {}
+
+    def record(name: Hashable, status: str, result: Any) -> None:
+        """Note a job's end. `result` returns its fit or raises."""
+        path = home / _file_name(name)
+        try:
+            fit = result()
+            if status == "fitted":
+                fit.save(path)
+        except Exception as error:  # whatever stops one fit must not stop the others
+            rows[name] = {
+                "status": "failed",
+                "converged": False,
+                "error": f"{type(error).__name__}: {error}",
+            }
+        else:
+            converged, aside = fit.diagnostics().converged, len(fit.set_aside)
+            rows[name] = {
+                "status": status,
+                "converged": converged,
+                "set_aside": aside,
+                "file": str(path),
+            }
+
+    running = {}
+    try:
+        for name, job in jobs.items():
+            if (path := home / _file_name(name)).exists():
+                record(name, "resumed", lambda path=path, job=job: _saved(path, job, sampler))
+            elif executor is None:
+                record(name, "fitted", lambda job=job: _fit(job, sampler, cores, progressbar))
+            else:
+                running[executor.submit(_fit, dict(job), sampler, cores, False)] = name
+        for future in as_completed(list(running)):
+            record(running.pop(future), "fitted", future.result)
+    finally:
+        for future in running:
+            future.cancel()
+
+    columns = ["status", "converged", "set_aside", "file", "error"]
+    table = pd.DataFrame([rows[name] for name in jobs], pd.Index(list(jobs)), columns)
+    if not table.converged.all():
+        names = listing(table.index[~table.converged])
+        warnings.warn(
+            f"These jobs failed or did not converge: {names}.", ConvergenceWarning, stacklevel=2
+        )
+    return table.astype({"set_aside": "Int64"}).fillna({"file": "", "error": ""})
+
+
+def _fit(
+    job: Mapping[str, Any], sampler: dict[str, Any], cores: int | None, progressbar: bool
+) -> Fit:
+    # What the warnings would say is in the saved fit, and a worker's would be lost anyway.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return AllPriorModel(**job).fit(**sampler, cores=cores, progressbar=progressbar)
+
+
+def _saved(path: Path, job: Mapping[str, Any], sampler: dict[str, Any]) -> Fit:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fit, model = Fit(*storage.read(path)), AllPriorModel(**job)
+    settings = fit.settings
+    if (fit.portfolio, settings["model"], settings["sampler"]) != (
+        model.portfolio,
+        model._options,
+        sampler,
+    ):
+        raise InputError(f"{path} has other data or settings. Delete it, or use another folder.")
+    return fit
+
+
+def _file_name(name: Hashable) -> str:
+    """Make a name safe on any file system, and distinct from every other."""
+    parts = [str(part) for part in (name if isinstance(name, tuple) else [name])]
+    readable = re.sub(r"[^A-Za-z0-9_]+", "-", "-".join(parts)).strip("-")[:80]
+    return f"{readable or 'fit'}-{hashlib.sha256(repr(parts).encode()).hexdigest()[:8]}.nc"

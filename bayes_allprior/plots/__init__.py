@@ -1,0 +1,19 @@
+"""Plots of fits and checks. One with a single panel takes and returns a Matplotlib axes."""
+
+from bayes_allprior.plots.by_insurer import peers, prior_row_effect, shrinkage
+from bayes_allprior.plots.forecasts import cash_flows, development, prior_row, reserve
+from bayes_allprior.plots.validation import backtest, predictive, residuals, sensitivity
+
+__all__ = [
+    "backtest",
+    "cash_flows",
+    "development",
+    "peers",
+    "predictive",
+    "prior_row",
+    "prior_row_effect",
+    "reserve",
+    "residuals",
+    "sensitivity",
+    "shrinkage",
+]

@@ -1,0 +1,48 @@
+"""The tables that the report and the workbook share."""
+
+import json
+
+import pandas as pd
+
+from bayes_allprior.model.priors import load_priors
+from bayes_allprior.portfolio import PRIOR
+from bayes_allprior.results.fit import Fit
+
+
+def tables(fit: Fit) -> dict[str, pd.DataFrame]:
+    """Return every table that applies to the fit, by title."""
+    found = {
+        "Summary": fit._flagged(fit._summary()),
+        "Reserves": fit.reserves(),
+        "Credibility": fit.credibility(),
+        "Credibility by age": fit.credibility("age"),
+        "Factors": fit.factors(),
+        "Tail": fit.tail(),
+    }
+    if PRIOR in fit._forecast.origin:
+        found["Prior adequacy"] = fit.prior_adequacy()
+        found["Prior diagonals"] = fit.prior_diagonals()
+        found["Prior loss ratios"] = fit.prior_loss_ratios()
+    if not fit._reported_basis:
+        found["Cash flows"] = fit.cash_flows().drop(columns="present_value")
+        found["Risk"] = fit.risk()
+    return found
+
+
+def settings(fit: Fit) -> pd.DataFrame:
+    """Return what repeats the fit, as text. Priors that are at their defaults are left out."""
+    stored, defaults = fit.settings, load_priors()
+    priors = stored["model"].pop("priors")
+    rows = {
+        **fit._record["run"],
+        **stored["model"],
+        **{
+            f"prior: {name}": value for name, value in priors.items() if value != defaults.get(name)
+        },
+        **stored["versions"],
+    }
+    texts = {
+        name: x if isinstance(x, str) else json.dumps(x, ensure_ascii=False)
+        for name, x in rows.items()
+    }
+    return pd.Series(texts, name="value").rename_axis("setting").to_frame()

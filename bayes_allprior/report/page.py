@@ -1,0 +1,124 @@
+"""The self-contained HTML report."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_allprior import _display, checks, plots
+from bayes_allprior._files import PathLike, replacing
+from bayes_allprior.plots.style import height
+from bayes_allprior.portfolio import TOTAL
+from bayes_allprior.report import contents
+from bayes_allprior.results.fit import Fit, as_fit
+
+_MOST_PLOTTED = 20
+
+
+def write_report(fit: Fit, path: PathLike) -> None:
+    """Write one HTML page that a reviewer can read without Python or a network.
+
+    Parameters
+    ----------
+    fit : Fit
+    path : str or path
+        Such as ``report.html``.
+    """
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters["html_table"] = lambda table: _display.html_table(
+        table.drop(columns="converged", errors="ignore")
+    )
+    page = environment.get_template("report.html.jinja").render(_context(as_fit(fit)))
+    with replacing(path) as partial:
+        partial.write_text(page, encoding="utf-8")
+
+
+def _context(fit: Fit) -> dict[str, Any]:
+    tables, names = contents.tables(fit), fit.portfolio.insurers
+    check = checks.posterior_predictive(fit)
+    measure = "ibnr" if fit._reported_basis else "unpaid"
+    whole = TOTAL if len(names) > 1 else names[0]
+    headline = _display.formatted(tables["Summary"]).loc[whole]
+
+    def overview(fig: Any) -> None:
+        panels = [plots.reserve] if fit._reported_basis else [plots.reserve, plots.cash_flows]
+        for k, plot in enumerate(panels, 1):
+            plot(fit, ax=fig.add_subplot(1, len(panels), k))
+
+    largest = tables["Summary"][measure].drop(TOTAL, errors="ignore").abs().nlargest(_MOST_PLOTTED)
+    first_age = tables["Credibility by age"].index.unique("age")
+    statistics = check.table.xs(whole, level="insurer")
+    return {
+        "title": fit._title(),
+        "data": fit.portfolio._description(),
+        "measure": "IBNR" if fit._reported_basis else "unpaid losses",
+        "headline": {"mean": headline[measure], "lower": headline.p5, "upper": headline.p95},
+        "diagnostics": fit.diagnostics(),
+        "not_converged": _display.NOT_CONVERGED,
+        "set_aside": fit.set_aside,
+        "tables": tables,
+        "tail": _wide_tail(tables["Tail"]),
+        "risk": tables["Risk"].loc[whole] if "Risk" in tables else None,
+        "worst": fit.diagnostics()
+        .table.groupby("quantity")
+        .agg({"r_hat": "max", "ess_bulk": "min"}),
+        "check": check,
+        "statistics": statistics,
+        "assumptions": fit.assumptions,
+        "settings": contents.settings(fit),
+        "images": {
+            "overview": _image(overview, 3.4),
+            "shrinkage": len(first_age)
+            and _image(lambda fig: plots.shrinkage(fit, ax=fig.add_subplot()), height(len(names))),
+            "check": _image(
+                lambda fig: plots.predictive(check, ax=fig.add_subplot()), height(len(statistics))
+            ),
+            "residuals": _image(lambda fig: plots.residuals(fit, fig=fig), 6.5),
+        },
+        "insurers": [_insurer(fit, name, tables, name in largest) for name in names],
+    }
+
+
+def _insurer(fit: Fit, name: str, tables: dict[str, pd.DataFrame], plotted: bool) -> dict[str, Any]:
+    own = {
+        title: tables[title].xs(name, level="insurer")
+        for title in ("Reserves", "Credibility by age", "Prior diagonals")
+        if title in tables and name in tables[title].index.unique("insurer")
+    }
+
+    def panels(fig: Any) -> None:
+        second = plots.prior_row if "Prior diagonals" in own else plots.reserve
+        for k, plot in enumerate((plots.development, second), 1):
+            plot(fit, name, ax=fig.add_subplot(1, 2, k))
+
+    return {"name": name, "tables": own, "image": _image(panels, 3.4) if plotted else None}
+
+
+def _wide_tail(tail: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        f"{prefix}{quantity}": tail[column].xs(quantity, level="quantity")
+        for quantity in ("tail_factor", "tail_decay")
+        for prefix, column in (("", "median"), ("p5 ", "lower"), ("p95 ", "upper"))
+    }
+    return pd.DataFrame(columns)
+
+
+def _image(draw: Callable[[Any], object], inches: float) -> str:
+    """Draw on a figure that pyplot does not know of, and return it as a data address."""
+    from matplotlib.figure import Figure
+
+    fig, png = Figure(figsize=(10, inches), layout="constrained"), io.BytesIO()
+    draw(fig)
+    fig.savefig(png, format="png", dpi=110)
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
