@@ -38,6 +38,8 @@ from bayes_allprior.results.summaries import SAMPLE
 
 _PACKAGES = ("bayes-allprior", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "xarray")
 _MATERIAL = 0.01
+_TRIAL_FROM = 25
+_UNSTABLE = "its data is so erratic that its reserve is all but unbounded"
 
 
 class AllPriorModel:
@@ -95,7 +97,7 @@ class AllPriorModel:
         excluded = [cell for cell in excluded if cell[0] not in self._set_aside]
         data = prepare(self._portfolio, chosen, horizon, use_prior_row, use_case_reserves, excluded)
         self._structure = Structure(data, chosen)
-        self._options = {
+        self._options: dict[str, Any] = {
             "horizon": data.horizon,
             "priors": chosen,
             **{name: bool(value) for name, value in switches.items()},
@@ -148,7 +150,8 @@ class AllPriorModel:
         ----------
         draws : int, optional
             Draws from each chain. By default 1,000 are kept, and a run that has not converged is
-            repeated up to twice, longer and with smaller steps. With a number, there is one run.
+            repeated up to twice, longer and with smaller steps. Insurers whose reserves prove
+            unstable are then set aside. With a number, there is one run.
         tune : int, optional
             Tuning steps for each chain, 400 by default.
         chains : int
@@ -170,6 +173,8 @@ class AllPriorModel:
         -----
         ConvergenceWarning
             If the diagnostics fail.
+        DataWarning
+            If insurers are set aside as unstable.
         HorizonWarning
             If over 1% of an insurer's reserve lies past the horizon.
         """
@@ -177,15 +182,10 @@ class AllPriorModel:
             random_seed = int(random_seed.integers(2**32))
         seed = secrets.randbits(32) if random_seed is None else random_seed
         asked = sampling.Request(draws, tune, chains, target_accept, seed)
-        fit = None
-        for run in sampling.plan(asked, len(self._portfolio.insurers), cores):
-            if fit is not None and progressbar:
-                print("Not yet converged: sampling again, for longer.", file=sys.stderr)
-            del fit
-            fit = self._run(asked, run, cores, progressbar)
-            if fit.diagnostics().converged:
-                break
-        assert fit is not None
+        runs = sampling.plan(asked, len(self._portfolio.insurers), cores)
+        fit = self._until_converged(asked, runs, cores, progressbar)
+        if late := {k: why for k, why in fit.set_aside.items() if k not in self._set_aside}:
+            warnings.warn(_set_aside_warning(late), DataWarning, stacklevel=2)
         if not fit.diagnostics().converged:
             warnings.warn(str(fit.diagnostics()), ConvergenceWarning, stacklevel=2)
         # A horizon where the records stop was not the user's choice, and is listed instead.
@@ -193,6 +193,46 @@ class AllPriorModel:
             for text in self._cut_off(fit._forecast):
                 warnings.warn(text, HorizonWarning, stacklevel=2)
         return fit
+
+    def _until_converged(
+        self,
+        asked: sampling.Request,
+        runs: list[sampling.Run],
+        cores: int | None,
+        progressbar: bool,
+    ) -> Fit:
+        """Try the runs in turn, setting aside any books whose reserves prove unstable."""
+        model, may_drop = self, len(runs) > 1 and self._edited_model() is None
+        # In a large portfolio a short trial finds most of them, at a stricter limit.
+        while may_drop and len(model.portfolio.insurers) > _TRIAL_FROM:
+            trial = dataclasses.replace(runs[0], draws=200, tune=150, chains=2)
+            sampling.say(progressbar, "Trying a short run, to find any unstable books.")
+            sampled, _ = sampling.sample(model._structure, trial, cores, progressbar)
+            future = simulate(model._structure, sampled, trial.random_seed, cores)[1]
+            ratio = convergence.reserve_ratio(future, model._structure.data)
+            unstable = future.insurer.values[ratio > convergence.MAX_RESERVE / 2].tolist()
+            if not 0 < len(unstable) < len(ratio) / 2:
+                break
+            model = model._dropping(unstable)
+        while True:
+            fit = model._run(asked, runs[0], cores, progressbar)
+            verdict = fit.diagnostics()
+            if may_drop and 0 < len(verdict.unstable) < len(model.portfolio.insurers) / 2:
+                model = model._dropping(verdict.unstable)
+            elif verdict.converged or len(runs) == 1:
+                return fit
+            else:
+                runs = runs[1:]
+            del fit
+            sampling.say(progressbar, "Not yet converged: sampling again.")
+
+    def _dropping(self, unstable: list[str]) -> AllPriorModel:
+        kept = [name for name in self._portfolio.insurers if name not in unstable]
+        exclude = [cell for cell in self._options["exclude"] if cell[0] in kept]
+        options: dict[str, Any] = self._options | {"exclude": exclude}
+        model = AllPriorModel(self._portfolio.select(kept), **options)
+        model._set_aside = self._set_aside | dict.fromkeys(unstable, _UNSTABLE)
+        return model
 
     def _run(
         self, asked: sampling.Request, run: sampling.Run, cores: int | None, progressbar: bool
@@ -206,7 +246,7 @@ class AllPriorModel:
             "sample_stats": statistics,
             "forecast": future,
             "credibility": credibility(self._portfolio, structure.data, patterns, future),
-            "convergence": convergence.measure(posterior, future, structure.data.last_age),
+            "convergence": convergence.measure(posterior, future, structure.data),
         }
         notes = ["Terms were added to the PyMC model before it was sampled."] * (edited is not None)
         record = {
@@ -251,9 +291,16 @@ def _without(portfolio: Portfolio, reasons: dict[str, str]) -> Portfolio:
     """Leave out the insurers that are set aside, and say so."""
     if not reasons:
         return portfolio
-    said = listing((f"{name} ({why})" for name, why in reasons.items()), 3)
     kept = [name for name in portfolio.insurers if name not in reasons]
     if not kept:
-        raise InputError(f"No insurer can be fitted: {said}. Check the data and its units.")
-    warnings.warn(f"Set aside, and in no total: {said}.", DataWarning, stacklevel=3)
+        raise InputError(f"No insurer can be fitted: {_why(reasons)}. Check the data.")
+    warnings.warn(_set_aside_warning(reasons), DataWarning, stacklevel=3)
     return portfolio.select(kept)
+
+
+def _set_aside_warning(reasons: dict[str, str]) -> str:
+    return f"Set aside, and in no total: {_why(reasons)}. Fit.set_aside lists them."
+
+
+def _why(reasons: dict[str, str]) -> str:
+    return listing((f"{name} ({why})" for name, why in reasons.items()), 3)

@@ -36,7 +36,7 @@ def measure(line: str) -> dict[str, object]:
         "largest tail factor": round(tail.max(), 2),
         "converged": fit.diagnostics().converged,
         "r_hat": round(fit.diagnostics().r_hat, 3),
-        "thinning": fit._record["run"]["thin"],
+        "target_accept": fit._record["run"]["target_accept"],
         "seconds": round(seconds),
     }
 

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior.allprior_model import AllPriorModel
-from bayes_allprior.errors import HorizonWarning, InputError
+from bayes_allprior.errors import HorizonWarning, InputError, listing
 from bayes_allprior.model.priors import PriorSource, load_priors
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.results.fit import Fit, as_fit
@@ -28,9 +28,15 @@ def refit(fit: Fit, progressbar: bool, portfolio: Portfolio | None = None, **cha
     options["exclude"] = [cell for cell in options["exclude"] if cell[0] in portfolio.insurers]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HorizonWarning)
-        return AllPriorModel(portfolio, **options).fit(
+        again = AllPriorModel(portfolio, **options).fit(
             **settings["sampler"], progressbar=progressbar
         )
+    if again.set_aside:
+        raise InputError(
+            f"With the changed settings the reserve of {listing(again.set_aside)} is unstable, so "
+            "the fits cannot be compared. Leave such insurers out with Portfolio.select."
+        )
+    return again
 
 
 def prior_row_effect(fit: Fit, prob: float = 0.9, *, progressbar: bool = True) -> pd.DataFrame:

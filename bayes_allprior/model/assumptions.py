@@ -77,15 +77,15 @@ def _of_the_triangles(portfolio: Portfolio, data: ModelData) -> Iterator[tuple[n
         "exposure is taken from the losses.",
     )
     yield (
-        data.in_book & (data.exposure == 0),
-        "no positive premium and no losses, so no exposure.",
+        data.in_book & ~data.written,
+        "no positive premium and no losses, so the reserve is nil.",
     )
     yield (
         (since_first & to_latest & ~known).any(axis=-1),
         "cells are missing inside the row. Movements into and out of them are not fitted.",
     )
     yield (
-        data.in_book & (latest < now) & (latest - np.arange(len(data.origins)) < data.horizon),
+        data.written & (latest < now) & (latest - np.arange(len(data.origins)) < data.horizon),
         "the row stops before the valuation date. What moved since is estimated and shown as "
         "'unrecorded', in the ultimate but not in the reserve.",
     )

@@ -51,6 +51,7 @@ class ModelData:
     horizon: int
     tail_start: int
     prior_row_last_age: int
+    anchor_age: int
 
     scale: np.ndarray  # insurer
     dispersion: np.ndarray
@@ -86,6 +87,12 @@ class ModelData:
         """Which insurers have case reserves for the model to use."""
         in_row = self.use_prior_row & np.isfinite(self.prior_case).any(axis=1)
         return np.isfinite(self.case).any(axis=(1, 2)) | in_row
+
+    @cached_property
+    def written(self) -> np.ndarray:
+        """Which origins have exposure or losses. The others stay at zero."""
+        moved = (np.nan_to_num(self.paid) != 0) | (np.nan_to_num(self.case) != 0)
+        return (self.exposure > 0) | moved.any(axis=-1)
 
     @property
     def size(self) -> np.ndarray:
@@ -140,7 +147,7 @@ class ModelData:
         age = np.arange(self.n_calendar) - np.arange(len(self.origins))[:, None]
         before = np.where(age == 1, 0.0, _lagged(paid))
         wanted = (age == 1) & ~self.sized_by_losses[..., None] if first else age > 1
-        at = i, w, c = np.nonzero(wanted & np.isfinite(paid - before))
+        at = i, w, c = np.nonzero(wanted & self.written[..., None] & np.isfinite(paid - before))
         return Cells(i, w, c, before[at], _lagged(case)[at], (paid - before)[at], case[at])
 
 

@@ -56,3 +56,10 @@ def dispersion(losses: np.ndarray) -> float:
     error = np.abs(step - expected)[usable].sum() * np.sqrt(usable.sum() / freedom * np.pi / 2)
     root_size = np.sqrt((np.abs(expected) + np.abs(step))[usable] / 2).sum()
     return float(np.clip((error / root_size) ** 2, 1e-5, 0.3))
+
+
+def anchor_age(losses: np.ndarray) -> int:
+    """Return the first age by which the triangles together show a fifth of their losses."""
+    factors = volume_weighted_factors(losses.reshape(-1, losses.shape[-1]))
+    to_last = np.cumprod(np.clip(np.nan_to_num(factors, nan=1.0), 1.0, None)[::-1])
+    return int((to_last > 5).sum()) + 1

@@ -12,6 +12,9 @@ from bayes_allprior.model.data import ModelData
 from bayes_allprior.model.means import Moments
 from bayes_allprior.model.parameters import Array
 
+# The squared coefficient of variation levels off here. Without a limit, a thin book's zeros could
+# be explained by a vast mean with a vaster variance, and the data would not pin the mean down.
+MAX_EXCESS = 8.0
 # Reported losses move both ways, so their bend is far above any movement and their noise is normal.
 _REPORTED_BEND = 10.0
 # In the tail, what counts as small shrinks by this much a year. Otherwise every empty cell would
@@ -33,7 +36,7 @@ def normal_form(
     mean: Array, variance: Array, bend: Array, xp: ModuleType = np
 ) -> tuple[Array, Array]:
     """Return the mean and the sd of ``asinh(amount / bend)``."""
-    excess = variance / (mean**2 + bend**2)
+    excess = variance / (mean**2 + bend**2 + variance / MAX_EXCESS)
     return xp.arcsinh(mean / (bend * xp.sqrt(1 + excess))), xp.sqrt(xp.log1p(excess))
 
 

@@ -19,6 +19,8 @@ Array = Any
 """A NumPy array or a PyTensor variable."""
 Values = dict[str, Array]
 
+_FIXED = 1e-3
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -96,11 +98,11 @@ class Declarations:
         self.parameters.append(Parameter(name, mean=mean, sd=self.priors[prior]["sd"]))
         return name
 
-    def spread(self, name: str, pools: bool = False) -> tuple[str, float]:
+    def spread(
+        self, name: str, pools: bool = False, between_insurers: bool = False
+    ) -> tuple[str, float]:
         """Declare a learned standard deviation, and return its name and its prior median."""
-        median, sd = self.priors[name]["spread"], self.priors[name]["spread_sd"]
-        if pools and self.priors["pooling"] != "learned":
-            median, sd = median / self.priors["pooling"], 1e-3
+        median, sd = spread_prior(self.priors, self.data, name, pools, between_insurers)
         self.parameters.append(Parameter(f"{name}_spread", sd=sd, median=median))
         return f"{name}_spread", median
 
@@ -119,7 +121,7 @@ class Declarations:
         whether the user's ``pooling`` setting applies.
         """
         parent = self.industry(f"industry_{name}", median)
-        spread, sd = self.spread(name, pools)
+        spread, sd = self.spread(name, pools, between_insurers=True)
         self.parameters.append(
             Parameter(
                 f"insurer_{name}",
@@ -161,6 +163,20 @@ class Declarations:
     def joint_error(self, multiple: np.ndarray | float) -> np.ndarray:
         """Return the standard error that all the insurers' data leaves together."""
         return (self.own_error(multiple) ** -2).sum(axis=0, keepdims=True) ** -0.5
+
+
+def spread_prior(
+    priors: Priors, data: ModelData, name: str, pools: bool, between_insurers: bool
+) -> tuple[float, float]:
+    """Return a spread's prior median, and the sd of its log."""
+    median, sd = priors[name]["spread"], priors[name]["spread_sd"]
+    if pools and priors["pooling"] != "learned":
+        return median / priors["pooling"], _FIXED
+    if between_insurers and len(data.insurers) == 1:
+        # One insurer says nothing of it, and doubt about it only makes the sampler diverge.
+        # Fixing it at its root mean square leaves the insurer's prior variance as it was.
+        return median * float(np.exp(sd**2)), _FIXED
+    return median, sd
 
 
 def _centring(spread: float, error: np.ndarray | float) -> np.ndarray:

@@ -12,6 +12,7 @@ from bayes_allprior.model.data import ModelData
 from bayes_allprior.model.exposure import (
     MAX_LOSS_RATIO,
     Exposure,
+    anchor_age,
     dispersion,
     premium_implied,
     project,
@@ -102,6 +103,7 @@ def prepare(
             last_age.max() if tail_start == "triangle" else tail_start * portfolio.periods_per_year
         ),
         prior_row_last_age=min(horizon, data.attrs.get("prior_row_last_age", horizon)),
+        anchor_age=anchor_age(scaled(seen)),
         scale=scale,
         dispersion=spread,
         small=_small_amount(priors, scaled(np.diff(seen, axis=-1)), spread),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -26,6 +26,9 @@ _STATISTICS = {
     "step_size": "step_size",
     "maxdepth_reached": "reached_max_treedepth",
 }
+# The thinning, least depth and target acceptance of each run in turn.
+_MANY = ((1, 0, 0.85), (1, 6, 0.92), (2, 7, 0.97))
+_FEW = ((1, 6, 0.95), (2, 7, 0.98), (4, 7, 0.995))
 
 
 @dataclass
@@ -51,10 +54,15 @@ class Request:
 
 @dataclass(frozen=True)
 class Run:
-    """One run of the sampler, which keeps `draws` from each chain, one in every `thin`."""
+    """One run of the sampler, which keeps `draws` from each chain, one in every `thin`.
+
+    Each move takes at least ``2 ** min_depth - 1`` steps. Long moves help a slow direction far
+    more than the same work spent on further draws.
+    """
 
     draws: int
     thin: int
+    min_depth: int
     tune: int
     chains: int
     target_accept: float
@@ -69,19 +77,21 @@ def plan(asked: Request, insurers: int, cores: int | None) -> list[Run]:
     """
     if cores is not None:
         whole_number("cores", cores, 1)
-    few = insurers <= 6
-    accept = asked.target_accept or (0.93 if few else 0.85)
-    first = Run(asked.draws or 1000, 1, asked.tune or 400, asked.chains, accept, asked.random_seed)
-    if asked.draws is not None or asked.chains == 1:
-        return [first]
-    thin = 3 if few else 1
-    runs = [replace(first, thin=thin)]
-    for longer, smaller in ((2, 0.95), (4, 0.99)):
-        tune = max(first.tune, 800)
-        runs.append(
-            replace(first, thin=thin * longer, tune=tune, target_accept=max(accept, smaller))
+    ladder = [
+        Run(
+            draws=asked.draws or 1000,
+            thin=thin,
+            min_depth=min_depth,
+            tune=asked.tune or 400,
+            chains=asked.chains,
+            target_accept=max(asked.target_accept or 0, accept)
+            if k
+            else asked.target_accept or accept,
+            random_seed=asked.random_seed,
         )
-    return runs
+        for k, (thin, min_depth, accept) in enumerate(_FEW if insurers <= 6 else _MANY)
+    ]
+    return ladder[:1] if asked.draws is not None or asked.chains == 1 else ladder
 
 
 def sample(
@@ -89,7 +99,7 @@ def sample(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Return the sampled variables under their PyMC names, and the sampler's statistics."""
     if pymc_model is not None:
-        _say(progressbar, "Compiling the edited PyMC model. This can take several minutes.")
+        say(progressbar, "Compiling the edited PyMC model. This can take several minutes.")
         names = [variable.name for variable in pymc_model.free_RVs]
         compiled = _compat.nutpie().compile_pymc_model(
             pymc_model,
@@ -101,7 +111,7 @@ def sample(
         return posterior[names].drop_attrs(), statistics
 
     if "bayes_allprior.model.fast.density" not in sys.modules:
-        _say(progressbar, "Loading the sampler. The first fit after installing also compiles it.")
+        say(progressbar, "Loading the sampler. The first fit after installing also compiles it.")
     from bayes_allprior.model.fast import density
 
     packed = layout.pack(structure)
@@ -171,6 +181,7 @@ def _run(
         cores=cores,
         seed=run.random_seed,
         target_accept=run.target_accept,
+        mindepth=run.min_depth,
         progress_bar=progressbar,
         save_warmup=False,
         blocking=False,
@@ -202,6 +213,7 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
-def _say(progressbar: bool, text: str) -> None:
+def say(progressbar: bool, text: str) -> None:
+    """Tell the user what is happening, unless progress is hidden."""
     if progressbar:
         print(text, file=sys.stderr, flush=True)

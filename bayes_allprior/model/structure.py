@@ -38,7 +38,7 @@ AXES = {
     "case_log_noise": "age",
     "correlation": "age",
     "log_speed": "origin",
-    "log_first": "origin",
+    "log_level": "origin",
     "log_premium": "origin",
     "log_prior": "prior_origin",
     "prior_log_premium": "prior_origin",
@@ -130,10 +130,10 @@ class Structure:
         data = self.data
         tables = self.predictors(values)
         tables |= self.pattern(tables, xp)
-        first_share = tables["log_share"][..., :1]
+        early_share = tables["log_share"][..., data.anchor_age - 1 : data.anchor_age]
         estimated = np.isnan(data.prior_loss_ratio)
-        tables["ultimate_ratio"] = xp.exp(tables["log_first"] - first_share)
-        tables["prior_ultimate_ratio"] = xp.exp(tables["log_prior"] - first_share * estimated)
+        tables["ultimate_ratio"] = xp.exp(tables["log_level"] - early_share)
+        tables["prior_ultimate_ratio"] = xp.exp(tables["log_prior"] - early_share * estimated)
         return tables
 
     def pattern(self, tables: Values, xp: ModuleType = np) -> Values:
@@ -145,8 +145,12 @@ class Structure:
         data = self.data
         age = np.arange(1, data.horizon + 1)
         log_decay = -xp.logaddexp(0.0, -tables["tail_logit"]) / data.periods_per_year
-        log_v = tables["log_v"] + xp.cumsum(log_decay * (age >= max(data.tail_start, 2)), axis=-1)
-        log_movement = xp.log1p(xp.exp(log_v))
+        in_tail = age >= max(data.tail_start, 2)
+        step = xp.exp(tables["log_v"] + xp.cumsum(log_decay * in_tail, axis=-1))
+        # In the tail it is the payments that decay. Were it the factors, they would compound, and
+        # a slow decay in a thin book would give an astronomical reserve.
+        added = xp.cumsum(step * in_tail, axis=-1) - step * in_tail
+        log_movement = xp.log1p(step / (1 + added))
         log_factor = log_movement
         if data.reported_basis:
             log_factor = log_movement * xp.tanh(tables["direction"])
@@ -162,4 +166,5 @@ class Structure:
         zero = np.zeros((len(self.data.insurers), 1))
         terms = loss_ratios.predictors(values | {loss_ratios.LEVEL: zero}, self.data, self.priors)
         pattern = self.pattern(development.predictors(values, self.data, self.priors), xp)
-        return pattern["log_share"][..., :1] - terms["level_gap"], xp.exp(terms["level_log_sd"])
+        early_share = pattern["log_share"][..., self.data.anchor_age - 1 : self.data.anchor_age]
+        return early_share - terms["level_gap"], xp.exp(terms["level_log_sd"])

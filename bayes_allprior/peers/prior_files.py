@@ -45,7 +45,8 @@ def write_priors(fit: Fit, path: PathLike, description: str = "") -> None:
         seen = f"Ages past {data.last_age.max()} were seen only through Prior rows."
     source = (
         f"{description} Fitted to {len(portfolio.insurers)} insurers, origins "
-        f"{portfolio.origins[0]} to {portfolio.origins[-1]}, valued at {portfolio.valuation}. {seen}"
+        f"{portfolio.origins[0]} to {portfolio.origins[-1]}, valued at {portfolio.valuation}. "
+        + seen
     )
     priors = {
         "format_version": FORMAT_VERSION,

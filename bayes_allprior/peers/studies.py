@@ -133,12 +133,10 @@ def _saved(path: Path, job: Mapping[str, Any], sampler: dict[str, Any]) -> Fit:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         fit, model = Fit(*storage.read(path)), AllPriorModel(**job)
-    settings = fit.settings
-    if (fit.portfolio, settings["model"], settings["sampler"]) != (
-        model.portfolio,
-        model._options,
-        sampler,
-    ):
+    kept = [name for name in model.portfolio.insurers if name not in fit.set_aside]
+    options = model._options | {"exclude": [c for c in model._options["exclude"] if c[0] in kept]}
+    same = fit.settings["model"] == options and fit.settings["sampler"] == sampler
+    if not (same and kept and fit.portfolio == model.portfolio.select(kept)):
         raise InputError(f"{path} has other data or settings. Delete it, or use another folder.")
     return fit
 

@@ -10,10 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior import _compat
+from bayes_allprior.errors import listing
+from bayes_allprior.model.data import ModelData
+from bayes_allprior.portfolio.link_ratios import latest_known
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENCE_RATE = 0.001
+MAX_RESERVE = 3
+"""The most that a reserve's root mean square can be, as a multiple of its book's size."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,11 +31,14 @@ class Diagnostics:
         ``r_hat`` and ``ess_bulk`` of the reserves, the factors, the tail factor and the decay.
     divergences, transitions : int
         How many of the sampler's moves after tuning diverged, and how many there were.
+    unstable : list of str
+        The insurers whose data leaves the reserve all but unbounded.
     """
 
     table: pd.DataFrame
     divergences: int
     transitions: int
+    unstable: list[str]
 
     @property
     def r_hat(self) -> float:
@@ -64,11 +72,17 @@ class Diagnostics:
                 f"{MAX_DIVERGENCE_RATE:.1%} or more. Raise target_accept towards 0.99, and look "
                 "for cells to exclude."
             )
+        if self.unstable:
+            found.append(
+                f"The reserve of {listing(self.unstable)} is unstable: its mean or sd is over "
+                f"{MAX_RESERVE} times the whole book's premium and losses. Exclude the erratic "
+                "cells, add peers or narrow the priors."
+            )
         return found
 
     @property
     def converged(self) -> bool:
-        """Whether R-hat is at most 1.01, ESS at least 400, and under 0.1% of moves diverged."""
+        """Whether R-hat is at most 1.01, ESS 400 or more, divergences under 0.1%, none unstable."""
         return not self.problems
 
     def __repr__(self) -> str:
@@ -88,13 +102,13 @@ class Diagnostics:
         return f"{quantity} ({insurer}{', ' * bool(at)}{at})"
 
 
-def measure(posterior: xr.Dataset, future: xr.Dataset, last_age: np.ndarray) -> xr.Dataset:
+def measure(posterior: xr.Dataset, future: xr.Dataset, data: ModelData) -> xr.Dataset:
     """Compute R-hat and ESS for each watched quantity that varies.
 
     A reserve is watched through its expected value, since process noise would hide poor mixing.
     Each insurer's total is watched with its noise as well.
     """
-    in_triangle = posterior.age < xr.DataArray(last_age, dims="insurer")
+    in_triangle = posterior.age < xr.DataArray(data.last_age, dims="insurer")
     watched = {
         "expected reserve": future.expected,
         "expected total reserve": future.expected.sum("origin"),
@@ -104,29 +118,42 @@ def measure(posterior: xr.Dataset, future: xr.Dataset, last_age: np.ndarray) -> 
         "tail decay": posterior.tail_decay,
     }
     columns, keys = [], []
-    for quantity, draws in watched.items():
-        at = [str(label) for label in draws[draws.dims[3]].values] if draws.ndim > 3 else [""]
-        keys += [(quantity, insurer, label) for insurer in draws.insurer.values for label in at]
-        columns.append(draws.values.reshape(*draws.shape[:2], -1))
+    for quantity, x in watched.items():
+        at = [str(label) for label in x[x.dims[3]].values] if x.ndim > 3 else [""]
+        keys += [(quantity, insurer, label) for insurer in x.insurer.values for label in at]
+        columns.append(x.values.reshape(*x.shape[:2], -1))
     stacked = np.concatenate(columns, axis=-1)
     varies = np.nan_to_num(np.ptp(stacked, axis=(0, 1))) > 0
-    data = xr.Dataset({"x": (("chain", "draw", "watched"), stacked[..., varies])})
+    draws = xr.Dataset({"x": (("chain", "draw", "watched"), stacked[..., varies])})
     r_hat = ess = np.full(varies.sum(), np.nan)
-    if data.sizes["draw"] >= 4:
+    if draws.sizes["draw"] >= 4:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            ess = _compat.arviz().ess(data, method="bulk").x.values
-            if data.sizes["chain"] > 1:
-                r_hat = _compat.arviz().rhat(data).x.values
+            ess = _compat.arviz().ess(draws, method="bulk").x.values
+            if draws.sizes["chain"] > 1:
+                r_hat = _compat.arviz().rhat(draws).x.values
     names = np.array(keys, dtype=object)[varies]
     return xr.Dataset(
         {"r_hat": ("watched", r_hat), "ess_bulk": ("watched", ess)}
+        | {"reserve_ratio": ("book", reserve_ratio(future, data))}
         | {name: ("watched", names[:, k]) for k, name in enumerate(("quantity", "insurer", "at"))}
     )
 
 
-def diagnose(measured: xr.Dataset, statistics: xr.Dataset) -> Diagnostics:
+def reserve_ratio(future: xr.Dataset, data: ModelData) -> np.ndarray:
+    """Return the root mean square of each insurer's reserve, against the size of its book."""
+    reported = np.abs(np.nan_to_num(latest_known(np.fmax(data.paid, data.paid + data.case))[0]))
+    in_row = sum(np.nan_to_num(np.abs(x)).max(axis=1) for x in (data.prior_paid, data.prior_case))
+    size = (np.maximum(data.exposure, reported).sum(axis=1) + in_row) * data.scale
+    total = future.future.values.sum(axis=-1)
+    return np.nan_to_num(np.sqrt(np.mean((total / size) ** 2, axis=(0, 1))), nan=1e300)
+
+
+def diagnose(measured: xr.Dataset, statistics: xr.Dataset, insurers: list[str]) -> Diagnostics:
     """Put stored measurements into words."""
-    table = measured.to_dataframe().set_index(["quantity", "insurer", "at"])
+    table = measured.drop_dims("book").to_dataframe().set_index(["quantity", "insurer", "at"])
     moves = statistics.diverging.size * int(statistics.attrs["thin"])
-    return Diagnostics(table[["r_hat", "ess_bulk"]], int(statistics.n_diverging.sum()), moves)
+    unstable = [insurers[i] for i in np.flatnonzero(measured.reserve_ratio > MAX_RESERVE)]
+    return Diagnostics(
+        table[["r_hat", "ess_bulk"]], int(statistics.n_diverging.sum()), moves, unstable
+    )

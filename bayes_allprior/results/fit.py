@@ -41,7 +41,9 @@ class Fit:
         self._groups, self._record = groups, record
         self._posterior, self._forecast = groups["posterior"], groups["forecast"]
         self._portfolio = Portfolio(groups["portfolio"])
-        self._diagnostics = diagnose(groups["convergence"], groups["sample_stats"])
+        self._diagnostics = diagnose(
+            groups["convergence"], groups["sample_stats"], self._portfolio.insurers
+        )
         self._reported_basis: bool = record["basis"] == "reported"
 
     @property

@@ -85,7 +85,7 @@ def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[
 
 def movements(tables: Values, data: ModelData, rng: np.random.Generator) -> Iterator[Movement]:
     """Yield every row's payments from its last known amount to the horizon."""
-    i, w = np.nonzero(data.in_book)
+    i, w = np.nonzero(data.written)
     paid, known = latest_known(data.paid[i, w])
     known = np.maximum(known - 1, w)
     rows = _Rows(paid, data.case[i, w, known], len(tables["log_v"]))

@@ -15,6 +15,7 @@ from numba import carray, cfunc, njit, types
 
 from bayes_allprior.model.fast.layout import ROWS
 from bayes_allprior.model.means import LEAST_ERROR, REFERENCE, TINY
+from bayes_allprior.model.noise import MAX_EXCESS
 
 A = np.ndarray
 
@@ -40,14 +41,17 @@ _LOG_SERIES = np.array([2 / k for k in range(17, 0, -2)])
 # fmt: off
 # Rows of t and g, in the order of ROWS.
 (LOG_V, TAIL, DIRECTION, CASE_RATIO, PAY_PREMIUM, PAY_CASE, CASE_PREMIUM, CASE_CASE, PAY_NOISE,
- CASE_NOISE, CORRELATION, SPEED, FIRST, PRIOR, PAY_CALENDAR, ADEQUACY, PRIOR_SPEED,
+ CASE_NOISE, CORRELATION, SPEED, LEVEL, PRIOR, PAY_CALENDAR, ADEQUACY, PRIOR_SPEED,
  PRIOR_NOISE, FIRST_SD, PAY_POWER, CASE_POWER, LEVEL_GAP, LEVEL_SD) = range(len(ROWS))
 # Rows of s and ds.
-(MOVEMENT, FACTOR, SHARE, SLOPE, DECAY, V, GROSS, REACHED, NEXT, NEXT_GROSS, HELD,
- ULTIMATE) = range(12)
+(MOVEMENT, FACTOR, SHARE, SLOPE, DECAY, STEP, GROWN, V, GROSS, REACHED, NEXT, NEXT_GROSS, HELD,
+ ANCHOR, ULTIMATE) = range(15)
 # Rows of q, whose columns are the payments and then the case reserves.
 (MEAN, SIZE, NOISE, RELATIVE, RHO, POWER, LOG_SIZE, PROCESS, EXCESS, PRECISION, GAIN, Z, D_Z,
  D_VARIANCE, D_MEAN, D_SIZE, D_NOISE, KEPT) = range(18)
+# Entries of sizes, in the order of `layout.pack`.
+(HORIZON, TAIL_START, ROW_AGES, PER_YEAR, REPORTED, AGES, CALENDARS, YOUNGEST, ORIGINS, WIDTH,
+ MOST_CELLS, ANCHOR_AT) = range(12)
 # Rows of the observed amounts, laid out like q.
 Y, SEEN, BEND, FLOOR = range(4)
 # fmt: on
@@ -97,7 +101,7 @@ def _noise(t: A, g: A, q: A, y: A, n: int, m: int) -> float:
         q[PROCESS, k] = REFERENCE * _exp(q[NOISE, k] + q[POWER, k] * q[LOG_SIZE, k])
     for k in range(m):
         variance = q[PROCESS, k] + q[RELATIVE, k] * q[SIZE, k] ** 2 + y[FLOOR, k]
-        q[EXCESS, k] = variance / (q[MEAN, k] ** 2 + y[BEND, k] ** 2)
+        q[EXCESS, k] = variance / (q[MEAN, k] ** 2 + y[BEND, k] ** 2 + variance / MAX_EXCESS)
     for k in range(m):
         q[PRECISION, k] = 1 / sqrt(_log1p(q[EXCESS, k]))
     for k in range(m):
@@ -132,9 +136,12 @@ def _noise(t: A, g: A, q: A, y: A, n: int, m: int) -> float:
         d_s = q[D_Z, k] * (q[MEAN, k] * q[GAIN, k] - q[Z, k] * q[PRECISION, k])
         q[D_VARIANCE, k] = 0.5 * (d_s - y[SEEN, k] * q[PRECISION, k] ** 2)
     for k in range(m):
-        q[D_VARIANCE, k] /= (q[MEAN, k] ** 2 + y[BEND, k] ** 2) * (1 + q[EXCESS, k])
+        room = 1 - q[EXCESS, k] / MAX_EXCESS
+        q[D_VARIANCE, k] *= room / ((q[MEAN, k] ** 2 + y[BEND, k] ** 2) * (1 + q[EXCESS, k]))
     for k in range(m):
         q[D_MEAN, k] = -q[D_Z, k] * q[GAIN, k] - 2 * q[D_VARIANCE, k] * q[MEAN, k] * q[EXCESS, k]
+    for k in range(m):
+        q[D_VARIANCE, k] *= 1 - q[EXCESS, k] / MAX_EXCESS
     for k in range(m):
         q[D_NOISE, k] = q[D_VARIANCE, k] * q[PROCESS, k]
     for k in range(m):
@@ -169,45 +176,56 @@ def _exchange(
 @_compiled
 def _pattern(t: A, s: A, sizes: A, has_row: bool) -> None:
     """Fill in the log factors and log shares, and take the other tables off their log scales."""
-    horizon, tail_start, per_year, reported = sizes[0], sizes[1], sizes[3], sizes[4]
+    horizon, tail_start, per_year, reported = (
+        sizes[HORIZON],
+        sizes[TAIL_START],
+        sizes[PER_YEAR],
+        sizes[REPORTED],
+    )
     for d in range(tail_start - 1, horizon):
         odds = _exp(-t[TAIL, d])
         t[TAIL, d], s[DECAY, d] = -_log(1 + odds) / per_year, odds / (1 + odds) / per_year
-    fallen = 0.0
+    fallen, grown = 0.0, 1.0
     for d in range(horizon):
         fallen += t[TAIL, d] if d + 1 >= tail_start else 0.0
-        v = _exp(t[LOG_V, d] + fallen)
+        step = _exp(t[LOG_V, d] + fallen)
+        v, s[GROWN, d], s[STEP, d] = step / grown, grown, step if d + 1 >= tail_start else 0.0
+        grown += s[STEP, d]
         s[MOVEMENT, d], s[SLOPE, d] = _log1p(v), v / (1 + v)
         t[DIRECTION, d] = tanh(t[DIRECTION, d]) if reported else 1.0
         s[FACTOR, d] = s[MOVEMENT, d] * t[DIRECTION, d]
     s[SHARE, horizon - 1] = 0.0
     for d in range(horizon - 2, -1, -1):
         s[SHARE, d] = s[SHARE, d + 1] - s[FACTOR, d]
-    for d in range(horizon if has_row else sizes[5]):
+    s[ANCHOR, 0] = s[SHARE, sizes[ANCHOR_AT]]
+    for d in range(horizon if has_row else sizes[AGES]):
         t[CASE_RATIO, d] = _exp(t[CASE_RATIO, d])
-    for d in range(sizes[5]):
+    for d in range(sizes[AGES]):
         for row in range(PAY_PREMIUM, CASE_CASE + 1):
             t[row, d] = _exp(t[row, d])
         t[CORRELATION, d] = 1 - 2 / (1 + _exp(2 * t[CORRELATION, d]))
-    for c in range(sizes[6]):
+    for c in range(sizes[CALENDARS]):
         for row in range(PAY_CALENDAR, ADEQUACY + 1):
             t[row, c] = _exp(t[row, c])
-    for w in range(sizes[8]):
+    for w in range(sizes[ORIGINS]):
         t[SPEED, w] = _exp(t[SPEED, w])
 
 
 @_compiled
 def _pattern_back(t: A, g: A, s: A, ds: A, sizes: A) -> None:
-    horizon, reported = sizes[0], sizes[4]
+    horizon, reported = sizes[HORIZON], sizes[REPORTED]
+    ds[SHARE, sizes[ANCHOR_AT]] += ds[ANCHOR, 0]
     shares = 0.0
     for d in range(horizon - 1):
         shares += ds[SHARE, d]
         ds[FACTOR, d] -= shares
-    later = 0.0
+    later = d_grown = 0.0
     for d in range(horizon - 1, -1, -1):
         if reported:
             g[DIRECTION, d] = ds[FACTOR, d] * s[MOVEMENT, d] * (1 - t[DIRECTION, d] ** 2)
-        g[LOG_V, d] = (ds[MOVEMENT, d] + ds[FACTOR, d] * t[DIRECTION, d]) * s[SLOPE, d]
+        d_log_v = (ds[MOVEMENT, d] + ds[FACTOR, d] * t[DIRECTION, d]) * s[SLOPE, d]
+        g[LOG_V, d] = d_log_v + d_grown * s[STEP, d]
+        d_grown -= d_log_v / s[GROWN, d]
         later += g[LOG_V, d]
         g[TAIL, d] = later * s[DECAY, d]
 
@@ -221,7 +239,7 @@ def _first_cells(
         w, c = places[k, 0], places[k, 1]
         speed = t[SPEED, w]
         if not back:
-            q[KEPT, k] = exposure[w] * _exp(t[FIRST, w] + s[SHARE, 0] * (speed - 1))
+            q[KEPT, k] = exposure[w] * _exp(t[LEVEL, w] - s[ANCHOR, 0] + s[SHARE, 0] * speed)
             q[KEPT, n + k] = _expm1(s[FACTOR, 0] * speed)
         paid, v = q[KEPT, k], q[KEPT, n + k]
         per_v = paid * t[CASE_RATIO, 0] * t[ADEQUACY, c]
@@ -241,9 +259,10 @@ def _first_cells(
         )
         g[CASE_RATIO, 0] += d_log_case
         g[ADEQUACY, c] += d_log_case
-        g[FIRST, w] += d_log_paid
+        g[LEVEL, w] += d_log_paid
         g[SPEED, w] += d_log_paid * s[SHARE, 0] * speed + d_factor * s[FACTOR, 0]
-        ds[SHARE, 0] += d_log_paid * (speed - 1)
+        ds[SHARE, 0] += d_log_paid * speed
+        ds[ANCHOR, 0] -= d_log_paid
         ds[FACTOR, 0] += d_factor
 
 
@@ -259,7 +278,7 @@ def _later_cells(
         if k > start and w == places[k - 1, 0] and c == places[k - 1, 1] + 1:
             by_premium, v = by_premium * (1 + v), following
         else:
-            by_premium = exposure[w] * _exp(t[FIRST, w] - s[SHARE, 0] + s[SHARE, d] * speed)
+            by_premium = exposure[w] * _exp(t[LEVEL, w] - s[ANCHOR, 0] + s[SHARE, d] * speed)
             v = _expm1(s[FACTOR, d] * speed)
         if not back:
             q[KEPT, k] = _expm1(s[FACTOR, d + 1] * speed)
@@ -304,8 +323,8 @@ def _later_cells(
         d_factor = ((d_mean * scale * base - via_case2 * per_v) * (1 + v) + d_log_case) * speed
         d_movement = d_size * scale * base * (1 + gross) * speed
         d_following = d_case * scale2 * base2 * (1 + following) * speed
-        g[FIRST, w] += d_level
-        ds[SHARE, 0] -= d_level
+        g[LEVEL, w] += d_level
+        ds[ANCHOR, 0] -= d_level
         ds[SHARE, d] += d_level * speed
         ds[FACTOR, d] += d_factor
         ds[MOVEMENT, d] += d_movement
@@ -323,14 +342,14 @@ def _prior_years(t: A, s: A, prior_years: A, sizes: A) -> None:
     """Fill in the prior years' ultimates, youngest first, and their pattern."""
     speed, years = _exp(t[PRIOR_SPEED, 0]), prior_years.shape[1]
     reached = _exp(s[SHARE, 0] * speed)
-    for d in range(sizes[2] - 1):
+    for d in range(sizes[ROW_AGES] - 1):
         s[V, d] = _expm1(s[FACTOR, d] * speed)
-        s[GROSS, d] = _expm1(s[MOVEMENT, d] * speed) if sizes[4] else s[V, d]
+        s[GROSS, d] = _expm1(s[MOVEMENT, d] * speed) if sizes[REPORTED] else s[V, d]
         s[REACHED, d], s[NEXT, d] = reached, reached * s[V, d]
         s[NEXT_GROSS, d], s[HELD, d] = reached * s[GROSS, d], s[NEXT, d] * t[CASE_RATIO, d]
         reached *= 1 + s[V, d]
     for j in range(years):
-        level = _exp(t[PRIOR, j] - s[SHARE, 0] * prior_years[1, j])
+        level = _exp(t[PRIOR, j] - s[ANCHOR, 0] * prior_years[1, j])
         s[ULTIMATE, years - 1 - j] = prior_years[0, j] * level
 
 
@@ -339,8 +358,8 @@ def _prior_years_back(t: A, g: A, s: A, ds: A, prior_years: A, sizes: A) -> None
     speed, years = _exp(t[PRIOR_SPEED, 0]), prior_years.shape[1]
     for j in range(years):
         g[PRIOR, j] = ds[ULTIMATE, years - 1 - j] * s[ULTIMATE, years - 1 - j]
-        ds[SHARE, 0] -= g[PRIOR, j] * prior_years[1, j]
-    for d in range(sizes[2] - 1):
+        ds[ANCHOR, 0] -= g[PRIOR, j] * prior_years[1, j]
+    for d in range(sizes[ROW_AGES] - 1):
         d_next = ds[NEXT, d] + ds[HELD, d] * t[CASE_RATIO, d]
         d_share = (d_next * s[NEXT, d] + ds[NEXT_GROSS, d] * s[NEXT_GROSS, d]) * speed
         d_factor = d_next * s[REACHED, d] * (1 + s[V, d]) * speed
@@ -375,11 +394,11 @@ def _prior_cells(
     t: A, g: A, s: A, ds: A, q: A, years: int, places: A, before: A, start: int, stop: int,
     sizes: A, back: int,
 ) -> None:  # fmt: skip
-    n, ages, reported = len(places), sizes[2] - 1, sizes[4]
+    n, ages, reported = len(places), sizes[ROW_AGES] - 1, sizes[REPORTED]
     for k in range(start, stop):
         c = places[k, 1]
-        d, previous = min(max(c - places[k, 0] - 2, 0), sizes[0] - 2), max(c - 1, 0)
-        age, has_case = c - sizes[7] - 1, before[k, 2]
+        d, previous = min(max(c - places[k, 0] - 2, 0), sizes[HORIZON] - 2), max(c - 1, 0)
+        age, has_case = c - sizes[YOUNGEST] - 1, before[k, 2]
         paying = moving = t[PAY_CALENDAR, c] * _diagonal(s, ds, NEXT, age - 1, years, ages, 0.0)
         if reported:
             moving = t[PAY_CALENDAR, c] * _diagonal(s, ds, NEXT_GROSS, age - 1, years, ages, 0.0)
@@ -430,16 +449,17 @@ def _insurer(
     logp = 0.0
     for back in range(2):
         _first_cells(t, g, s, ds, q, exposure, places, np.int64(0), later, back)
-        _later_cells(t, g, s, ds, q, exposure, places, before, later, prior, sizes[4], back)
+        reported = sizes[REPORTED]
+        _later_cells(t, g, s, ds, q, exposure, places, before, later, prior, reported, back)
         _prior_cells(t, g, s, ds, q, prior_years.shape[1], places, before, prior, n, sizes, back)
         if not back:
             logp = _noise(t, g, q, y, n, n * counts[2])
     if n > prior:
         _prior_years_back(t, g, s, ds, prior_years, sizes)
     precision = _exp(-t[LEVEL_SD, 0])
-    z = (t[LEVEL_GAP, 0] - s[SHARE, 0]) * precision
+    z = (t[LEVEL_GAP, 0] - s[ANCHOR, 0]) * precision
     g[LEVEL_GAP, 0], g[LEVEL_SD, 0] = -z * precision, z * z - 1
-    ds[SHARE, 0] += z * precision
+    ds[ANCHOR, 0] += z * precision
     _pattern_back(t, g, s, ds, sizes)
     return logp - 0.5 * z * z - t[LEVEL_SD, 0]
 
@@ -505,8 +525,8 @@ def log_density(n: int, point_at: Any, gradient_at: Any, logp_at: Any, packed: A
     exposure, prior_years = _unpack(reals, header, 8), _unpack(reals, header, 9)
     before, amounts = _unpack(reals, header, 10), _unpack(reals, header, 11)[0]
 
-    count, width, table = np.int64(n), sizes[9], offset.shape[1]
-    work, q = np.zeros((5, count + 1)), np.zeros((KEPT + 1, 2 * sizes[10]))
+    count, width, table = np.int64(n), sizes[WIDTH], offset.shape[1]
+    work, q = np.zeros((5, count + 1)), np.zeros((KEPT + 1, 2 * sizes[MOST_CELLS]))
     s, flat_ds = np.zeros((ULTIMATE + 1, width)), np.zeros((ULTIMATE + 1) * width)
     flat_t, flat_g, x, d_x = np.zeros(table), np.zeros(table), work[0], work[1]
 

@@ -44,6 +44,7 @@ def pack(structure: Structure) -> np.ndarray:
         len(data.origins),
         max(structure.lengths.values()),
         (cell_spans[:, 1] - cell_spans[:, 0]).max(),
+        data.anchor_age - 1,
     ]
     spans = np.column_stack([run_starts[:-1], run_starts[1:], cell_spans])
     prior_years = np.stack([data.prior_exposure, np.isnan(data.prior_loss_ratio)], axis=1)

@@ -70,7 +70,7 @@ def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
     past = np.log(np.maximum(years / (_last_inside(data) + 1 / data.periods_per_year), 1))
 
     origin = np.arange(len(data.origins)) / data.periods_per_year
-    origin = origin - (origin * data.in_book).sum(1, keepdims=True) / data.in_book.sum(
+    origin = origin - (origin * data.written).sum(1, keepdims=True) / data.written.sum(
         1, keepdims=True
     )
     oldest = np.take_along_axis(origin, data.first_origin[:, None], axis=1)

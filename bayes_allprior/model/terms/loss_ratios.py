@@ -1,6 +1,6 @@
 """Loss ratios of the triangle's origins and of the prior years, and unknown premium.
 
-The data pins down the share of premium paid at age one far better than the loss ratio, which
+The data pins down the share of premium paid by an early age far better than the loss ratio, which
 also depends on the whole pattern. So that share is sampled, as `LEVEL`, and the hierarchical prior
 applies to the loss ratio that it implies.
 """
@@ -15,10 +15,11 @@ from bayes_allprior.model.parameters import (
     Values,
     error_by_row,
     random_walk_basis,
+    spread_prior,
 )
 from bayes_allprior.model.priors import Priors
 
-LEVEL = "log_first_paid_ratio"
+LEVEL = "log_early_paid_ratio"
 
 # Prior years further back than this share the market cycle's value at that point.
 _CYCLE_YEARS = 10
@@ -44,12 +45,12 @@ def declare(model: Declarations) -> None:
         if np.isfinite(data.prior_loss_ratio).any():
             model.deviations("supplied_loss_ratio", ("insurer",))
     model.industry("industry_loss_ratio")
-    model.spread("loss_ratio", pools=True)
+    model.spread("loss_ratio", pools=True, between_insurers=True)
     model.parameters.append(Parameter(LEVEL, ("insurer",), (len(data.insurers), 1), sd=np.inf))
 
 
 def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
-    """Return each origin's log ratio of first payment to exposure, and the terms of its prior."""
+    """Return each origin's log share of exposure paid by the anchor age, and that share's prior."""
     older = len(data.prior_origins)
     cycle = p["loss_ratio_cycle"] @ _cycle_basis(data)
     drift = p["loss_ratio_drift"] @ _origin_walk(data)
@@ -60,11 +61,9 @@ def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
     # Without premium there is no loss ratio to pool, only a rough size.
     pooled = data.has_premium[:, None] * 1.0
     expected = p["industry_loss_ratio"] * pooled + np.log(TYPICAL_LOSS_RATIO) * (1 - pooled)
-    median = priors["loss_ratio"]["spread"]
-    if priors["pooling"] != "learned":
-        median /= priors["pooling"]
+    median, _ = spread_prior(priors, data, "loss_ratio", pools=True, between_insurers=True)
     tables = {
-        "log_first": level + cycle[..., older:] + drift + premium,
+        "log_level": level + cycle[..., older:] + drift + premium,
         "log_premium": premium,
         "level_gap": level - expected,
         "level_log_sd": (p["loss_ratio_spread"] + np.log(median)) * pooled,
