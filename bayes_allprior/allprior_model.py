@@ -38,7 +38,7 @@ from bayes_allprior.results.summaries import SAMPLE
 
 _PACKAGES = ("bayes-allprior", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "xarray")
 _MATERIAL = 0.01
-_TRIAL_FROM = 25
+_TRIAL_LIMIT = 1.5
 _UNSTABLE = "its data is so erratic that its reserve is all but unbounded"
 
 
@@ -149,11 +149,12 @@ class AllPriorModel:
         Parameters
         ----------
         draws : int, optional
-            Draws from each chain. By default 1,000 are kept, and a run that has not converged is
+            Draws from each chain. By default 1,000 are kept (700 for over 25 insurers), and
+            a run that has not converged is
             repeated up to twice, longer and with smaller steps. Insurers whose reserves prove
             unstable are then set aside. With a number, there is one run.
         tune : int, optional
-            Tuning steps for each chain, 400 by default.
+            Tuning steps for each chain, 300 by default.
         chains : int
             The number of chains.
         cores : int, optional
@@ -204,13 +205,13 @@ class AllPriorModel:
         """Try the runs in turn, setting aside any books whose reserves prove unstable."""
         model, may_drop = self, len(runs) > 1 and self._edited_model() is None
         # In a large portfolio a short trial finds most of them, at a stricter limit.
-        while may_drop and len(model.portfolio.insurers) > _TRIAL_FROM:
-            trial = dataclasses.replace(runs[0], draws=200, tune=150, chains=2)
+        while may_drop and len(model.portfolio.insurers) > sampling.MANY_INSURERS:
+            trial = dataclasses.replace(runs[0], draws=200, tune=100, chains=2, min_depth=0)
             sampling.say(progressbar, "Trying a short run, to find any unstable books.")
             sampled, _ = sampling.sample(model._structure, trial, cores, progressbar)
             future = simulate(model._structure, sampled, trial.random_seed, cores)[1]
             ratio = convergence.reserve_ratio(future, model._structure.data)
-            unstable = future.insurer.values[ratio > convergence.MAX_RESERVE / 2].tolist()
+            unstable = future.insurer.values[ratio > _TRIAL_LIMIT].tolist()
             if not 0 < len(unstable) < len(ratio) / 2:
                 break
             model = model._dropping(unstable)

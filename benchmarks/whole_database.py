@@ -1,8 +1,9 @@
 """Fit every insurer of the six CAS lines at 2007, unscreened, and count what happens.
 
-Run ``python benchmarks/whole_database.py [LINE ...]``. It needs the ``cas`` extra.
+Run ``python benchmarks/whole_database.py [LINE ...]``. It needs Linux and the ``cas`` extra.
 """
 
+import resource
 import sys
 import time
 import warnings
@@ -38,6 +39,7 @@ def measure(line: str) -> dict[str, object]:
         "r_hat": round(fit.diagnostics().r_hat, 3),
         "target_accept": fit._record["run"]["target_accept"],
         "seconds": round(seconds),
+        "peak GB so far": round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, 1),
     }
 
 

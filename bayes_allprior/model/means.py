@@ -229,8 +229,9 @@ def _ultimate(t: Values, data: ModelData, i: np.ndarray, w: np.ndarray) -> Array
 def _odds(
     t: Values, target: str, i: np.ndarray, d: np.ndarray, has_case: np.ndarray, xp: ModuleType
 ) -> tuple[Array, Array]:
+    """Return the odds of the premium and of the case reserve against the paid losses."""
     premium = xp.exp(t[f"{target}_premium_odds"][..., i, d])
-    return premium, xp.exp(t[f"{target}_case_odds"][..., i, d]) * has_case
+    return premium, (1 + premium) * xp.exp(t[f"{target}_case_odds"][..., i, d]) * has_case
 
 
 def _noise(t: Values, i: np.ndarray, d: np.ndarray, xp: ModuleType) -> tuple[Array, Array, Array]:

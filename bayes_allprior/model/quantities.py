@@ -50,7 +50,7 @@ def named(
     """
     data, insurers = structure.data, np.arange(len(structure.data.insurers))
     premium = xp.exp(t["payment_premium_odds"][..., :-1])
-    case = xp.exp(t["payment_case_odds"][..., :-1]) * data.has_case[:, None]
+    case = (1 + premium) * xp.exp(t["payment_case_odds"][..., :-1]) * data.has_case[:, None]
     odds = xp.stack([xp.ones_like(premium), premium, case], axis=-1)
     has_premium = data.has_premium[:, None]
     found = {

@@ -26,9 +26,13 @@ _STATISTICS = {
     "step_size": "step_size",
     "maxdepth_reached": "reached_max_treedepth",
 }
-# The thinning, least depth and target acceptance of each run in turn.
-_MANY = ((1, 0, 0.85), (1, 6, 0.92), (2, 7, 0.97))
-_FEW = ((1, 6, 0.95), (2, 7, 0.98), (4, 7, 0.995))
+# The thinning, least and greatest depth, and target acceptance of each run in turn. With few
+# insurers the spreads are loosely known, which needs small steps, and each step is cheap. With very
+# many, the slowest of thousands of quantities decides, and it needs long moves.
+_FEW = ((1, 6, 10, 0.95), (2, 7, 10, 0.98), (4, 7, 10, 0.995))
+_SEVERAL = ((1, 0, 10, 0.85), (1, 6, 10, 0.92), (2, 7, 10, 0.97))
+_MANY = ((1, 6, 6, 0.8), (1, 7, 7, 0.85), (2, 7, 10, 0.95))
+MANY_INSURERS = 25
 
 
 @dataclass
@@ -63,6 +67,7 @@ class Run:
     draws: int
     thin: int
     min_depth: int
+    max_depth: int
     tune: int
     chains: int
     target_accept: float
@@ -70,26 +75,24 @@ class Run:
 
 
 def plan(asked: Request, insurers: int, cores: int | None) -> list[Run]:
-    """Return the runs to try until one converges.
-
-    With few insurers the spreads are loosely known, which needs smaller steps and more of them,
-    and each step is cheap.
-    """
+    """Return the runs to try until one converges."""
     if cores is not None:
         whole_number("cores", cores, 1)
+    rungs = _FEW if insurers <= 6 else _SEVERAL if insurers <= MANY_INSURERS else _MANY
     ladder = [
         Run(
-            draws=asked.draws or 1000,
+            draws=asked.draws or (700 if rungs is _MANY else 1000),
             thin=thin,
             min_depth=min_depth,
-            tune=asked.tune or 400,
+            max_depth=max_depth,
+            tune=asked.tune or 300,
             chains=asked.chains,
             target_accept=max(asked.target_accept or 0, accept)
             if k
             else asked.target_accept or accept,
             random_seed=asked.random_seed,
         )
-        for k, (thin, min_depth, accept) in enumerate(_FEW if insurers <= 6 else _MANY)
+        for k, (thin, min_depth, max_depth, accept) in enumerate(rungs)
     ]
     return ladder[:1] if asked.draws is not None or asked.chains == 1 else ladder
 
@@ -182,6 +185,7 @@ def _run(
         seed=run.random_seed,
         target_accept=run.target_accept,
         mindepth=run.min_depth,
+        maxdepth=run.max_depth,
         progress_bar=progressbar,
         save_warmup=False,
         blocking=False,

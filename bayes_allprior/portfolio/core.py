@@ -81,7 +81,9 @@ class Portfolio:
         Returns
         -------
         pandas.DataFrame
-            One row per insurer, origin and valuation. A column with no amounts is left out.
+            One row per insurer, origin and valuation. A column with no amounts is left out. The
+            table cannot say that a collapsed Prior row stops at some age, so give that age as the
+            horizon when you fit it.
         """
         table = to_tables(self._data)[0].dropna(axis=1, how="all")
         if self.periods_per_year > 1:

@@ -17,7 +17,7 @@ from bayes_allprior.portfolio.link_ratios import latest_known
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENCE_RATE = 0.001
-MAX_RESERVE = 3
+MAX_RESERVE = 5
 """The most that a reserve's root mean square can be, as a multiple of its book's size."""
 
 

@@ -1,7 +1,6 @@
 import pandas as pd
 import pytest
 
-import bayes_allprior
 from bayes_allprior import cli, methods
 from bayes_allprior.cli import compare
 from bayes_allprior.readers import read
@@ -11,15 +10,15 @@ NAME = "=[bold]A[/bold]"
 
 
 @pytest.fixture
-def data(tmp_path, monkeypatch):
-    monkeypatch.setattr(cli, "COMMANDS", (compare,))
+def data(tmp_path):
     path = tmp_path / "losses.csv"
     build(SMALL, premium=300, insurer=NAME).to_frame().to_csv(path, index=False)
     return str(path)
 
 
 def saved(monkeypatch, fit):
-    monkeypatch.setitem(vars(bayes_allprior), "load", lambda _: fit)
+    fit.set_aside = {}
+    monkeypatch.setattr(compare, "load", lambda _: fit)
 
 
 def test_prints_reserves_reasons_and_assumptions(data, capsys):
@@ -32,7 +31,6 @@ def test_prints_reserves_reasons_and_assumptions(data, capsys):
 
 
 def test_writes_csv(data, tmp_path):
-    pytest.importorskip("bayes_allprior.report.csv")
     path = tmp_path / "out.csv"
     assert cli.main(["compare", data, "--csv", str(path)]) == 0
     table = pd.read_csv(path)

@@ -203,6 +203,8 @@ def _pattern(t: A, s: A, sizes: A, has_row: bool) -> None:
     for d in range(sizes[AGES]):
         for row in range(PAY_PREMIUM, CASE_CASE + 1):
             t[row, d] = _exp(t[row, d])
+        t[PAY_CASE, d] *= 1 + t[PAY_PREMIUM, d]
+        t[CASE_CASE, d] *= 1 + t[CASE_PREMIUM, d]
         t[CORRELATION, d] = 1 - 2 / (1 + _exp(2 * t[CORRELATION, d]))
     for c in range(sizes[CALENDARS]):
         for row in range(PAY_CALENDAR, ADEQUACY + 1):
@@ -214,6 +216,9 @@ def _pattern(t: A, s: A, sizes: A, has_row: bool) -> None:
 @_compiled
 def _pattern_back(t: A, g: A, s: A, ds: A, sizes: A) -> None:
     horizon, reported = sizes[HORIZON], sizes[REPORTED]
+    for d in range(sizes[AGES]):
+        for premium, case in ((PAY_PREMIUM, PAY_CASE), (CASE_PREMIUM, CASE_CASE)):
+            g[premium, d] += g[case, d] * t[premium, d] / (1 + t[premium, d])
     ds[SHARE, sizes[ANCHOR_AT]] += ds[ANCHOR, 0]
     shares = 0.0
     for d in range(horizon - 1):

@@ -8,7 +8,7 @@ from bayes_allprior.model.priors import Priors
 
 
 def declare(model: Declarations) -> None:
-    """Declare a line in log age for each reading's log odds against the chain ladder."""
+    """Declare the premium's log odds against paid losses, and the case reserve's against both."""
     for name in _odds(model.data):
         for part in ("", "_slope", "_on_size"):
             model.industry(name + part)

@@ -1,0 +1,26 @@
+import os
+
+import pytest
+
+import bayes_allprior as bap
+from tests.books import edited, quick, simulate
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def book():
+    """Three simulated insurers, large to small, with six origins and a Prior row."""
+    return edited(simulate(sizes=(400_000, 20_000, 1_000)).history.collapse(6))
+
+
+@pytest.fixture(scope="session")
+def fit(book):
+    """A converged fit that many tests read."""
+    return bap.AllPriorModel(book, horizon=30).fit(random_seed=1, progressbar=False)
+
+
+@pytest.fixture(scope="session")
+def rough_fit(book):
+    """A fit far too short to converge."""
+    return quick(book, draws=20, tune=30)

@@ -1,0 +1,133 @@
+"""The formulas against plain loops and closed forms."""
+
+import numpy as np
+import pytest
+from scipy import integrate
+
+import bayes_allprior as bap
+from bayes_allprior.model import means, noise
+from bayes_allprior.model.observations import Observed
+from bayes_allprior.model.parameters import random_walk_basis
+from bayes_allprior.results.credibility import own_weight
+from bayes_allprior.results.forecast import forecast
+from bayes_allprior.results.simulation import extended
+from tests.books import without
+
+STILL = dict.fromkeys(("payment_calendar", "market_calendar", "case_adequacy"), 1e-12)
+
+
+def one_draw(portfolio, copies=1, **options):
+    structure, rng = bap.AllPriorModel(portfolio, **options)._structure, np.random.default_rng(2)
+
+    def scatter(parameter, mean, sd):
+        return mean + 0.3 * sd * rng.standard_normal(parameter.shape) + np.zeros((copies, 1, 1))
+
+    values = structure.realise(scatter)
+    return structure, extended(structure, values, structure.tables(values), rng)
+
+
+def cell_by_cell(book, data, tables, i):
+    """Each calendar year's sum over prior years of premium x loss ratio x the share then paid."""
+    speed = np.exp(tables["prior_log_speed"][0, i, 0])
+    factors = np.exp(tables["log_factor"][0, i, :-1] * speed)
+    reached = {age: 1 / np.prod(factors[age - 1 :]) for age in range(1, data.horizon + 1)}
+    premium = book.select(book.insurers[i]).prior_years.set_index("origin").premium
+    sums = {}
+    for j, year in enumerate(data.prior_origins):
+        ultimate = premium.get(str(year), 0.0) * tables["prior_ultimate_ratio"][0, i, j]
+        for age in range(2, data.horizon + 1):
+            paid = ultimate * (reached[age] - reached[age - 1])
+            sums[year + age - 1] = sums.get(year + age - 1, 0.0) + paid
+    return sums
+
+
+def test_expected_diagonals_and_reserve_equal_a_plain_loop_over_cells(book):
+    book = without(book, "reported")
+    structure, tables = one_draw(book, horizon=25, priors=STILL)
+    data = structure.data
+    by_age = means.prior_row_by_age(tables, data, data.horizon)
+    reserve = forecast(tables, data, np.random.default_rng(0))["expected"][0, :, 0] * data.scale
+    for i in range(3):
+        sums, calendar = cell_by_cell(book, data, tables, i), np.arange(2, data.n_calendar)
+        diagonals = means.diagonal_sum(tables, data, by_age["payment"], 0 * calendar + i, calendar)
+        past = [sums[year] for year in range(2016, 2021)]
+        np.testing.assert_allclose(diagonals[0] * data.scale[i], past, rtol=1e-8)
+        assert reserve[i] == pytest.approx(
+            sum(x for year, x in sums.items() if year > 2020), rel=1e-8
+        )
+
+
+@pytest.mark.parametrize("reading", ["chain ladder", "Bornhuetter-Ferguson"])
+def test_one_reading_alone_gives_its_classical_method(book, reading):
+    odds = {"median": -40 if reading == "chain ladder" else 40, "sd": 1e-9}
+    book = without(book, "reported").select("A")
+    structure, tables = one_draw(book, horizon=15, priors=STILL | {"payment_premium_odds": odds})
+    data = structure.data
+    expected = forecast(tables, data, np.random.default_rng(0))["expected"][0, 0, 1:] * data.scale
+    for w, origin in enumerate(book.origins):
+        to_ultimate = np.exp(
+            tables["log_factor"][0, 0, 5 - w : -1].sum() * np.exp(tables["log_speed"][0, 0, w])
+        )
+        if reading == "chain ladder":
+            classical = book.triangle().loc[origin, "2020"] * (to_ultimate - 1)
+        else:
+            ultimate = book.data.premium.values[0, w] * tables["ultimate_ratio"][0, 0, w]
+            classical = ultimate * (1 - 1 / to_ultimate)
+        assert expected[w] == pytest.approx(classical, rel=1e-7)
+
+
+def test_the_noisy_forecast_averages_to_the_expected_one(book):
+    structure, tables = one_draw(book, copies=4000, horizon=15)
+    found = forecast(tables, structure.data, np.random.default_rng(0))
+    gap = found["future"] - found["expected"]
+    assert np.all(np.abs(gap.mean(axis=0)) < 4 * gap.std(axis=0) / np.sqrt(len(gap)))
+    np.testing.assert_allclose(found["by_period"].sum(axis=-1), found["future"].sum(axis=-1))
+
+
+def test_the_spread_of_a_reserve_does_not_grow_with_an_empty_horizon(book):
+    def sd(horizon):
+        priors = STILL | {
+            "tail_decay": {"median": 0.3, "sd": 1e-6, "spread": 1e-6},
+            "tail_slowing": {"median": 0, "sd": 1e-6},
+        }
+        structure = bap.AllPriorModel(book.select("C"), horizon, priors)._structure
+        values = structure.realise(lambda p, mean, sd: mean + np.zeros((4000, *p.shape)))
+        rng = np.random.default_rng(0)
+        future = forecast(
+            extended(structure, values, structure.tables(values), rng), structure.data, rng
+        )["future"]
+        return np.subtract(*np.quantile(future[:, 0, 1], [0.95, 0.05]))
+
+    assert sd(80) == pytest.approx(sd(20), rel=0.1)
+
+
+@pytest.mark.parametrize(("mean", "variance"), [(5.0, 2.0), (0.01, 0.3), (0.0, 0.01), (-2.0, 1.0)])
+def test_the_noise_is_a_density_with_exactly_the_stated_mean(mean, variance):
+    centre, sd = noise.normal_form(mean, variance, 0.1)
+
+    def moment(power):
+        def integrand(s):
+            y = 0.1 * np.sinh(s)
+            seen = Observed(0, 0, 0, False, y, 0.1, 0.1, mean, centre, sd, centre, sd)
+            return y**power * np.exp(seen.log_density()) * 0.1 * np.cosh(s)
+
+        return integrate.quad(integrand, centre - 12 * sd, centre + 12 * sd)[0]
+
+    assert moment(0) == pytest.approx(1)
+    assert moment(1) == pytest.approx(mean, abs=1e-8)
+
+
+def test_the_cosine_basis_is_a_random_walk_less_its_mean():
+    summed = np.tril(np.ones((7, 7)))
+    summed -= summed.mean(axis=0)
+    basis = random_walk_basis(7)
+    np.testing.assert_allclose(basis.T @ basis, summed @ summed.T, atol=1e-12)
+
+
+def test_the_credibility_weight_is_buhlmanns_z_in_the_normal_model():
+    rng, between, within = np.random.default_rng(0), 0.2**2, np.array([0.05, 0.2, 0.6]) ** 2
+    z = between / (between + within)
+    peer = rng.normal(1.0, 0.1, (100_000, 1))
+    own = z * 1.3 + (1 - z) * peer + rng.normal(0, np.sqrt(z * within), (100_000, 3))
+    new = peer + rng.normal(0, 0.2, (100_000, 3))
+    np.testing.assert_allclose(own_weight(own, peer, new), z, atol=0.015)

@@ -1,0 +1,132 @@
+import csv
+import io
+import shutil
+
+import numpy as np
+import openpyxl
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+import bayes_allprior as bap
+from bayes_allprior.report.csv import write_csv
+from tests.books import edited, quick, without
+
+NAMES = {"A": "<script>document.title='run'</script>", "B": "=1+1", "C": r"$\x$"}
+
+
+@pytest.fixture(scope="module")
+def odd(book):
+    def rename(table):
+        return table.assign(insurer=table.insurer.map(NAMES))
+
+    return quick(edited(book, rename, rename), 30, 40, horizon=15)
+
+
+@pytest.fixture(scope="module")
+def page(odd, tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    bap.write_report(odd, path)
+    return path
+
+
+def test_html_keeps_names_as_text_and_says_it_has_not_converged(odd, page):
+    views = [
+        x._repr_html_()
+        for x in (
+            odd,
+            odd.portfolio,
+            bap.AllPriorModel(without(odd.portfolio.select(NAMES["A"]), "reported")),
+            bap.checks.posterior_predictive(odd),
+        )
+    ]
+    for html in (page.read_text(encoding="utf-8"), *views):
+        assert "<script" not in html
+        assert "&lt;script&gt;" in html
+    assert page.read_text(encoding="utf-8").count("HAS NOT CONVERGED") > 10
+    assert f"{odd.reserves().unpaid.iloc[-1]:,.0f}" in views[0]
+
+
+@pytest.mark.slow
+def test_the_report_in_a_browser(odd, page):
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("Chromium is not on the path")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-background-networking"]
+        )
+        tab, requests = browser.new_page(viewport={"width": 420, "height": 800}), []
+        tab.on("request", lambda request: requests.append(request.url))
+        tab.goto(page.as_uri())
+        assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]
+        assert tab.title().startswith("Reserves at 2020")
+        assert f"{odd.reserves().unpaid.iloc[-1]:,.0f}" in tab.inner_text(".answer")
+        assert tab.locator("[role=alert]").is_visible()
+        assert tab.locator("h2").first.inner_text() == "The answer"
+        assert tab.locator("summary").all_inner_texts()[-3:] == list(NAMES.values())
+        assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        browser.close()
+
+
+def test_the_workbook_holds_numbers_and_no_formulas(odd, tmp_path):
+    bap.write_workbook(odd, tmp_path / "reserves.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "reserves.xlsx")
+    assert all(cell.data_type != "f" for sheet in book for row in sheet for cell in row)
+    assert all("NOT converged" in sheet["A2"].value for sheet in book)
+    heading, *rows = book["Reserves"].iter_rows(min_row=4)
+    column = [cell.value for cell in heading].index("unpaid")
+    np.testing.assert_allclose([row[column].value for row in rows], odd.reserves().unpaid)
+    assert rows[0][column].number_format == "#,##0"
+    assert list(dict.fromkeys(row[0].value for row in rows)) == [*NAMES.values(), "Total"]
+
+
+def test_csv_guards_formulas_and_leaves_numbers(odd, tmp_path):
+    write_csv(-odd.reserves()[["unpaid"]], tmp_path / "reserves.csv")
+    rows = list(csv.DictReader((tmp_path / "reserves.csv").read_text().splitlines()))
+    assert "'=1+1" in {row["insurer"] for row in rows}
+    assert float(rows[-1]["unpaid"]) == -odd.reserves().unpaid.iloc[-1]
+
+
+@pytest.mark.parametrize("name", ["development", "prior_row", "reserve", "cash_flows"])
+def test_one_panel_plots_draw_on_the_axes_given(odd, name):
+    ax = Figure().add_subplot()
+    assert getattr(bap.plots, name)(odd, NAMES["C"], ax=ax) is ax
+    ax.figure.savefig(io.BytesIO())  # this fails if the name is read as mathematics
+    assert ax.get_title("left").startswith(NAMES["C"])
+    assert "NOT CONVERGED" in ax.get_title("left")
+
+
+def test_plots_show_the_fits_numbers(fit, odd):
+    mean, case = (line.get_xdata()[0] for line in bap.plots.reserve(fit, "B", "Prior").lines)
+    assert (mean, case) == pytest.approx(
+        tuple(fit.reserves().loc[("B", "Prior"), ["unpaid", "case"]])
+    )
+    heights = [bar.get_height() for bar in bap.plots.cash_flows(fit, "A").patches]
+    np.testing.assert_allclose(heights, fit.cash_flows().loc["A"]["mean"][: len(heights)])
+    median = bap.plots.development(fit, "A", [2020]).lines[-1].get_ydata()
+    assert median[0] == pytest.approx(fit.reserves().paid["A", "2020"])
+    assert median[-1] == pytest.approx(fit.reserves().ultimate["A", "2020"], rel=0.02)
+    for figure in (
+        bap.plots.shrinkage(odd).figure,
+        bap.plots.peers(odd, NAMES["C"]),
+        bap.plots.residuals(odd, case=True),
+    ):
+        figure.savefig(io.BytesIO())
+    pyplot.close("all")
+    with pytest.raises(bap.InputError, match="Name one"):
+        bap.plots.development(fit)
+
+
+@pytest.mark.parametrize("name", ["reported only", "ragged", "two origins"])
+def test_reports_of_other_shapes_of_data(name, tmp_path):
+    from tests.model.shapes import shapes
+
+    fit = quick(shapes()[name][0], 20, 40, horizon=10)
+    bap.write_report(fit, tmp_path / "report.html")
+    bap.write_workbook(fit, tmp_path / "reserves.xlsx")
+    assert ("mean of the IBNR" in (tmp_path / "report.html").read_text("utf-8")) == (
+        name == "reported only"
+    )

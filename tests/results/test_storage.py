@@ -1,0 +1,109 @@
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayes_allprior as bap
+from bayes_allprior import _compat
+from tests.books import edited, quick
+from tests.results.test_tables import TABLES
+
+STORED = Path(__file__).parents[1] / "stored"
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning")
+
+
+@pytest.fixture
+def saved(rough_fit, tmp_path):
+    rough_fit.save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def test_a_saved_fit_opens_whole(rough_fit, saved):
+    with pytest.warns(bap.ConvergenceWarning):
+        loaded = bap.load(saved)
+    saved.unlink()
+    assert loaded.portfolio == rough_fit.portfolio
+    assert (loaded.settings, loaded.assumptions) == (rough_fit.settings, rough_fit.assumptions)
+    assert loaded.settings["sampler"]["random_seed"] == 1
+    assert "nutpie" in loaded.settings["versions"]
+    for name in TABLES:
+        pd.testing.assert_frame_equal(
+            getattr(loaded, name)(), getattr(rough_fit, name)(), check_index_type=False
+        )
+    for group in ("posterior", "log_likelihood", "posterior_predictive"):
+        xr.testing.assert_allclose(*(_compat.group(f.idata, group) for f in (loaded, rough_fit)))
+    loaded.save(saved)
+    assert bap.load(saved).unpaid.equals(rough_fit.unpaid)
+
+
+def test_odd_names_and_absent_parts_survive(book, tmp_path):
+    def rename(table):
+        names = {"A": "Société/\\1 保险", "B": "007", "C": "NA"}
+        return table[table.origin != "Prior"].assign(insurer=table.insurer.map(names))
+
+    fit = quick(edited(book, rename, lambda t: None), 5, 10)
+    fit.save(tmp_path / "é.nc")
+    assert bap.load(tmp_path / "é.nc").portfolio == fit.portfolio
+
+
+def test_a_failed_write_leaves_the_old_file(rough_fit, saved, monkeypatch):
+    def fail(_, path, **__):
+        Path(path).write_text("half")
+        raise KeyboardInterrupt
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
+    with pytest.raises(KeyboardInterrupt):
+        rough_fit.save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+def change_a_number(path):
+    with h5py.File(path, "r+") as file:
+        file["forecast/future"][0, 0, 0, 0] += 1
+
+
+def from_the_future(path):
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 2
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda path: path.write_bytes(path.read_bytes()[:50_000]), "damaged"),
+        (lambda path: path.write_text("insurer,origin"), "not a saved fit"),
+        (change_a_number, "checksum"),
+        (from_the_future, "format version 2.*Upgrade"),
+        (lambda path: xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf"), "not a fit"),
+        (Path.unlink, "no such file"),
+    ],
+)
+def test_a_bad_file_gets_a_clear_error(saved, damage, message):
+    damage(saved)
+    with pytest.raises(bap.InputError, match=message):
+        bap.load(saved)
+
+
+def test_a_fit_of_format_1_still_opens(tmp_path):
+    fit = bap.load(shutil.copy(STORED / "fit_1.nc", tmp_path))
+    expected = pd.read_csv(STORED / "fit_1_reserves.csv", index_col=[0, 1])
+    pd.testing.assert_frame_equal(fit.reserves(), expected, check_index_type=False)
+    assert all(len(getattr(fit, name)()) for name in TABLES)
+    # The checks rebuild the model, so its formulas must still be those that were sampled.
+    pointwise = _compat.group(fit.idata, "log_likelihood").mean(["chain", "draw"])
+    stored = np.loadtxt(STORED / "fit_1_log_likelihood.txt")
+    np.testing.assert_allclose(
+        np.concatenate([x.values for x in pointwise.values()]), stored, rtol=1e-7
+    )
+
+
+def test_a_prior_file_of_format_1_still_opens(book):
+    priors = bap.AllPriorModel(book, priors=STORED / "priors_1.toml")._structure.priors
+    assert priors["tail_start"] == 10
+    assert len(priors["pattern_curvature"]["by_age"]) == 10
