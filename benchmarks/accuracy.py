@@ -84,9 +84,8 @@ def show(test: str, cases: pd.DataFrame) -> None:
     )
     if len(prior := cases[cases.target == "prior"]):
         ranked = prior.iloc[np.argsort(-(prior.crps / prior.premium).to_numpy())]
-        print(
-            f"Worst Prior forecasts:\n{ranked.head(3)[['line', 'valuation', 'insurer', 'actual', 'mean']]}"
-        )
+        print("Worst Prior forecasts:")
+        print(ranked.head(3)[["line", "valuation", "insurer", "actual", "mean"]])
         print("Without them:", summarise(ranked.iloc[3:]).round(3).to_dict())
     sys.stdout.flush()
 
