@@ -49,7 +49,7 @@ def prepare(
         (data.reported - data.paid).values,
         (row.prior_reported - row.prior_paid).values,
     )
-    if not use_case_reserves:
+    if reported_basis or not use_case_reserves:
         case, prior_case = case * np.nan, prior_case * np.nan
     dropped, prior_dropped = _masks(portfolio, excluded, calendar)
     seen = np.where(dropped, np.nan, losses)

@@ -21,6 +21,7 @@ def coords(structure: Structure) -> dict[str, list]:
         "origin": data.labels(data.origins),
         "age": list(range(1, data.horizon)),
         "reading": READINGS,
+        "reading_age": list(range(1, max(data.last_age.max(), 2))),
     }
     if len(data.prior_origins):
         found["prior_origin"] = data.labels(data.prior_origins)
@@ -49,15 +50,19 @@ def named(
     from the insurer's oldest age to the horizon, and the tail decay is annual.
     """
     data, insurers = structure.data, np.arange(len(structure.data.insurers))
-    premium = xp.exp(t["payment_premium_odds"][..., :-1])
-    case = (1 + premium) * xp.exp(t["payment_case_odds"][..., :-1]) * data.has_case[:, None]
+    links = max(int(data.last_age.max()) - 1, 1)
+    premium = xp.exp(t["payment_premium_odds"][..., :links])
+    case = (1 + premium) * xp.exp(t["payment_case_odds"][..., :links]) * data.has_case[:, None]
     odds = xp.stack([xp.ones_like(premium), premium, case], axis=-1)
     has_premium = data.has_premium[:, None]
     found = {
         "development_factor": (("insurer", "age"), xp.exp(t["log_factor"][..., :-1])),
         "tail_factor": (("insurer",), xp.exp(-t["log_share"][..., insurers, data.last_age - 1])),
         "tail_decay": (("insurer",), 1 / (1 + xp.exp(-t["tail_logit"][..., 0]))),
-        "reading_weight": (("insurer", "age", "reading"), odds / odds.sum(axis=-1, keepdims=True)),
+        "reading_weight": (
+            ("insurer", "reading_age", "reading"),
+            odds / odds.sum(axis=-1, keepdims=True),
+        ),
         "expected_loss_ratio": (
             ("insurer", "origin"),
             t["ultimate_ratio"]

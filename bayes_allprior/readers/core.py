@@ -101,11 +101,13 @@ def read(
         measure, columns or {}, where or {}, sheets, cumulative, ages, as_of,
         prior_row, blanks, decimal, encoding,
     )  # fmt: skip
+    kept = {}
     if isinstance(source, Portfolio):
         if prior_years is None and options == Options():
             return source
         prior_years = source.prior_years if prior_years is None else prior_years
-        source = source.to_frame()
+        # A table cannot say where a collapsed Prior row stops.
+        source, kept = source.to_frame(), source.data.attrs
 
     tables = load(source, options, "source", sheets)
     if not tables:
@@ -119,7 +121,7 @@ def read(
     portfolio = assemble(*read_cells(pieces, options))
     for message in options.warnings.values():
         warnings.warn(message, DataWarning, stacklevel=2)
-    return portfolio
+    return Portfolio(portfolio.data.assign_attrs(kept))
 
 
 def _prior_year_tables(source: Any, options: Options) -> list[Table]:

@@ -50,14 +50,16 @@ def credibility(
     observed = volume_weighted_factors(losses)[:, : len(links)]
     chain_ladder[:, : observed.shape[1]] = observed
 
-    latest = np.nan_to_num(latest_known(losses)[0])
+    latest, known_age = latest_known(losses)
     age_now = data.n_calendar - 1 - np.arange(len(data.origins))
     to_come = (links >= age_now[:, None]) & inside[:, None, :]
+    unrecorded = (links >= known_age[..., None]) & inside[:, None, :] & ~to_come
 
     def reserve(factors: np.ndarray) -> np.ndarray:
-        return (latest * (np.where(to_come, factors[:, None, :], 1.0).prod(axis=-1) - 1)).sum(
-            axis=-1
+        so_far, onward = (
+            np.where(x, factors[:, None, :], 1.0).prod(-1) for x in (unrecorded, to_come)
         )
+        return (np.nan_to_num(latest) * so_far * (onward - 1)).sum(axis=-1)
 
     def unpaid_share(log_factors: np.ndarray) -> np.ndarray:
         share = -np.expm1(-np.einsum("sil,iwl->siw", log_factors, to_come * 1.0))

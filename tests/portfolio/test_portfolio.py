@@ -39,6 +39,7 @@ def test_collapse_of_records_that_stop_early_drops_their_last_case_and_sets_the_
     assert collapsed.triangle().loc["Prior"].tolist() == [0, 7]
     assert collapsed.triangle("case").loc["Prior"].tolist() == [8, 0]
     assert bap.AllPriorModel(collapsed).horizon == 3
+    assert bap.read(collapsed, collapsed.prior_years) == collapsed
 
 
 def test_collapsing_twice_is_collapsing_once():

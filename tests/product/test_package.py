@@ -76,7 +76,8 @@ def test_the_wheel_does_the_main_job_from_another_folder(tmp_path):
     code = (
         "import bayes_allprior as bap, bayes_allprior.cli as cli\n"
         "print(bap.__file__)\n"
-        "bap.load_example('commercial_auto').select('1066').to_frame().to_csv('mine.csv', index=False)\n"
+        "mine = bap.load_example('commercial_auto').select('1066')\n"
+        "mine.to_frame().to_csv('mine.csv', index=False)\n"
         "cli.main('fit mine.csv --priors commercial_auto --seed 1 --out out'.split())"
     )
     printed = run("-c", code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
