@@ -149,10 +149,9 @@ class AllPriorModel:
         Parameters
         ----------
         draws : int, optional
-            Draws from each chain. By default 1,000 are kept (700 for over 25 insurers), and
-            a run that has not converged is
-            repeated up to twice, longer and with smaller steps. Insurers whose reserves prove
-            unstable are then set aside. With a number, there is one run.
+            Draws from each chain. By default 1,000 are kept, or 700 for over 25 insurers. A run
+            that has not converged is then repeated, longer, up to three times, and insurers whose
+            reserves prove unstable are set aside. With a number, there is one run.
         tune : int, optional
             Tuning steps for each chain, 300 by default.
         chains : int
