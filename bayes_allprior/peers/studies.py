@@ -117,7 +117,9 @@ def run_study(
         warnings.warn(
             f"These jobs failed or did not converge: {names}.", ConvergenceWarning, stacklevel=2
         )
-    return table.astype({"set_aside": "Int64"}).fillna({"file": "", "error": ""})
+    return table.astype({"set_aside": "Int64", "file": object, "error": object}).fillna(
+        {"file": "", "error": ""}
+    )
 
 
 def _fit(

@@ -69,7 +69,9 @@ def development(
         ax.fill_between(ages[:end], lower, upper, color=colour, alpha=0.18, linewidth=0)
     if end > data.last_age[i]:
         ax.axvspan(data.last_age[i], end, color="#F3F3F3", zorder=0)
-        ax.text(data.last_age[i], 0.02, " tail", color=style.FAINT, transform=ax.get_xaxis_transform())
+        ax.text(
+            data.last_age[i], 0.02, " tail", color=style.FAINT, transform=ax.get_xaxis_transform()
+        )
     ax.locator_params(axis="x", integer=True)
     style.legend(ax, loc="lower right")
     return style.finish(ax, f"{name}: cumulative {measure}", _converged(fit), "y", xlabel="Age")

@@ -6,6 +6,7 @@ import bayes_allprior as bap
 from bayes_allprior.checks.mack_forecast import mack_draws
 from bayes_allprior.checks.scores import score
 from bayes_allprior.methods.book import books
+from bayes_allprior.portfolio.core import from_tables
 from tests.books import quick, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning")
@@ -51,7 +52,7 @@ def test_held_out_diagonals_are_counted_and_forecast():
 
 def test_a_collapsed_backtest_scores_the_fits_own_draws():
     truth = simulate(origins=14)
-    known = bap.read(truth.cells.query("valuation - origin < 8").drop(columns="payment"))
+    known = from_tables(truth.cells.query("valuation - origin < 8"))
     table = bap.checks.backtest(known, 7, collapse=4, **SHORT).table.xs("Bayesian", level="method")
     reserves = quick(known.as_of(2020).collapse(4)).reserves().loc["A"]
     later = truth.cells.query("valuation > 2020 and valuation - origin < 8")

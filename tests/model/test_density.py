@@ -1,5 +1,7 @@
 """The compiled density is the PyMC model's, in value and in gradient."""
 
+import os
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -99,7 +101,20 @@ def test_pymc_model_has_an_actuarys_names_and_labelled_dimensions(book):
     assert [rv.name for rv in ignoring.observed_RVs] == ["payment"]
 
 
+def test_the_compiled_form_is_not_used_once_a_term_is_added(book):
+    import pymc as pm
+
+    model = bap.AllPriorModel(book.select("C"), horizon=8)
+    with model.pymc_model as graph:
+        assert model._edited_model() is None
+        pm.Potential("belief", -graph["tail_factor"].sum())
+    assert model._edited_model() is graph
+
+
 @pytest.mark.slow
+@pytest.mark.skipif(
+    not os.environ.get("COMPILE_PYTENSOR"), reason="set COMPILE_PYTENSOR=1: it takes minutes"
+)
 @pytest.mark.filterwarnings("ignore")
 def test_a_term_added_to_the_pymc_model_is_sampled():
     import pymc as pm
