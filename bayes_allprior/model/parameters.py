@@ -64,7 +64,7 @@ class Parameter:
 
     def to_draws(self, sampled: np.ndarray) -> np.ndarray:
         """Turn sampled values into the PyMC variable's, along its own dimensions."""
-        draws = sampled.reshape(*sampled.shape[:-2], *self.labelled_shape)
+        draws = sampled.reshape(sampled.shape[:-2] + self.labelled_shape)
         return draws if self.median is None else self.median * np.exp(draws)
 
     def from_draws(self, draws: np.ndarray, count: int) -> np.ndarray:

@@ -101,23 +101,24 @@ def sample(
     structure: Structure, run: Run, cores: int | None, progressbar: bool, pymc_model: Any = None
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Return the sampled variables under their PyMC names, and the sampler's statistics."""
-    if pymc_model is not None:
-        say(progressbar, "Compiling the edited PyMC model. This can take several minutes.")
-        names = [variable.name for variable in pymc_model.free_RVs]
-        compiled = _compat.nutpie().compile_pymc_model(
-            pymc_model,
-            var_names=names,
-            default_initialization_strategy="support_point",
-            jitter_rvs=set(),
-        )
-        posterior, statistics = _run(compiled, run, cores, progressbar)
-        return posterior[names].drop_attrs(), statistics
-
     if "bayes_allprior.model.fast.density" not in sys.modules:
         say(progressbar, "Loading the sampler. The first fit after installing also compiles it.")
     from bayes_allprior.model.fast import density
 
-    packed = layout.pack(structure)
+    packed, place = layout.pack(structure), layout.positions(structure)
+    if pymc_model is not None:
+        say(progressbar, "Compiling the edited PyMC model. This can take several minutes.")
+        # PyMC's own jitter is far too wide for the small effects, and nutpie cannot start without.
+        start = _initial_point(structure, packed, run.random_seed)
+        own = {p.variable: p.to_draws(start[place[p.name]]) for p in structure.parameters}
+        names = [variable.name for variable in pymc_model.free_RVs]
+        added = {variable for variable in pymc_model.free_RVs if variable.name not in own}
+        compiled = _compat.nutpie().compile_pymc_model(
+            pymc_model, var_names=names, initial_points=own, jitter_rvs=added
+        )
+        posterior, statistics = _run(compiled, run, cores, progressbar)
+        return posterior[names].drop_attrs(), statistics
+
     compiled = _compat.nutpie_model(
         density.log_density,
         density.keep_point,
@@ -125,7 +126,7 @@ def sample(
         lambda seed: _initial_point(structure, packed, seed),
     )
     posterior, statistics = _run(compiled, run, cores, progressbar)
-    points, place = posterior.point.values, layout.positions(structure)
+    points = posterior.point.values
     variables = {
         p.variable: (("chain", "draw", *p.dims), p.to_draws(points[..., place[p.name]]))
         for p in structure.parameters
