@@ -86,9 +86,9 @@ def test_priors_are_not_taken_from_a_fit_that_has_not_converged(rough_fit, tmp_p
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")
 def test_an_erratic_book_is_set_aside_after_it_proves_unstable():
-    # 9571 took on a portfolio in 2006, with payments of both signs on years that had no premium.
+    # 15792 is all but empty, except for one case reserve of many times its year's premium.
     steady = bap.peers.from_cas("products_liability", largest=4)
-    peers = steady.combine(bap.peers.from_cas("products_liability", insurers=[9571]))
-    with pytest.warns(bap.DataWarning, match="9571 .its data is so erratic"):
+    peers = steady.combine(bap.peers.from_cas("products_liability", insurers=[15792]))
+    with pytest.warns(bap.DataWarning, match="15792 .its data is so erratic"):
         fit = bap.AllPriorModel(peers, horizon=15).fit(chains=2, random_seed=1, progressbar=False)
     assert fit.portfolio == steady
