@@ -21,6 +21,7 @@ from bayes_allprior.model.priors import Priors
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.portfolio.link_ratios import latest_known
 from bayes_allprior.portfolio.periods import period_number
+from bayes_allprior.portfolio.tables import has_prior_row
 
 DEFAULT_HORIZON_YEARS = 40
 DEFAULT_TAIL_YEARS = 20
@@ -57,12 +58,10 @@ def prepare(
     recorded = (data.paid.notnull() | data.reported.notnull()).any("age").values
     in_book = recorded | data.premium.notnull().values
     first_origin = in_book.argmax(axis=1)
-    has_prior_row = (
-        (row.prior_paid.notnull() | row.prior_reported.notnull()).any("valuation").values
-    )
+    with_row = has_prior_row(data)
     prior_origins = origins[:0]
-    if has_prior_row.any():
-        starts = origins[first_origin[has_prior_row]]
+    if with_row.any():
+        starts = origins[first_origin[with_row]]
         prior_origins = np.arange(starts.min() - horizon + 1, starts.max())
 
     incurred = np.fmax(seen, seen + case)
@@ -77,7 +76,7 @@ def prepare(
     distance = np.stack([exposure.distance for exposure in exposures]) / portfolio.periods_per_year
     older = len(prior_origins)
     exposure = amount[:, older:] * in_book
-    in_row = has_prior_row[:, None] & (prior_origins < origins[first_origin][:, None])
+    in_row = with_row[:, None] & (prior_origins < origins[first_origin][:, None])
     scale = exposure.sum(axis=1) / np.maximum((exposure > 0).sum(axis=1), 1)
     scale = np.where(scale > 0, scale, 1.0)
 
@@ -112,7 +111,7 @@ def prepare(
         has_premium=(
             (data.premium > 0).any("origin") | (data.prior_premium > 0).any("prior_origin")
         ).values,
-        has_prior_row=has_prior_row,
+        has_prior_row=with_row,
         in_book=in_book,
         exposure=scaled(exposure),
         distance=distance[:, older:] * in_book,

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior.errors import InputError, listing
-from bayes_allprior.portfolio.tables import to_tables
+from bayes_allprior.portfolio.tables import has_prior_row, to_tables
 
 
 def collapse(data: xr.Dataset, first: int) -> tuple[pd.DataFrame, pd.DataFrame, int | None]:
@@ -30,7 +30,7 @@ def collapse(data: xr.Dataset, first: int) -> tuple[pd.DataFrame, pd.DataFrame, 
     for insurer in data.insurer.values:
         own = data.sel(insurer=insurer)
         origins = own.origin.values[old.sel(insurer=insurer).values]
-        had_row = bool((own.prior_paid.notnull() | own.prior_reported.notnull()).any())
+        had_row = bool(has_prior_row(own))
         if not len(origins) and not had_row:
             continue
         valuations = np.arange(first, latest + 1)

@@ -16,6 +16,7 @@ from bayes_allprior.portfolio.tables import (
     LOSS_COLUMNS,
     MEASURES,
     PRIOR_YEAR_COLUMNS,
+    has_prior_row,
     to_dataset,
     to_tables,
 )
@@ -158,7 +159,7 @@ class Portfolio:
                 "to one date with as_of(), or carry one's knowledge over with peers.write_priors()."
             )
         both = (self._data, other._data)
-        with_row = [d for d in both if (d.prior_paid.notnull() | d.prior_reported.notnull()).any()]
+        with_row = [data for data in both if has_prior_row(data).any()]
         last_ages = {data.attrs.get("prior_row_last_age") for data in with_row}
         if len(last_ages) > 1:
             raise InputError(

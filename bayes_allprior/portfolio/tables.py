@@ -19,6 +19,11 @@ def has_amount(losses: pd.DataFrame) -> pd.Series:
     return losses[MEASURES].notna().any(axis=1)
 
 
+def has_prior_row(data: xr.Dataset) -> np.ndarray:
+    """Mark the insurers whose Prior row holds a paid or a reported amount."""
+    return (data.prior_paid.notnull() | data.prior_reported.notnull()).any("valuation").values
+
+
 def to_dataset(losses: pd.DataFrame, prior_years: pd.DataFrame) -> xr.Dataset:
     """Spread validated tables over ``insurer``, ``origin``, ``age`` and the Prior row's axes."""
     known = losses[has_amount(losses)]
