@@ -2,7 +2,7 @@
 
 PyTensor needs minutes to compile the PyMC model, and must do so again for each new shape. This
 second form is cached on disk. The priors and the linear predictors are read from the same
-declarations as the PyMC model, so only `likelihood` repeats formulas. Tests hold the two equal.
+declarations as the PyMC model, so only `density` repeats formulas. Tests hold the two equal.
 """
 
 import ctypes

@@ -23,15 +23,16 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
 }
+# Every helper is inlined. Otherwise the process that compiles one calls another copy of it than
+# those that load the cache, the two round differently, and a first fit's seed does not repeat it.
+_HELPER: dict[str, Any] = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "forceinline": True,
+}
 # Without reference counting, passing an array to a function costs nothing.
-_compiled = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)
-_exact = njit(
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-    forceinline=True,
-    error_model="numpy",
-    fastmath={"contract"},
-)
+_compiled = njit(_nrt=False, **_HELPER, **_OPTIONS)
+_exact = njit(error_model="numpy", fastmath={"contract"}, **_HELPER)
 
 _LOG_2 = math.log(2)
 _ROOT_HALF_BITS = np.float64(sqrt(0.5)).view(np.int64)
