@@ -23,7 +23,7 @@ from bayes_allprior.errors import (
 )
 from bayes_allprior.model import sampling
 from bayes_allprior.model.assumptions import assumptions
-from bayes_allprior.model.exclusions import Exclusions, excluded_cells
+from bayes_allprior.model.exclusions import Exclusions, excluded_cells, for_insurers
 from bayes_allprior.model.prepare import prepare
 from bayes_allprior.model.priors import PriorSource, load_priors
 from bayes_allprior.model.screening import unfit_books
@@ -228,9 +228,7 @@ class AllPriorModel:
 
     def _dropping(self, unstable: list[str]) -> AllPriorModel:
         kept = [name for name in self._portfolio.insurers if name not in unstable]
-        exclude = [cell for cell in self._options["exclude"] if cell[0] in kept]
-        options: dict[str, Any] = self._options | {"exclude": exclude}
-        model = AllPriorModel(self._portfolio.select(kept), **options)
+        model = AllPriorModel(self._portfolio.select(kept), **for_insurers(self._options, kept))
         model._set_aside = self._set_aside | dict.fromkeys(unstable, _UNSTABLE)
         return model
 

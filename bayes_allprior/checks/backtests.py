@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior import _display
+from bayes_allprior._arguments import whole_number
 from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.checks.mack_forecast import mack_draws
 from bayes_allprior.checks.scores import score, summarise
@@ -18,7 +19,6 @@ from bayes_allprior.errors import HorizonWarning, InputError
 from bayes_allprior.methods.book import books
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.prepare import by_calendar
-from bayes_allprior.model.sampling import whole_number
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.core import as_portfolio
 from bayes_allprior.portfolio.link_ratios import latest_known

@@ -12,13 +12,15 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior import _compat, _display
+from bayes_allprior._arguments import whole_number
+from bayes_allprior._ranks import percentile_of
 from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.checks.statistics import MEANINGS, Amounts, statistics
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.model import quantities
 from bayes_allprior.model.observations import observe
 from bayes_allprior.model.parameters import Values
-from bayes_allprior.model.sampling import sample_prior, whole_number
+from bayes_allprior.model.sampling import sample_prior
 from bayes_allprior.portfolio import TOTAL
 from bayes_allprior.results.fit import Fit, as_fit
 from bayes_allprior.results.replication import observed_cells, predictive_groups, thinned
@@ -191,7 +193,7 @@ def _tested(
 ) -> pd.DataFrame:
     """Compare draws shaped (draw, check)."""
     index = pd.MultiIndex.from_tuples(keys, names=_INDEX)
-    share = ((1 + np.sign(observed - replicated)) / 2).mean(axis=0)
+    share = percentile_of(observed, replicated) / 100
     one_sided = [not MEANINGS.get(name, "both")[0] for name in index.get_level_values("statistic")]
     p_value = np.where(one_sided, 1 - share, 2 * np.minimum(share, 1 - share))
     level = np.where(index.get_level_values("insurer") == TOTAL, LEVEL, LEVEL / insurers)

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from bayes_allprior._arguments import probability
 from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.errors import HorizonWarning, InputError, listing
+from bayes_allprior.model.exclusions import for_insurers
 from bayes_allprior.model.priors import PriorSource, load_priors
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.results.fit import Fit, as_fit
 from bayes_allprior.results.reserves import monte_carlo_error
-from bayes_allprior.results.summaries import SAMPLE, frame, interval, probability, with_total
+from bayes_allprior.results.summaries import SAMPLE, frame, interval, with_total
 
 
 def refit(fit: Fit, progressbar: bool, portfolio: Portfolio | None = None, **changes: Any) -> Fit:
@@ -24,8 +25,7 @@ def refit(fit: Fit, progressbar: bool, portfolio: Portfolio | None = None, **cha
     if fit._record["edited"]:
         raise InputError("Terms were added to this fit's PyMC model. Fit the other case yourself.")
     settings, portfolio = fit.settings, portfolio or fit.portfolio
-    options = settings["model"] | changes
-    options["exclude"] = [cell for cell in options["exclude"] if cell[0] in portfolio.insurers]
+    options = for_insurers(settings["model"] | changes, portfolio.insurers)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HorizonWarning)
         again = AllPriorModel(portfolio, **options).fit(
@@ -100,25 +100,15 @@ def sensitivity(
     priors = {name: load_priors(changes, own) for name, changes in scenarios.items()}
 
     def row(one: Fit) -> pd.DataFrame:
-        return one._flagged(
-            total_reserve(with_total(one._forecast.future.sum("origin"), "insurer"))
-        )
+        draws = with_total(one._forecast.future.sum("origin"), "insurer")
+        columns = {"mean": draws.mean(SAMPLE), "sd": draws.std(SAMPLE)}
+        return one._flagged(frame(columns | {"mcse": monte_carlo_error(draws)}, ["insurer"]))
 
     tables = {"as fitted": row(fit)}
     tables |= {name: row(refit(fit, progressbar, priors=each)) for name, each in priors.items()}
     for table in tables.values():
         table.insert(3, "change", table["mean"] / tables["as fitted"]["mean"] - 1)
     return _interleaved(tables, "scenario")
-
-
-def total_reserve(draws: xr.DataArray) -> pd.DataFrame:
-    """Summarise draws of each insurer's total."""
-    columns = {
-        "mean": draws.mean(SAMPLE),
-        "sd": draws.std(SAMPLE),
-        "mcse": monte_carlo_error(draws),
-    }
-    return frame(columns, ["insurer"])
 
 
 def _usual_scenarios(priors: dict[str, Any]) -> dict[str, PriorSource]:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bayes_allprior._ranks import percentile_of
+
 
 def score(draws: np.ndarray, actual: float) -> dict[str, float]:
     """Return a forecast's mean and sd, the outcome's percentile in it, and its CRPS."""
@@ -12,7 +14,7 @@ def score(draws: np.ndarray, actual: float) -> dict[str, float]:
         "actual": actual,
         "mean": ordered.mean(),
         "sd": ordered.std(),
-        "percentile": 50 * (1 + np.sign(actual - ordered)).mean(),
+        "percentile": percentile_of(actual, ordered),
         "crps": np.abs(ordered - actual).mean() - spread,
     }
 

@@ -5,7 +5,7 @@ from bayes_allprior.methods.comparison import Comparison, compare
 from bayes_allprior.methods.expected_losses import bornhuetter_ferguson, cape_cod
 from bayes_allprior.methods.holdout import holdout_test
 from bayes_allprior.methods.mack import chain_ladder
-from bayes_allprior.methods.pierson import plot_convergence, whole_triangle
+from bayes_allprior.methods.pierson import whole_triangle
 from bayes_allprior.methods.result import MethodResult
 from bayes_allprior.methods.sahasrabuddhe import method_weights, weighted_methods
 from bayes_allprior.methods.shapland import all_prior
@@ -28,7 +28,6 @@ __all__ = [
     "gamlss",
     "holdout_test",
     "method_weights",
-    "plot_convergence",
     "sum_lines",
     "weighted_methods",
     "whole_triangle",

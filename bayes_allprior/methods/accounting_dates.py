@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_allprior._arguments import choice, number
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.methods import arguments
 from bayes_allprior.methods.arguments import ByOrigin
@@ -52,10 +53,10 @@ def accounting_date(
         With the exhibits ``emerged`` and ``recast`` (by date and lag), ``factors``, ``dates``
         and ``exposure``.
     """
-    arguments.choice("method", method, METHODS)
-    arguments.number("trend", trend, -1, 1)
+    choice("method", method, METHODS)
+    number("trend", trend, -1, 1)
     if not isinstance(exposure, pd.DataFrame):
-        arguments.choice("exposure", exposure, ["case", "premium"])
+        choice("exposure", exposure, ["case", "premium"])
     if (expected_unpaid is None) == (method in ("expected", "bornhuetter_ferguson")):
         raise InputError(
             "Give expected_unpaid with method='expected' or 'bornhuetter_ferguson', and only then."

@@ -1,51 +1,23 @@
-"""Checks on the numbers and choices that users pass to the methods."""
+"""Checks on the methods' arguments that are given by age, by origin or by label."""
 
 from collections.abc import Iterable, Mapping
-from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bayes_allprior.errors import InputError, unknown
+from bayes_allprior._arguments import number, whole_number
+from bayes_allprior.errors import InputError
 from bayes_allprior.methods.book import Book
 
 ByOrigin: TypeAlias = float | Mapping[Any, float] | pd.Series
-
-
-def choice(kind: str, value: object, known: Iterable[str]) -> None:
-    """Refuse a value that is not among the known names."""
-    names = list(known)
-    if not isinstance(value, str) or value not in names:
-        raise unknown(kind, value, names)
-
-
-def number(name: str, value: Any, above: float = 0.0, most: float = np.inf) -> float:
-    """Return a finite number that lies above one bound and not above the other."""
-    real = isinstance(value, Real) and not isinstance(value, bool)
-    if not (real and np.isfinite(value) and above < value <= most):
-        limit = f" and at most {most:g}" if np.isfinite(most) else ""
-        raise InputError(f"{name} is {value!r}. Give a number above {above:g}{limit}.")
-    return float(value)
-
-
-def whole(name: str, value: Any, least: int = 1, most: float = np.inf) -> int:
-    """Return a whole number within the bounds."""
-    if (
-        not isinstance(value, Integral)
-        or isinstance(value, bool)
-        or not least <= int(value) <= most
-    ):
-        span = f"from {least} to {most}" if np.isfinite(most) else f"of at least {least}"
-        raise InputError(f"{name} is {value!r}. Give a whole number {span}.")
-    return int(value)
 
 
 def ages(name: str, values: Iterable[int], most: float = np.inf) -> list[int]:
     """Return a list of ages, counted in periods from one."""
     if not isinstance(values, Iterable) or isinstance(values, str):
         raise InputError(f"{name} is {values!r}. Give a list of ages, such as [1, 2].")
-    return [whole(f"An age in {name} (counted in periods)", age, 1, most) for age in values]
+    return [whole_number(f"An age in {name} (counted in periods)", age, 1, most) for age in values]
 
 
 def by_origin(name: str, value: ByOrigin, book: Book, needed: np.ndarray) -> np.ndarray:

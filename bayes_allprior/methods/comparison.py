@@ -9,8 +9,8 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
+from bayes_allprior._arguments import number
 from bayes_allprior.errors import InputError, listing, unknown
-from bayes_allprior.methods import arguments
 from bayes_allprior.methods.arguments import ByOrigin
 from bayes_allprior.methods.book import Book, books
 from bayes_allprior.methods.expected_losses import MAX_LOSS_RATIO
@@ -107,7 +107,7 @@ def compare(source: Portfolio | Fit, *, loss_ratio: ByOrigin | None = None) -> C
             "Make one with bayes_allprior.read() or bayes_allprior.load()."
         )
     if loss_ratio is not None and not hasattr(loss_ratio, "items"):
-        arguments.number("loss_ratio (0.7 for 70%)", loss_ratio, 0, MAX_LOSS_RATIO)
+        number("loss_ratio (0.7 for 70%)", loss_ratio, 0, MAX_LOSS_RATIO)
     portfolio = source if isinstance(source, Portfolio) else source.portfolio
     posterior = None if isinstance(source, Portfolio) else Posterior(source)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_allprior._arguments import number
 from bayes_allprior.methods import arguments
 from bayes_allprior.methods.arguments import ByOrigin
 from bayes_allprior.methods.book import Book, books
@@ -74,8 +75,8 @@ def cape_cod(
     MethodResult
         With the exhibits ``factors``, ``expected`` and ``ultimates`` (from every cell).
     """
-    arguments.number("trend", trend, -1, 1)
-    arguments.number("decay", decay, 0, 1)
+    number("trend", trend, -1, 1)
+    number("decay", decay, 0, 1)
     parts = []
     for book in books(portfolio):
         pattern = develop(book, measure, factors, tail)
@@ -114,7 +115,7 @@ def given_loss_ratios(book: Book, loss_ratio: ByOrigin) -> np.ndarray:
     """Spread the user's loss ratios over the origins, refusing percentages."""
     ratios = arguments.by_origin("loss_ratio", loss_ratio, book, ~book.closed)
     for ratio in ratios[~np.isnan(ratios)]:
-        arguments.number("loss_ratio (0.7 for 70%)", float(ratio), 0, MAX_LOSS_RATIO)
+        number("loss_ratio (0.7 for 70%)", float(ratio), 0, MAX_LOSS_RATIO)
     return ratios
 
 

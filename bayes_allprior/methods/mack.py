@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_allprior.methods import arguments
+from bayes_allprior._arguments import choice
 from bayes_allprior.methods.book import books
 from bayes_allprior.methods.pattern import (
     Pattern,
@@ -50,7 +50,7 @@ def chain_ladder(
     MethodResult
         With the exhibits ``factors`` and ``ultimates`` (every cell developed to ultimate).
     """
-    arguments.choice("last_sigma", last_sigma, ["log-linear", "mack"])
+    choice("last_sigma", last_sigma, ["log-linear", "mack"])
     parts = []
     for book in books(portfolio):
         pattern = develop(book, measure, factors, tail)

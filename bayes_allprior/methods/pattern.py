@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayes_allprior._arguments import number
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.methods import arguments
 from bayes_allprior.methods.book import Book
@@ -91,7 +92,7 @@ def select_factors(book: Book, measure: str, selections: Selections | None) -> n
     for age, selection in checked_selections(selections, book.last_age - 1).items():
         idle[age - 1] = False
         if not isinstance(selection, str):
-            factors[age - 1] = arguments.number(f"The factor from age {age}", selection)
+            factors[age - 1] = number(f"The factor from age {age}", selection)
         elif match := re.fullmatch(r"latest ([1-9]\d*)", selection):
             factors[age - 1] = average_factors(amounts, int(match[1]))[age - 1]
         else:
@@ -128,7 +129,7 @@ def develop(
     """Build a book's pattern from the arguments that most methods share."""
     factors = select_factors(book, measure, selections)
     if not isinstance(tail, str):
-        if arguments.number("tail", tail) != 1 and book.closed.any():
+        if number("tail", tail) != 1 and book.closed.any():
             book.caution("Origins past the oldest age get no tail, since its timing is unknown.")
         return Pattern(book, measure, factors, float(tail))
     if tail != "case" or measure != "paid":

@@ -1,12 +1,12 @@
 """Pierson's whole triangle: an ultimate from every cell, not from the latest diagonal alone."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_allprior.errors import InputError, unknown
+from bayes_allprior._arguments import choice, whole_number
+from bayes_allprior.errors import InputError
 from bayes_allprior.methods import arguments
 from bayes_allprior.methods.arguments import ByOrigin
 from bayes_allprior.methods.book import Book, books
@@ -57,10 +57,10 @@ def whole_triangle(
         ``running_average``, ``averages`` and ``errors``; and, with `adjust`, ``ratios`` and
         ``adjustment``.
     """
-    arguments.choice("method", method, ["development", "bornhuetter_ferguson"])
+    choice("method", method, ["development", "bornhuetter_ferguson"])
     if latest is not None:
-        arguments.whole("latest", latest)
-    early = arguments.ages("adjust", adjust, arguments.whole("mature_age", mature_age, 2) - 1)
+        whole_number("latest", latest)
+    early = arguments.ages("adjust", adjust, whole_number("mature_age", mature_age, 2) - 1)
     if loss_ratio is not None and method == "development":
         raise InputError(
             "loss_ratio applies only with method='bornhuetter_ferguson'. Set that too."
@@ -112,44 +112,6 @@ def whole_triangle(
     return assemble(name, portfolio, parts, tail_kind(measure, tail), assumptions)
 
 
-def plot_convergence(
-    result: MethodResult, origin: int | str, insurer: str | None = None, *, ax: Any = None
-) -> Any:
-    """Plot one origin's projected ultimate by age, beside its running average.
-
-    Parameters
-    ----------
-    result : MethodResult
-        From `whole_triangle`.
-    origin : int or str
-        The origin to show.
-    insurer : str, optional
-        Needed when there is more than one.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    if "projections" not in result.exhibits:
-        raise InputError(f"{result.name} has no projections. Plot a result of whole_triangle().")
-    insurers = result.portfolio.insurers
-    if insurer is None and len(insurers) > 1:
-        raise InputError(f"There are {len(insurers)} insurers. Name one with insurer=.")
-    name = insurers[0] if insurer is None else str(insurer)
-    if name not in insurers:
-        raise unknown("insurer", name, insurers)
-    single, running = (result.exhibit(t).loc[name] for t in ("projections", "running_average"))
-    if str(origin) not in single.index:
-        raise unknown("origin", origin, single.index)
-    lines = {"From one age": single.loc[str(origin)], "Running average": running.loc[str(origin)]}
-    ax = pd.DataFrame(lines).dropna().plot(ax=ax, marker="o", xlabel="Age", ylabel="Ultimate")
-    ax.locator_params(axis="x", integer=True)
-    ax.set_title(f"{name}, origin {origin}", parse_math=False)
-    return ax
-
-
 def _average(ultimates: np.ndarray, latest: int | None) -> np.ndarray:
     """Average each row's last few known values."""
     from_end = np.cumsum(~np.isnan(ultimates[:, ::-1]), axis=1)[:, ::-1]
@@ -167,15 +129,15 @@ def _adjust(
     if mature_age > book.last_age:
         raise book.lacks(f"the triangle stops before age {mature_age}. Lower mature_age.")
     mature = _average(ultimates[:, mature_age - 1 :], None)
-    number, young = book.periods - book.periods[0] + 1, book.age < mature_age
+    serial, young = book.periods - book.periods[0] + 1, book.age < mature_age
     adjusted, ratios, lines = ultimates.copy(), {"mature": mature}, {}
     for age in range(1, mature_age):
         ratio = mature / np.where(ultimates[:, age - 1] > 0, ultimates[:, age - 1], np.nan)
         known = ~np.isnan(ratio)
         if known.sum() < 3:
             raise book.lacks(f"adjusting needs three mature origins with losses at age {age}.")
-        line = linregress(number[known], ratio[known])
-        fitted = line.intercept + line.slope * number
+        line = linregress(serial[known], ratio[known])
+        fitted = line.intercept + line.slope * serial
         ratios |= {f"ratio_{age}": ratio, f"fitted_{age}": fitted}
         lines[age] = {
             "intercept": line.intercept,

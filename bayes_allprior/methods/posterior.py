@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_allprior._ranks import percentile_of
 from bayes_allprior.errors import ConvergenceWarning
 from bayes_allprior.methods.book import Book
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
@@ -74,11 +75,10 @@ class Posterior:
 def place(unpaid: pd.Series, draws: pd.DataFrame) -> pd.DataFrame:
     """Return the draws' mean, and the percentage of them below each estimate."""
     values, estimates = draws.to_numpy(), unpaid.to_numpy()
-    below = 100 * ((values < estimates).mean(axis=0) + (values == estimates).mean(axis=0) / 2)
     # Where the posterior is a single point, such as zero, a percentile means nothing.
-    defined = (np.ptp(values, axis=0) > 0) & ~np.isnan(estimates)
+    varies = np.ptp(values, axis=0) > 0
     columns = {
         "posterior_mean": values.mean(axis=0),
-        "percentile": np.where(defined, below, np.nan),
+        "percentile": np.where(varies, percentile_of(estimates, values), np.nan),
     }
     return pd.DataFrame(columns, unpaid.index)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bayes_allprior._arguments import number, whole_number
 from bayes_allprior.errors import DataWarning, InputError, listing
 from bayes_allprior.methods import arguments
 from bayes_allprior.methods.book import Book, books
@@ -84,9 +85,9 @@ def all_prior(
     selections = checked_selections(factors, MAX_PERIODS)
     excluded = None if exclude is None else arguments.ages("exclude", exclude)
     if growth is not None:
-        arguments.number("growth (0.03 for 3%)", growth, -1, 1)
+        number("growth (0.03 for 3%)", growth, -1, 1)
     if loss_ratio is not None:
-        arguments.number("loss_ratio (0.7 for 70%)", loss_ratio, 0, MAX_LOSS_RATIO)
+        number("loss_ratio (0.7 for 70%)", loss_ratio, 0, MAX_LOSS_RATIO)
     weighting = None if weights is None else _checked_weights(weights)
 
     parts = []
@@ -166,7 +167,7 @@ class _Trial:
 
 
 def _checked_weights(weights: Sequence[float]) -> np.ndarray:
-    values = np.array([arguments.number("A weight", w, -np.inf) for w in np.atleast_1d(weights)])
+    values = np.array([number("A weight", w, -np.inf) for w in np.atleast_1d(weights)])
     if (values < 0).any() or not values.any():
         raise InputError("weights must not be negative or all zero.")
     return values
@@ -181,7 +182,7 @@ def _horizons(book: Book, horizon: int | None, selections: Selections) -> range:
             longest = book.last_age + LONGEST_TAIL_YEARS * book.periods_per_year
             return range(least, min(max(least, longest), MAX_PERIODS + 1) + 1)
         horizon = max(int(horizon), least)
-    arguments.whole("horizon (the last age, past every factor)", horizon, least, MAX_PERIODS + 1)
+    whole_number("horizon (the last age, past every factor)", horizon, least, MAX_PERIODS + 1)
     return range(horizon, horizon + 1)
 
 
@@ -216,7 +217,7 @@ def _analysis(
     pattern = Pattern(book, measure, select_factors(book, measure, inside))
     factors[: book.last_age - 1] = pattern.factors
     for age in chosen.keys() - inside.keys():
-        factors[age - 1] = arguments.number(f"The tail's factor from age {age}", chosen[age])
+        factors[age - 1] = number(f"The tail's factor from age {age}", chosen[age])
     if np.isnan(factors).any():
         gaps = listing(np.flatnonzero(np.isnan(factors)) + 1)
         raise book.lacks(f"there is no {measure} factor from age {gaps}. Select one with factors=.")

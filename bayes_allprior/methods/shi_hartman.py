@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bayes_allprior._arguments import choice, number, whole_number
 from bayes_allprior.errors import InputError
-from bayes_allprior.methods import arguments
 from bayes_allprior.methods.book import Book, books
 from bayes_allprior.methods.mack import developed, factor_variances, fill_sigmas, observed_sigmas
 from bayes_allprior.methods.pattern import Pattern, describe, develop, tail_kind
@@ -59,17 +59,17 @@ def credibility_chain_ladder(
         With the exhibits ``factors`` (with their credibility), ``variance`` (process and
         estimation) and ``ultimates``.
     """
-    arguments.choice("prior", prior, ["conjugate", "change_point", "mixture"])
-    arguments.number("prior_mean", prior_mean)
+    choice("prior", prior, ["conjugate", "change_point", "mixture"])
+    number("prior_mean", prior_mean)
     if spread not in (None, np.inf):
-        arguments.number("spread", spread)
+        number("spread", spread)
     if change_point is not None and prior != "change_point":
         raise InputError("change_point applies only with prior='change_point'. Set that too.")
     flat = prior == "conjugate" or change_point is not None
     if prior_sd is None:
         prior_sd = np.inf if flat else 1.0
     elif not (flat and prior_sd == np.inf):
-        arguments.number("prior_sd", prior_sd)
+        number("prior_sd", prior_sd)
 
     members = [member(book, measure) for book in books(portfolio)]
     if spread is None and len(members) < FEWEST_TO_ESTIMATE_SPREAD:
@@ -79,7 +79,7 @@ def credibility_chain_ladder(
         )
     pool = _pool(members, spread)
     if change_point is not None:
-        arguments.whole("change_point", change_point, 1, len(pool.spread) + 1)
+        whole_number("change_point", change_point, 1, len(pool.spread) + 1)
     chances, settled = _scenarios(pool, prior, change_point, prior_mean, prior_sd)
     common, common_variance = _common_factors(pool, settled, prior_mean, prior_sd)
     parts = [_part(own, pool.spread, chances, settled, common, common_variance) for own in members]

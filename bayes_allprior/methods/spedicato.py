@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from bayes_allprior.methods import arguments
+from bayes_allprior._arguments import choice, number, whole_number
 from bayes_allprior.methods.book import Book, books
 from bayes_allprior.methods.location_scale import FAMILIES, Regression
 from bayes_allprior.methods.pattern import describe, tail_kind
@@ -63,15 +63,15 @@ def gamlss(
         ``residuals`` (normalised quantile residuals) and, with draws, ``bootstrap``.
     """
     if family is not None:
-        arguments.choice("family", family, FAMILIES)
+        choice("family", family, FAMILIES)
     if scale is not None:
-        arguments.choice("scale", scale, SCALES)
+        choice("scale", scale, SCALES)
     if min_increment is not None:
-        arguments.number("min_increment", min_increment)
-    arguments.number("penalty", penalty)
-    arguments.whole("draws", draws, 0)
+        number("min_increment", min_increment)
+    number("penalty", penalty)
+    whole_number("draws", draws, 0)
     if not isinstance(random_seed, np.random.Generator | None):
-        arguments.whole("random_seed", random_seed, 0)
+        whole_number("random_seed", random_seed, 0)
     rng = np.random.default_rng(random_seed)
     models = list(product([family] if family else FAMILIES, [scale] if scale else SCALES))
 

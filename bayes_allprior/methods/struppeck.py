@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayes_allprior._arguments import probability
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.methods import arguments
 
@@ -34,9 +35,9 @@ class Combination:
     parts: pd.DataFrame
     covariance: pd.DataFrame
 
-    def quantile(self, probability: float) -> float:
-        """Return the amount that is not exceeded with a probability between 0 and 1."""
-        return self.mean + self.sd * _normal_score(probability)
+    def quantile(self, level: float) -> float:
+        """Return the amount that is not exceeded with probability `level`, from 0 to 1."""
+        return self.mean + self.sd * _normal_score(level)
 
 
 def combine_estimates(mean: Numbers, sd: Numbers, correlation: Correlation = 0.0) -> Combination:
@@ -106,10 +107,8 @@ def sum_lines(
     return _combine(parts, _correlation(correlation, parts.index))
 
 
-def _normal_score(probability: float) -> float:
-    if arguments.number("A probability (0.75 for 75%)", probability, 0, 1) == 1:
-        raise InputError("A probability must be below 1.")
-    return NormalDist().inv_cdf(probability)
+def _normal_score(level: float) -> float:
+    return NormalDist().inv_cdf(probability("A probability", level))
 
 
 def _combine(parts: pd.DataFrame, correlation: np.ndarray) -> Combination:

@@ -1,6 +1,6 @@
 """Turn the cells that a user excludes into masks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -36,6 +36,11 @@ def excluded_cells(portfolio: Portfolio, exclude: Exclusions) -> list[tuple[str,
             )
         chosen |= matched
     return list(cells[chosen].itertuples(index=False, name=None))
+
+
+def for_insurers(options: Mapping[str, Any], insurers: Collection[str]) -> dict[str, Any]:
+    """Return a model's options without the excluded cells of other insurers."""
+    return {**options, "exclude": [cell for cell in options["exclude"] if cell[0] in insurers]}
 
 
 def _labels(rule: Any, periods_per_year: int) -> dict[str, str]:

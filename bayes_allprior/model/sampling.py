@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import sys
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_allprior import _compat
-from bayes_allprior.errors import InputError
+from bayes_allprior._arguments import probability, whole_number
 from bayes_allprior.model.fast import evaluate, layout
 from bayes_allprior.model.parameters import Parameter
 from bayes_allprior.model.structure import Structure
@@ -51,9 +50,7 @@ class Request:
         self.chains = whole_number("chains", self.chains, 1)
         self.random_seed = whole_number("random_seed", self.random_seed, 0)
         if self.target_accept is not None:
-            if not isinstance(self.target_accept, Real) or not 0 < self.target_accept < 1:
-                raise InputError(f"target_accept is {self.target_accept!r}. Give, say, 0.95.")
-            self.target_accept = float(self.target_accept)
+            self.target_accept = probability("target_accept", self.target_accept)
 
 
 @dataclass(frozen=True)
@@ -205,17 +202,6 @@ def _run(
     dims = ("chain", "draw")
     statistics = statistics.assign(n_diverging=(dims, count), diverging=(dims, count > 0))
     return posterior, statistics.assign_attrs(thin=run.thin)
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    """Check a count or a seed."""
-    if (
-        not isinstance(value, Integral)
-        or isinstance(value, bool)
-        or not least <= int(value) < 2**63
-    ):
-        raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
-    return int(value)
 
 
 def say(progressbar: bool, text: str) -> None:

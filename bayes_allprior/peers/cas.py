@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from bayes_allprior._arguments import whole_number
 from bayes_allprior.errors import InputError, listing, unknown
-from bayes_allprior.model.sampling import whole_number
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.core import from_tables
 

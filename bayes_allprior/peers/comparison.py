@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_allprior._arguments import probability
+from bayes_allprior._ranks import percentile_of
 from bayes_allprior.checks.refits import refit
 from bayes_allprior.errors import InputError, unknown
 from bayes_allprior.results.fit import Fit, as_fit
 from bayes_allprior.results.reserves import checked_percentiles, to_date
-from bayes_allprior.results.summaries import SAMPLE, interval, probability
+from bayes_allprior.results.summaries import SAMPLE, interval
 
 _COMPLETE_POOLING = 20
 
@@ -47,7 +49,7 @@ def compare(fit: Fit, insurer: str, prob: float = 0.9) -> pd.DataFrame:
             rows[quantity] = {
                 **{key: own[key] for key in ("median", "lower", "upper")},
                 **dict(zip(["peer_p25", "peer_median", "peer_p75"], quartiles, strict=True)),
-                "percentile": 50 * (1 + np.sign(own["median"] - others)).mean(),
+                "percentile": percentile_of(own["median"], others),
             }
     return fit._flagged(pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity"))
 

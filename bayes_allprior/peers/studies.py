@@ -16,6 +16,7 @@ import pandas as pd
 from bayes_allprior._files import PathLike
 from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.errors import ConvergenceWarning, InputError, listing
+from bayes_allprior.model.exclusions import for_insurers
 from bayes_allprior.model.sampling import Request
 from bayes_allprior.results import storage
 from bayes_allprior.results.fit import Fit
@@ -136,7 +137,7 @@ def _saved(path: Path, job: Mapping[str, Any], sampler: dict[str, Any]) -> Fit:
         warnings.simplefilter("ignore")
         fit, model = Fit(*storage.read(path)), AllPriorModel(**job)
     kept = [name for name in model.portfolio.insurers if name not in fit.set_aside]
-    options = model._options | {"exclude": [c for c in model._options["exclude"] if c[0] in kept]}
+    options = for_insurers(model._options, kept)
     same = fit.settings["model"] == options and fit.settings["sampler"] == sampler
     if not (same and kept and fit.portfolio == model.portfolio.select(kept)):
         raise InputError(f"{path} has other data or settings. Delete it, or use another folder.")

@@ -2,6 +2,7 @@
 
 from bayes_allprior.plots.by_insurer import peers, prior_row_effect, shrinkage
 from bayes_allprior.plots.forecasts import cash_flows, development, prior_row, reserve
+from bayes_allprior.plots.published import projections
 from bayes_allprior.plots.validation import backtest, predictive, residuals, sensitivity
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "predictive",
     "prior_row",
     "prior_row_effect",
+    "projections",
     "reserve",
     "residuals",
     "sensitivity",

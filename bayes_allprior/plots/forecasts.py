@@ -58,9 +58,8 @@ def development(
     ax, ages = style.axes(ax), np.arange(1, fit.horizon + 1)
     recorded = portfolio.data[measure].values[i]
     ax.plot(ages[: recorded.shape[1]], recorded.T, color="#CCCCCC", linewidth=0.8)
-    colours = [style.MODEL, style.OTHER, style.THIRD, style.FOURTH]
     for k, w in enumerate(shown):
-        colour, (lower, median, upper) = colours[k % 4], fit._paths[:, i, w, :end]
+        colour, (lower, median, upper) = style.SERIES[k % 4], fit._paths[:, i, w, :end]
         label = portfolio.origins[w]
         ax.plot(
             ages[: recorded.shape[1]], recorded[w], "o-", color=colour, markersize=3, label=label

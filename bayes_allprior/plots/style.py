@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
-MODEL, OTHER, THIRD, FOURTH, ALARM = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00"
+MODEL, OTHER, ALARM = "#0072B2", "#E69F00", "#D55E00"
+SERIES = (MODEL, OTHER, "#009E73", "#CC79A7")
 DATA, FAINT = "#222222", "#999999"
 
 

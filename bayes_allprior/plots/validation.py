@@ -133,8 +133,9 @@ def backtest(result: checks.Backtest, target: str = "triangle", *, ax: Axes | No
         raise unknown("target", target, known)
     table, ax = result.table.xs(target, level="target"), style.axes(ax)
     ax.plot([0, 100], [0, 100], color=style.FAINT, linewidth=1)
-    colours = [style.MODEL, style.OTHER, style.THIRD, style.FOURTH]
-    for (method, rows), colour in zip(table.groupby("method", sort=False), colours, strict=False):
+    for (method, rows), colour in zip(
+        table.groupby("method", sort=False), style.SERIES, strict=False
+    ):
         uniform = 100 * (np.arange(len(rows)) + 0.5) / len(rows)
         label = f"{method}: {rows.percentile.between(5, 95).mean():.0%} inside the 90% interval"
         ax.plot(uniform, np.sort(rows.percentile), "o", color=colour, markersize=4, label=label)

@@ -14,7 +14,7 @@ from bayes_allprior.readers.amounts import is_number
 from bayes_allprior.readers.labels import AGES, CALENDAR, Label, is_origin, parse, text
 from bayes_allprior.readers.options import MEASURES, Options
 from bayes_allprior.readers.table import Sheet, Table, check_size
-from bayes_allprior.readers.vocabulary import is_summary_row, role_of
+from bayes_allprior.readers.vocabulary import is_summary_row, role_name, role_of
 
 # How surely a row is a table's headings. Of several stacked rows, the surest is taken.
 _NONE, _NAMED, _LONG, _BY_AGE, _BY_CALENDAR = range(5)
@@ -83,7 +83,7 @@ class _Block:
 
 
 def _has_role(table: Table, role: str, options: Options) -> bool:
-    return any((role_of(h, options) or ("",))[0] == role for h in table.headings.values())
+    return any(role_name(h, options) == role for h in table.headings.values())
 
 
 def _filled(row: list[Any]) -> int:
@@ -122,7 +122,7 @@ def _strips(rows: list[list[Any]], width: int, options: Options) -> list[int]:
         counts_up = any(
             b - a == c - b == 12 for a, b, c in zip(years, years[1:], years[2:], strict=False)
         )
-        named = any((role_of(cell, options) or ("",))[0] == "origin" for cell in cells)
+        named = any(role_name(cell, options) == "origin" for cell in cells)
         if (named or counts_up) and all(
             any(header_rank(row[part], options) > _NAMED for row in rows)
             for part in (slice(starts[-1], column), slice(column, None))
@@ -178,7 +178,7 @@ def _blocks(rows: list[list[Any]], first: int, last: int, options: Options) -> l
 def _key_columns(row: list[Any], rank: int, options: Options) -> list[int]:
     """Return the columns in which a row of data has its origin."""
     cells = dict(enumerate(map(text, row)))
-    named = [c for c, cell in cells.items() if (role_of(cell, options) or ("",))[0] == "origin"]
+    named = [c for c, cell in cells.items() if role_name(cell, options) == "origin"]
     if rank <= _LONG:
         return named
     return sorted({*named, *range(min(time_columns(cells)))})

@@ -8,11 +8,12 @@ import pandas as pd
 
 from bayes_allprior.errors import DataWarning, InputError
 from bayes_allprior.portfolio import Portfolio
+from bayes_allprior.portfolio.core import as_portfolio
 from bayes_allprior.portfolio.tables import MEASURES, to_tables
 from bayes_allprior.readers.labels import texts
 from bayes_allprior.readers.options import BALANCES, FLOWS, Options
 from bayes_allprior.readers.table import Table, check_size
-from bayes_allprior.readers.vocabulary import role_of
+from bayes_allprior.readers.vocabulary import role_name
 
 
 def to_chainladder(portfolio: Portfolio) -> Any:
@@ -31,8 +32,7 @@ def to_chainladder(portfolio: Portfolio) -> Any:
     chainladder.Triangle
         Indexed by insurer, with those of the columns paid, reported and premium that have amounts.
     """
-    if not isinstance(portfolio, Portfolio):
-        raise TypeError("to_chainladder takes a Portfolio. Make one with bayes_allprior.read().")
+    as_portfolio(portfolio)
     try:
         import chainladder
     except ImportError as error:
@@ -79,12 +79,12 @@ def triangle_table(triangle: Any, place: str, options: Options) -> Table:
     inside = begun & (age <= age[~np.isnan(values).all(axis=(0, 1))].max(initial=0))
 
     names = [str(name) for name in dense.columns]
-    roles = [(role_of(name, options) or ("",))[0] for name in names]
+    roles = [role_name(name, options) for name in names]
     _restore_zeros(values, inside, roles, triangle.is_cumulative is not False, place, options)
 
     book, origin, valuation = np.nonzero(np.broadcast_to(inside, values[:, 0].shape))
     keys = dense.index.reset_index(drop=True).apply(texts)
-    if [(role_of(key, options) or ("",))[0] for key in keys] not in _PLAIN_INDEXES:
+    if [role_name(key, options) for key in keys] not in _PLAIN_INDEXES:
         keys["insurer"] = keys.agg(" / ".join, axis=1)
     body = keys.iloc[book].reset_index(drop=True)
     body["origin"], body["valuation"] = origins[origin], valuations[valuation]

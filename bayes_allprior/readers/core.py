@@ -14,7 +14,7 @@ from bayes_allprior.readers.naming import name_pieces
 from bayes_allprior.readers.options import MEASURES, Options
 from bayes_allprior.readers.sources import NoRowsError, load
 from bayes_allprior.readers.table import Table
-from bayes_allprior.readers.vocabulary import measures_in, role_of, same
+from bayes_allprior.readers.vocabulary import measures_in, role_name, same
 
 
 def read(
@@ -148,7 +148,7 @@ def _check_names(tables: list[Table], options: Options) -> None:
     labels += sorted({name for label in labels for name in measures_in(label)} & {"incurred"})
     for table in tables if options.columns else []:
         for column, heading in table.headings.items():
-            if (role_of(heading, options) or ("",))[0] == "measure":
+            if role_name(heading, options) == "measure":
                 labels += list(texts(table.body[column]).unique())
     asked = [(name, role in MEASURES) for role, name in options.columns.items() if name is not None]
     for name, may_be_label in [*asked, *((name, False) for name in options.where)]:

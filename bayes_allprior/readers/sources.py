@@ -18,7 +18,7 @@ from bayes_allprior.readers.labels import parse, text
 from bayes_allprior.readers.options import MAX_BYTES, MEASURES, Options, column_setting
 from bayes_allprior.readers.table import Sheet, Table, check_size
 from bayes_allprior.readers.text_files import read_text
-from bayes_allprior.readers.vocabulary import role_of
+from bayes_allprior.readers.vocabulary import role_name, role_of
 from bayes_allprior.readers.workbooks import OLE, ZIP, read_workbook
 
 
@@ -164,7 +164,7 @@ def _frame(frame: pd.DataFrame, options: Options, place: str) -> list[Table]:
 
     body, names = frame.reset_index(drop=True), frame.index
     levels = [text(name) for name in names.names]
-    has_origin = "origin" in roles or any(_is_origin(level, options) for level in levels)
+    has_origin = "origin" in roles or any(role_name(x, options) == "origin" for x in levels)
     kept = [i for i, level in enumerate(levels) if level and level not in headings]
     # An unnamed index is only a row count, unless nothing else is named as the origins.
     if not has_origin and not levels[-1] and not set(roles) & set(TIME_ROLES):
@@ -176,10 +176,6 @@ def _frame(frame: pd.DataFrame, options: Options, place: str) -> list[Table]:
     keys = [pd.Series(names.get_level_values(i)) for i in kept]
     body = pd.concat([*keys, body], axis=1, ignore_index=True)
     return [Table(place, dict(enumerate([*(levels[i] for i in kept), *headings])), body, names)]
-
-
-def _is_origin(heading: str, options: Options) -> bool:
-    return (role_of(heading, options) or ("",))[0] == "origin"
 
 
 def _pivoted(frame: pd.DataFrame, options: Options, place: str) -> list[Table]:

@@ -92,6 +92,11 @@ def role_of(heading: str, options: Options) -> tuple[str, int] | None:
     return None if found and options.columns.get(found[0], "") is None else found
 
 
+def role_name(heading: str, options: Options) -> str:
+    """Return a heading's role, or "" if it has none."""
+    return (role_of(heading, options) or ("",))[0]
+
+
 @lru_cache(maxsize=4096)
 def _known_role(heading: str) -> tuple[str, int] | None:
     if len(heading) > 200 or not re.search(r"[A-Za-z]", heading):

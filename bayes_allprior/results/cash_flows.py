@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_allprior._arguments import probability
 from bayes_allprior.errors import InputError
 from bayes_allprior.results.summaries import (
     SAMPLE,
     frame,
     interval,
-    probability,
     quantiles,
     with_total,
 )

@@ -3,10 +3,11 @@
 import pandas as pd
 import xarray as xr
 
+from bayes_allprior._ranks import percentile_of
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.portfolio.periods import period_label
 from bayes_allprior.results.reserves import to_date
-from bayes_allprior.results.summaries import SAMPLE, frame, interval, percentile_of
+from bayes_allprior.results.summaries import SAMPLE, frame, interval
 
 
 def diagonal_table(
@@ -19,13 +20,14 @@ def diagonal_table(
     ]
     actual = actual.assign_coords(valuation=labels).reindex(valuation=forecast.valuation)
     expected, band = forecast.diagonal_mean.mean(SAMPLE), interval(forecast.diagonal, prob)
+    draws = forecast.diagonal.values.reshape(-1, *actual.shape)
     columns = {
         "actual": actual,
         "expected": expected,
         "difference": actual - expected,
         "lower": band["lower"],
         "upper": band["upper"],
-        "percentile": percentile_of(actual, forecast.diagonal),
+        "percentile": expected.copy(data=percentile_of(actual, draws)),
         "diagonal_sum": forecast.diagonal_sum.mean(SAMPLE),
     }
     return frame(columns, ["insurer", "valuation"]).dropna(subset="actual")

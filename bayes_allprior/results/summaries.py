@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from numbers import Real
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_allprior.errors import InputError
+from bayes_allprior._arguments import probability
 from bayes_allprior.portfolio import TOTAL
 
 SAMPLE = ["chain", "draw"]
@@ -42,15 +40,3 @@ def interval(draws: xr.DataArray, prob: float) -> dict[str, xr.DataArray]:
     lower, median, upper = quantiles(draws, [outside, 0.5, 1 - outside])
     mean = draws.mean(SAMPLE, skipna=False)
     return {"mean": mean, "median": median, "lower": lower, "upper": upper}
-
-
-def percentile_of(actual: xr.DataArray, draws: xr.DataArray) -> xr.DataArray:
-    """Return where `actual` falls among the draws, from 0 to 100. Ties count half."""
-    return (50 * (1 + np.sign(actual - draws))).mean(SAMPLE, skipna=False)
-
-
-def probability(name: str, value: float) -> float:
-    """Check a probability."""
-    if not isinstance(value, Real) or not 0 < value < 1:
-        raise InputError(f"{name} is {value!r}. Give a probability between 0 and 1, such as 0.9.")
-    return float(value)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from bayes_allprior import InputError, methods
+from bayes_allprior import InputError, methods, plots
 from tests.methods.helpers import NAN, SMALL, build, by_origin, close, close_rows, load, total, wide
 
 
@@ -64,11 +64,11 @@ def test_missing_and_zero_cells():
 
 def test_the_convergence_plot_shows_names_literally():
     result, figure = methods.whole_triangle(build(SMALL, insurer="$^$")), Figure()
-    ax = methods.plot_convergence(result, 2001, ax=figure.subplots())
+    ax = plots.projections(result, 2001, ax=figure.subplots())
     close(ax.lines[1].get_ydata(), result.exhibit("running_average").iloc[0])
     figure.draw_without_rendering()
     with pytest.raises(InputError, match="Unknown origin"):
-        methods.plot_convergence(result, 1990)
+        plots.projections(result, 1990)
 
 
 @pytest.mark.parametrize(
