@@ -9,6 +9,7 @@ from bayes_allprior.examples import load_example
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.readers import read, to_chainladder
 from bayes_allprior.report import write_report, write_workbook
+from bayes_allprior.results.convergence import Diagnostics
 from bayes_allprior.results.fit import Fit, load
 
 __version__ = _version("bayes-allprior")
@@ -17,6 +18,7 @@ __all__ = [
     "AllPriorModel",
     "ConvergenceWarning",
     "DataWarning",
+    "Diagnostics",
     "Fit",
     "HorizonWarning",
     "InputError",

@@ -17,6 +17,12 @@ _PLACES = {
     "r_hat": 3, "change": 3, "cover90": 2, "bias": 2, "residual": 2, "correlation": 2,
     "ks": 2, "mae": 2, "ess_bulk": 0,
 }  # fmt: skip
+# Rows that differ only in these hold like numbers. In other tables each cell has its own decimals.
+_ALIKE = {
+    "insurer", "origin", "valuation", "age", "period", "level", "term", "method", "target", "other",
+    "scenario", "pooling", "dependence", "horizon", "date", "lag", "tail", "prior row",
+}  # fmt: skip
+_NO_MATHEMATICS = "tex2jax_ignore mathjax_ignore"
 
 
 def printable(text: object) -> str:
@@ -24,27 +30,68 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
+class Table(pd.DataFrame):
+    """A DataFrame that is shown with separators. The numbers that it holds are not rounded."""
+
+    @property
+    def _constructor(self) -> type[Table]:
+        return Table
+
+    def __repr__(self) -> str:
+        return repr(formatted(self))
+
+    def _repr_html_(self) -> str | None:
+        view = formatted(self)._repr_html_()
+        return view and f'<div class="{_NO_MATHEMATICS}">{view}</div>'
+
+
 def decimal_places(table: pd.DataFrame) -> dict[str, int]:
     """Choose each numeric column's decimals. Money shares enough to show four or five figures."""
-    numeric = table.select_dtypes("number")
+    numeric = {name: column for name, column in table.items() if column.dtype.kind in "iuf"}
     places = {
         name: next((n for end, n in _PLACES.items() if str(name).lower().endswith(end)), None)
         for name in numeric
     }
-    places |= dict.fromkeys(numeric.select_dtypes("integer"), 0)
-    money = np.abs(numeric[[name for name, n in places.items() if n is None]].to_numpy(float))
-    money = money[np.isfinite(money) & (money > 0)]
-    shared = min(max(3 - math.floor(math.log10(money.max())), 0), 8) if len(money) else 0
-    shared = max(shared, 4) if len(money) and money.max() < 20 else shared
-    return {name: shared if n is None else n for name, n in places.items()}
+    places |= {name: 0 for name, column in numeric.items() if column.dtype.kind != "f"}
+    sizes = {name: _largest(numeric[name]) for name, n in places.items() if n is None}
+    largest = max(sizes.values(), default=0.0)
+    shared = max(_places_for(largest, 4), 4 * (0 < largest < 20))
+    # A column of ratios among amounts keeps figures of its own.
+    return {
+        name: max(shared, min(_places_for(sizes[name], 3), 4)) if n is None else n
+        for name, n in places.items()
+    }
 
 
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
     """Write the numbers with separators, and leave missing ones blank."""
-    written = table.astype(object).where(table.notna(), "")
-    for name, places in decimal_places(table).items():
-        written[name] = ["" if pd.isna(x) else f"{x:z,.{places}f}" for x in table[name]]
+    levels = {str(name).lower() for name in table.index.names}
+    alike = table.columns.nlevels == 1 and table.columns.is_unique
+    places = decimal_places(table) if alike and levels <= _ALIKE else {}
+    written = pd.DataFrame(table).astype(object).where(table.notna().to_numpy(), "")
+    for k, (name, column) in enumerate(table.items()):
+        if column.dtype.kind in "iuf":
+            fixed = places.get(name) if column.dtype.kind == "f" else 0
+            written.isetitem(k, [_number(x, fixed) for x in column])
     return written
+
+
+def _number(value: float, places: int | None) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:z,.{min(_places_for(abs(value), 4), 6) if places is None else places}f}"
+
+
+def _largest(column: pd.Series) -> float:
+    sizes = np.abs(column.to_numpy(float, na_value=np.nan))
+    return float(sizes.max(initial=0.0, where=np.isfinite(sizes)))
+
+
+def _places_for(size: float, figures: int) -> int:
+    """Return the decimals that show a number of this size to so many significant figures."""
+    if not 0 < size < math.inf:
+        return 0
+    return min(max(figures - 1 - math.floor(math.log10(size)), 0), 8)
 
 
 def text_table(table: pd.DataFrame) -> str:
@@ -62,7 +109,7 @@ def text_table(table: pd.DataFrame) -> str:
 def html_table(table: pd.DataFrame) -> str:
     """Return an HTML table, marked so that a notebook does not typeset dollar signs."""
     with pd.option_context("display.max_colwidth", None):
-        return formatted(table).to_html(border=0, classes="tex2jax_ignore mathjax_ignore")
+        return formatted(table).to_html(border=0, classes=_NO_MATHEMATICS)
 
 
 def html(
@@ -81,4 +128,4 @@ def html(
         else:
             inner = "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in body) + "</ul>"
         parts.append(f"<details><summary>{escape(heading)}</summary>{inner}</details>")
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+    return f'<div class="{_NO_MATHEMATICS}">{"".join(parts)}</div>'

@@ -61,7 +61,7 @@ class Backtest:
             _INDEX[:2], sort=False
         )
         scores = groups[list(self.table)].apply(summarise).astype({"forecasts": int})
-        return scores.assign(converged=groups.converged.all())
+        return _display.Table(scores.assign(converged=groups.converged.all()))
 
     def __repr__(self) -> str:
         return _display.text_table(self.summary())
@@ -118,7 +118,7 @@ def backtest(
     if not rows:
         raise InputError("No row is known both before and after the cut. Change holdout.")
     return Backtest(
-        pd.DataFrame(rows)
+        _display.Table(rows)
         .sort_values(_INDEX[:2], ascending=[False, True], kind="stable")
         .set_index(_INDEX)
     )

@@ -207,7 +207,7 @@ def _tested(
         "p_value": p_value,
         "failed": p_value < level,
     }
-    return pd.DataFrame(columns, index)
+    return _display.Table(columns, index)
 
 
 def _in_words(table: pd.DataFrame, meaning: Callable[[str, int], str]) -> list[str]:

@@ -15,8 +15,8 @@ from bayes_allprior.errors import InputError
 COMMANDS = (fit, check, report, compare)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit status."""
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of every command's arguments."""
     parser = argparse.ArgumentParser(
         prog="bayes-allprior",
         description="Bayesian loss reserves, with the tail fitted to Schedule P's Prior row.",
@@ -25,7 +25,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for command in COMMANDS:
         command.add_parser(commands)
-    args = parser.parse_args(argv)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    args = build_parser().parse_args(argv)
     # A console's code page may lack a letter of an insurer's name.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_allprior import methods
 from bayes_allprior._display import NOT_CONVERGED, printable, text_table
-from bayes_allprior.cli.inputs import add_input_arguments, read_input
+from bayes_allprior.cli.inputs import add_input_arguments, read_input, refuse_overwriting
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.portfolio import TOTAL
 from bayes_allprior.report.csv import write_csv
@@ -43,6 +43,7 @@ def add_parser(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Compare, print, and write the CSV file if one is asked for."""
+    refuse_overwriting([args.csv] if args.csv else [], args)
     comparison = methods.compare(_source(args), loss_ratio=args.loss_ratio)
     for line in _report(comparison, args.by_origin, args.assumptions):
         print(line)

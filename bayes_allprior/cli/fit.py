@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from bayes_allprior.allprior_model import AllPriorModel
-from bayes_allprior.cli.inputs import add_input_arguments, read_input
-from bayes_allprior.cli.report import write_outputs
+from bayes_allprior.cli.inputs import add_input_arguments, read_input, refuse_overwriting
+from bayes_allprior.cli.report import OUTPUTS, write_outputs
 from bayes_allprior.errors import InputError
 from bayes_allprior.model.exclusions import KEYS
 
@@ -65,14 +65,11 @@ def run(args: argparse.Namespace) -> None:
         not args.no_case_reserves,
         exclude=[[None if x == "all" else x for x in cell] for cell in args.exclude],
     )
-    folder = Path(args.out)
+    folder = Path(args.out).expanduser()
     # Find out now, and not after the fit, whether the results can be kept.
     if folder.is_file():
         raise InputError(f"--out {folder} is a file. Name a folder.")
-    if (folder / "reserves.csv").resolve() == Path(args.file).resolve() or (
-        folder / "reserves.xlsx"
-    ).resolve() == Path(args.file).resolve():
-        raise InputError(f"The results would overwrite {args.file}. Choose another --out.")
+    refuse_overwriting([folder / name for name in ("fit.nc", *OUTPUTS)], args)
     folder.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()
 

@@ -1,7 +1,11 @@
 """The arguments with which every command names its data."""
 
 import argparse
+from collections.abc import Iterable
+from pathlib import Path
 
+from bayes_allprior._files import PathLike
+from bayes_allprior.errors import InputError
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.readers import read
 from bayes_allprior.readers.options import CHOICES
@@ -83,6 +87,16 @@ def read_input(args: argparse.Namespace) -> Portfolio:
         encoding=args.encoding,
         **{name: getattr(args, name) for name in _CHOICE_HELP},
     )
+
+
+def refuse_overwriting(outputs: Iterable[PathLike], args: argparse.Namespace) -> None:
+    """Refuse to write over any file that the command reads."""
+    names = ("file", "prior_years", "priors", "fit", *_SEPARATE_FILES)
+    given = [Path(name).expanduser() for key in names if (name := getattr(args, key, None))]
+    for output in (Path(name).expanduser() for name in outputs):
+        for source in given:
+            if output.exists() and source.exists() and output.samefile(source):
+                raise InputError(f"The results would overwrite {source}. Write them elsewhere.")
 
 
 def _pair(argument: str) -> tuple[str, str]:

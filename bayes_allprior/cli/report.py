@@ -10,6 +10,8 @@ from bayes_allprior.report import write_report, write_workbook
 from bayes_allprior.report.csv import write_csv
 from bayes_allprior.results.fit import Fit, load
 
+OUTPUTS = ("reserves.csv", "reserves.xlsx", "report.html")
+
 
 def add_parser(commands: Any) -> None:
     """Add the command."""
@@ -25,7 +27,7 @@ def add_parser(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Load the fit and write its outputs."""
-    fit, folder = load(args.file), Path(args.out)
+    fit, folder = load(args.file), Path(args.out).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     write_outputs(fit, folder)
 
@@ -38,8 +40,9 @@ def write_outputs(fit: Fit, folder: Path, *written: str) -> None:
             textwrap.fill(printable(text), 100, initial_indent="- ", subsequent_indent="  "),
             flush=True,
         )
-    write_csv(fit.reserves(), folder / "reserves.csv")
-    write_workbook(fit, folder / "reserves.xlsx")
-    write_report(fit, folder / "report.html")
-    names = ", ".join([*written, "reserves.csv", "reserves.xlsx", "report.html"])
+    csv, workbook, page = (folder / name for name in OUTPUTS)
+    write_csv(fit.reserves(), csv)
+    write_workbook(fit, workbook)
+    write_report(fit, page)
+    names = ", ".join([*written, *OUTPUTS])
     print(f"\nSeed {fit.settings['sampler']['random_seed']}. Wrote {names} in {folder}")

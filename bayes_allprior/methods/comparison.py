@@ -9,6 +9,7 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
+from bayes_allprior import _display
 from bayes_allprior._arguments import number
 from bayes_allprior.errors import InputError, listing, unknown
 from bayes_allprior.methods.arguments import ByOrigin
@@ -42,16 +43,16 @@ class Comparison:
             draws that cover what the row covers, and ``converged``. The insurer ``Total`` holds
             the methods that cover the same things for every insurer.
         """
-        return self._reserves.copy()
+        return _display.Table(self._reserves.copy())
 
     def totals(self) -> pd.DataFrame:
         """Return the total rows of `reserves`, by insurer and method."""
-        table = self._reserves
+        table = self.reserves()
         return table[table.index.get_level_values("origin") == TOTAL].droplevel("origin")
 
     def skipped(self) -> pd.DataFrame:
         """Return the ``reason`` why a method does not apply, by insurer and method."""
-        return self._skipped.copy()
+        return _display.Table(self._skipped.copy())
 
     def result(self, insurer: str, method: str) -> MethodResult:
         """Return the result behind a row, with its assumptions and exhibits.
@@ -77,6 +78,14 @@ class Comparison:
     def __repr__(self) -> str:
         count = sum(map(len, self._results.values()))
         return f"<Comparison: {count} results in totals(), {len(self._skipped)} in skipped()>"
+
+    def _repr_html_(self) -> str:
+        table = self.totals()
+        unreliable = "converged" in table and not table.converged.all()
+        doubts = [f"{', '.join(key)}: {text}" for key, text in table.caution.items() if text]
+        shown = table.drop(columns=["caution", "converged"], errors="ignore")
+        lines = [_display.NOT_CONVERGED] * unreliable + doubts
+        return _display.html("Published methods", lines, shown, {"Not applied": self._skipped})
 
 
 def compare(source: Portfolio | Fit, *, loss_ratio: ByOrigin | None = None) -> Comparison:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_allprior._display import Table
 from bayes_allprior.errors import InputError
 from bayes_allprior.methods.book import books
 from bayes_allprior.methods.result import MethodResult
@@ -43,7 +44,7 @@ def holdout_test(result: MethodResult, later: Portfolio) -> pd.DataFrame:
             )
         actual = (final - own.paid[origins]).sum()
         rows[book.name] = {"unpaid": own.unpaid[TOTAL], "sd": own.sd[TOTAL], "actual": actual}
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("insurer")
+    table = Table.from_dict(rows, orient="index").rename_axis("insurer")
     return table.assign(p_value=p_value(table.actual, table.unpaid, table.sd))
 
 

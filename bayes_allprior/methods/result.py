@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from bayes_allprior import _display
 from bayes_allprior.errors import InputError, unknown
 from bayes_allprior.methods.book import Book
 from bayes_allprior.methods.pattern import develop
@@ -67,7 +68,7 @@ class MethodResult:
             is the sum of the rows shown. The total of several insurers has no ``sd``, since
             their correlation is unknown.
         """
-        return self._reserves.copy()
+        return _display.Table(self._reserves.copy())
 
     def exhibit(self, name: str) -> pd.DataFrame:
         """Return one table of the method's workings.
@@ -84,7 +85,7 @@ class MethodResult:
         """
         if name not in self._exhibits:
             raise unknown("exhibit", name, self._exhibits)
-        return self._exhibits[name].copy()
+        return _display.Table(self._exhibits[name].copy())
 
     def __repr__(self) -> str:
         prior = "with" if self.includes_prior_row else "without"
@@ -92,6 +93,15 @@ class MethodResult:
             f"<MethodResult: {self.name}; unpaid {self._reserves.unpaid.iloc[-1]:,.0f}; "
             f"tail: {self.tail}; {prior} the Prior row>"
         )
+
+    def _repr_html_(self) -> str:
+        table = self._reserves.dropna(axis=1, how="all")
+        if len(table.index.unique("insurer")) > 1:
+            table = table.xs(TOTAL, level="origin")
+        doubts = [f"{name}: {text}" for name, texts in self.cautions.items() for text in texts]
+        prior = "reserved" if self.includes_prior_row else "left out"
+        scope = f"Tail: {self.tail}. The Prior row is {prior}."
+        return _display.html(self.name, [scope, *doubts], table, {"Assumptions": self.assumptions})
 
 
 @dataclass

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior._arguments import probability
+from bayes_allprior._display import Table
 from bayes_allprior._ranks import percentile_of
 from bayes_allprior.checks.refits import refit
 from bayes_allprior.errors import InputError, unknown
@@ -108,7 +109,7 @@ def pooling_effect(
         total = one._forecast.future.sel(insurer=name).sum("origin")
         rows[pooling] = {key: float(x) for key, x in interval(total, prob).items()}
         rows[pooling] |= {"sd": float(total.std()), "converged": one.diagnostics().converged}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("pooling")
+    return Table.from_dict(rows, orient="index").rename_axis("pooling")
 
 
 def group_total(fit: Fit, percentiles: Iterable[float] = (5, 50, 95, 99.5)) -> pd.DataFrame:

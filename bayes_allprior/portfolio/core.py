@@ -116,7 +116,7 @@ class Portfolio:
         wide = wide.sort_index(na_position="first")
         wide.index = pd.Index(self._labels(wide.index), name="origin")
         wide.columns = pd.Index(self._labels(wide.columns), name="valuation")
-        return wide
+        return _display.Table(wide)
 
     def select(self, insurers: str | Iterable[str]) -> Portfolio:
         """Keep some of the insurers.

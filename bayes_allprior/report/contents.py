@@ -34,12 +34,13 @@ def settings(fit: Fit) -> pd.DataFrame:
     stored, defaults = fit.settings, load_priors()
     priors = stored["model"].pop("priors")
     rows = {
-        **fit._record["run"],
+        **{name: "default" if x is None else x for name, x in stored["sampler"].items()},
         **stored["model"],
         **{
             f"prior: {name}": value for name, value in priors.items() if value != defaults.get(name)
         },
         **stored["versions"],
+        "the sampler's last run": fit._record["run"],
     }
     texts = {
         name: x if isinstance(x, str) else json.dumps(x, ensure_ascii=False)

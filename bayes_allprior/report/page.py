@@ -58,6 +58,7 @@ def _context(fit: Fit) -> dict[str, Any]:
 
     largest = tables["Summary"][measure].drop(TOTAL, errors="ignore").abs().nlargest(_MOST_PLOTTED)
     first_age = tables["Credibility by age"].index.unique("age")
+    watched = fit.diagnostics().table.groupby("quantity")
     statistics = check.table.xs(whole, level="insurer")
     return {
         "title": fit._title(),
@@ -70,9 +71,7 @@ def _context(fit: Fit) -> dict[str, Any]:
         "tables": tables,
         "tail": _wide_tail(tables["Tail"]),
         "risk": tables["Risk"].loc[whole] if "Risk" in tables else None,
-        "worst": fit.diagnostics()
-        .table.groupby("quantity")
-        .agg({"r_hat": "max", "ess_bulk": "min"}),
+        "worst": watched.agg({"r_hat": "max", "ess_bulk": "min"}),
         "check": check,
         "statistics": statistics,
         "assumptions": fit.assumptions,

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior import _compat
+from bayes_allprior._display import Table
 from bayes_allprior.errors import listing
 from bayes_allprior.model.data import ModelData
 from bayes_allprior.portfolio.link_ratios import latest_known
@@ -155,5 +156,5 @@ def diagnose(measured: xr.Dataset, statistics: xr.Dataset, insurers: list[str]) 
     moves = statistics.diverging.size * int(statistics.attrs["thin"])
     unstable = [insurers[i] for i in np.flatnonzero(measured.reserve_ratio > MAX_RESERVE)]
     return Diagnostics(
-        table[["r_hat", "ess_bulk"]], int(statistics.n_diverging.sum()), moves, unstable
+        Table(table[["r_hat", "ess_bulk"]]), int(statistics.n_diverging.sum()), moves, unstable
     )

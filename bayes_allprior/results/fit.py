@@ -251,7 +251,8 @@ class Fit:
         return _display.html(self._title(), [str(self._diagnostics)], self._summary(), notes)
 
     def _title(self) -> str:
-        aside = f"; {len(self.set_aside)} insurers set aside" * bool(self.set_aside)
+        count = len(self.set_aside)
+        aside = f"; {count} insurer{'s' * (count > 1)} set aside" * (count > 0)
         return f"Reserves at {self._portfolio.valuation}, to age {self.horizon}{aside}"
 
     def _summary(self) -> pd.DataFrame:
@@ -307,7 +308,7 @@ class Fit:
         return draws.rename(name).copy().assign_attrs(converged=int(self._diagnostics.converged))
 
     def _flagged(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(converged=self._diagnostics.converged)
+        return _display.Table(table.assign(converged=self._diagnostics.converged))
 
 
 def as_fit(fit: object) -> Fit:

@@ -62,7 +62,7 @@ def test_missing_and_zero_cells():
     assert "below paid to date" in result.assumptions[-1]
 
 
-def test_the_convergence_plot_shows_names_literally():
+def test_the_plot_of_projections_shows_names_literally():
     result, figure = methods.whole_triangle(build(SMALL, insurer="$^$")), Figure()
     ax = plots.projections(result, 2001, ax=figure.subplots())
     close(ax.lines[1].get_ydata(), result.exhibit("running_average").iloc[0])

@@ -68,6 +68,15 @@ def test_files_that_cannot_be_used(files, tmp_path, capsys):
     assert "would overwrite" in capsys.readouterr().err
 
 
+def test_results_never_replace_a_further_input(files, tmp_path, capsys):
+    years = (tmp_path / "years.csv").rename(tmp_path / "reserves.csv")
+    given, kept = [files[0], "--prior-years", str(years)], years.read_bytes()
+    for arguments in (["fit", "--out", str(tmp_path)], ["compare", "--csv", str(years)]):
+        assert main([*arguments, *given]) == 2
+        assert "would overwrite" in capsys.readouterr().err
+    assert years.read_bytes() == kept
+
+
 def test_importing_reading_and_help_do_not_load_pymc():
     code = (
         "import sys, bayes_allprior as bap, bayes_allprior.cli\n"

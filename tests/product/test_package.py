@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import bayes_allprior as bap
+from bayes_allprior.cli import build_parser
 
 ROOT = Path(__file__).parents[2]
 PINNED = Path(__file__).with_name("public_names.json")
@@ -22,7 +23,7 @@ LAYERS = [
 
 
 def public_names():
-    """Every public name, with the arguments of those that can be called."""
+    """Every public name, with the arguments of those that can be called, and every flag."""
     found = {}
 
     def visit(name, thing):
@@ -41,6 +42,9 @@ def public_names():
             visit(f"{name}.{member}", getattr(thing, member, None))
 
     visit("bap", bap)
+    for name, command in build_parser()._actions[-1].choices.items():
+        flags = [" ".join(action.option_strings) or action.dest for action in command._actions]
+        found[f"bayes-allprior {name}"] = ", ".join(flags)
     return found
 
 

@@ -4,11 +4,13 @@ import shutil
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import bayes_allprior as bap
+from bayes_allprior.report.contents import settings
 from bayes_allprior.report.csv import write_csv
 from tests.books import edited, quick, without
 
@@ -38,6 +40,8 @@ def test_html_keeps_names_as_text_and_says_it_has_not_converged(odd, page):
             odd.portfolio,
             bap.AllPriorModel(without(odd.portfolio.select(NAMES["A"]), "reported")),
             bap.checks.posterior_predictive(odd),
+            odd.reserves(),
+            bap.methods.chain_ladder(odd.portfolio),
         )
     ]
     for html in (page.read_text(encoding="utf-8"), *views):
@@ -45,6 +49,35 @@ def test_html_keeps_names_as_text_and_says_it_has_not_converged(odd, page):
         assert "&lt;script&gt;" in html
     assert page.read_text(encoding="utf-8").count("HAS NOT CONVERGED") > 10
     assert f"{odd.reserves().unpaid.iloc[-1]:,.0f}" in views[0]
+
+
+@pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning")
+def test_a_comparison_is_shown_as_a_table_that_says_it_has_not_converged(odd):
+    html = bap.methods.compare(odd)._repr_html_()
+    assert "<script" not in html
+    assert "HAS NOT CONVERGED" in html
+    assert f"{bap.methods.chain_ladder(odd.portfolio).reserves().unpaid.iloc[-1]:,.0f}" in html
+
+
+def test_tables_show_money_with_separators_and_hold_it_unrounded(fit):
+    table = fit.reserves().loc["A", ["unpaid", "sd"]]
+    assert table.unpaid.Total == pytest.approx(fit.unpaid.sel(insurer="A").sum("origin").mean())
+    for view in (repr(table), table._repr_html_()):
+        assert f"{table.unpaid.Total:,.0f}" in view
+    assert "mathjax_ignore" in table._repr_html_()
+
+
+def test_a_ratio_among_amounts_is_not_rounded_away_however_the_table_is_turned(fit):
+    table = fit.reserves().loc["A", ["unpaid"]].assign(share=0.256, when=pd.Timedelta(days=1))
+    numbers = table.drop(columns="when")
+    for turned in (table, numbers.T, numbers.describe(), pd.concat([numbers, numbers], axis=1)):
+        assert "0.256" in repr(turned)
+    assert "Empty" in repr(table.iloc[:0])
+
+
+def test_the_settings_shown_are_the_arguments_that_repeat_the_fit(fit):
+    shown = settings(fit).value
+    assert (shown.draws, shown.target_accept, shown.random_seed) == ("default", "default", "1")
 
 
 @pytest.mark.slow
