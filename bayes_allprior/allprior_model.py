@@ -38,7 +38,7 @@ from bayes_allprior.results.summaries import SAMPLE
 
 _PACKAGES = ("bayes-allprior", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "xarray")
 _MATERIAL = 0.01
-_TRIAL_LIMIT = 1.5
+_IMPLAUSIBLE = "its data is too erratic to give a plausible range of reserves"
 _UNSTABLE = "its data is so erratic that its reserve is all but unbounded"
 
 
@@ -203,33 +203,34 @@ class AllPriorModel:
     ) -> Fit:
         """Try the runs in turn, setting aside any books whose reserves prove unstable."""
         model, may_drop = self, len(runs) > 1 and self._edited_model() is None
-        # In a large portfolio a short trial finds most of them, at a stricter limit.
-        while may_drop and len(model.portfolio.insurers) > sampling.MANY_INSURERS:
-            trial = dataclasses.replace(runs[0], draws=200, tune=100, chains=2, min_depth=0)
-            sampling.say(progressbar, "Trying a short run, to find any unstable books.")
-            sampled, _ = sampling.sample(model._structure, trial, cores, progressbar)
-            future = simulate(model._structure, sampled, trial.random_seed, cores)[1]
-            ratio = convergence.reserve_ratio(future, model._structure.data)
-            unstable = future.insurer.values[ratio > _TRIAL_LIMIT].tolist()
-            if not 0 < len(unstable) < len(ratio) / 2:
-                break
-            model = model._dropping(unstable)
+        # A large portfolio is slow to fit again, so a short trial looks for them first.
+        if may_drop and len(self._portfolio.insurers) > sampling.MANY_INSURERS:
+            trial = dataclasses.replace(runs[0], draws=300, tune=100, chains=2, min_depth=0)
+            sampling.say(progressbar, "Trying a short run, to find any erratic books.")
+            sampled, _ = sampling.sample(self._structure, trial, cores, progressbar)
+            future = simulate(self._structure, sampled, trial.random_seed, cores)[1]
+            erratic = convergence.implausible(future, self._structure.data)
+            model = self._dropping(erratic, _IMPLAUSIBLE) or self
         while True:
             fit = model._run(asked, runs[0], cores, progressbar)
             verdict = fit.diagnostics()
-            if may_drop and 0 < len(verdict.unstable) < len(model.portfolio.insurers) / 2:
-                model = model._dropping(verdict.unstable)
-            elif verdict.converged or len(runs) == 1:
+            if may_drop and (rest := model._dropping(verdict.unstable, _UNSTABLE)):
+                model = rest
+            # More draws would not steady a reserve that is unstable.
+            elif len(runs) == 1 or dataclasses.replace(verdict, unstable=[]).converged:
                 return fit
             else:
                 runs = runs[1:]
             del fit
             sampling.say(progressbar, "Not yet converged: sampling again.")
 
-    def _dropping(self, unstable: list[str]) -> AllPriorModel:
-        kept = [name for name in self._portfolio.insurers if name not in unstable]
+    def _dropping(self, names: list[str], reason: str) -> AllPriorModel | None:
+        """Return the model without some insurers, if they are a minority of them."""
+        kept = [name for name in self._portfolio.insurers if name not in names]
+        if not 0 < len(names) < len(kept):
+            return None
         model = AllPriorModel(self._portfolio.select(kept), **for_insurers(self._options, kept))
-        model._set_aside = self._set_aside | dict.fromkeys(unstable, _UNSTABLE)
+        model._set_aside = self._set_aside | dict.fromkeys(names, reason)
         return model
 
     def _run(

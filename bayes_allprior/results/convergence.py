@@ -143,11 +143,25 @@ def measure(posterior: xr.Dataset, future: xr.Dataset, data: ModelData) -> xr.Da
 
 def reserve_ratio(future: xr.Dataset, data: ModelData) -> np.ndarray:
     """Return the root mean square of each insurer's reserve, against the size of its book."""
+    return np.nan_to_num(np.sqrt(np.mean(_against_book(future, data) ** 2, axis=0)), nan=1e300)
+
+
+def implausible(future: xr.Dataset, data: ModelData) -> list[str]:
+    """Name the insurers for which one draw in 100 is vast, or recovers more than the whole book.
+
+    These are the books that a longer run finds unstable. Percentiles pick out much the same ones
+    on any seed, where a short run's root mean square rests on its one wildest draw.
+    """
+    low, high = np.quantile(_against_book(future, data), [0.01, 0.99], axis=0)
+    return [data.insurers[i] for i in np.flatnonzero(~((low >= -1) & (high <= MAX_RESERVE)))]
+
+
+def _against_book(future: xr.Dataset, data: ModelData) -> np.ndarray:
+    """Return draws of each insurer's reserve over its premium, or its losses where larger."""
     reported = np.abs(np.nan_to_num(latest_known(np.fmax(data.paid, data.paid + data.case))[0]))
     in_row = sum(np.nan_to_num(np.abs(x)).max(axis=1) for x in (data.prior_paid, data.prior_case))
     size = (np.maximum(data.exposure, reported).sum(axis=1) + in_row) * data.scale
-    total = future.future.values.sum(axis=-1)
-    return np.nan_to_num(np.sqrt(np.mean((total / size) ** 2, axis=(0, 1))), nan=1e300)
+    return future.future.values.sum(axis=-1).reshape(-1, len(size)) / size
 
 
 def diagnose(measured: xr.Dataset, statistics: xr.Dataset, insurers: list[str]) -> Diagnostics:

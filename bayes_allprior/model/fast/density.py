@@ -177,27 +177,35 @@ def _exchange(
 @_compiled
 def _pattern(t: A, s: A, sizes: A, has_row: bool) -> None:
     """Fill in the log factors and log shares, and take the other tables off their log scales."""
-    horizon, tail_start, per_year, reported = (
-        sizes[HORIZON],
-        sizes[TAIL_START],
-        sizes[PER_YEAR],
-        sizes[REPORTED],
-    )
-    for d in range(tail_start - 1, horizon):
-        odds = _exp(-t[TAIL, d])
-        t[TAIL, d], s[DECAY, d] = -_log(1 + odds) / per_year, odds / (1 + odds) / per_year
+    horizon, per_year = sizes[HORIZON], sizes[PER_YEAR]
+    tail = min(sizes[TAIL_START] - 1, horizon)
+    # As in `_noise`, the costly loops write one row each, and the running sums stand apart.
+    for d in range(np.uint64(tail), np.uint64(horizon)):
+        s[DECAY, d] = 1 + _exp(-t[TAIL, d])
+    for d in range(np.uint64(tail), np.uint64(horizon)):
+        t[TAIL, d] = -_log(s[DECAY, d]) / per_year
+    for d in range(np.uint64(tail), np.uint64(horizon)):
+        s[DECAY, d] = (1 - 1 / s[DECAY, d]) / per_year
     fallen, grown = 0.0, 1.0
     for d in range(horizon):
-        fallen += t[TAIL, d] if d + 1 >= tail_start else 0.0
-        step = _exp(t[LOG_V, d] + fallen)
-        v, s[GROWN, d], s[STEP, d] = step / grown, grown, step if d + 1 >= tail_start else 0.0
+        fallen += t[TAIL, d] if d >= tail else 0.0
+        s[STEP, d] = t[LOG_V, d] + fallen
+    for d in range(horizon):
+        s[SLOPE, d] = _exp(s[STEP, d])
+    for d in range(horizon):
+        s[GROWN, d], s[STEP, d] = grown, s[SLOPE, d] if d >= tail else 0.0
         grown += s[STEP, d]
-        s[MOVEMENT, d], s[SLOPE, d] = _log1p(v), v / (1 + v)
-        t[DIRECTION, d] = tanh(t[DIRECTION, d]) if reported else 1.0
+    for d in range(horizon):
+        s[MOVEMENT, d] = _log1p(s[SLOPE, d] / s[GROWN, d])
+    for d in range(horizon):
+        s[SLOPE, d] /= s[GROWN, d] + s[SLOPE, d]
+    for d in range(horizon):
+        t[DIRECTION, d] = tanh(t[DIRECTION, d]) if sizes[REPORTED] else 1.0
         s[FACTOR, d] = s[MOVEMENT, d] * t[DIRECTION, d]
-    s[SHARE, horizon - 1] = 0.0
+    share = s[SHARE, horizon - 1] = 0.0
     for d in range(horizon - 2, -1, -1):
-        s[SHARE, d] = s[SHARE, d + 1] - s[FACTOR, d]
+        share -= s[FACTOR, d]
+        s[SHARE, d] = share
     s[ANCHOR, 0] = s[SHARE, sizes[ANCHOR_AT]]
     for d in range(horizon if has_row else sizes[AGES]):
         t[CASE_RATIO, d] = _exp(t[CASE_RATIO, d])
@@ -348,9 +356,12 @@ def _prior_years(t: A, s: A, prior_years: A, sizes: A) -> None:
     """Fill in the prior years' ultimates, youngest first, and their pattern."""
     speed, years = _exp(t[PRIOR_SPEED, 0]), prior_years.shape[1]
     reached = _exp(s[SHARE, 0] * speed)
-    for d in range(sizes[ROW_AGES] - 1):
-        s[V, d] = _expm1(s[FACTOR, d] * speed)
-        s[GROSS, d] = _expm1(s[MOVEMENT, d] * speed) if sizes[REPORTED] else s[V, d]
+    ages = sizes[ROW_AGES] - 1
+    for d in range(ages):
+        s[V, d] = s[GROSS, d] = _expm1(s[FACTOR, d] * speed)
+    for d in range(ages if sizes[REPORTED] else 0):
+        s[GROSS, d] = _expm1(s[MOVEMENT, d] * speed)
+    for d in range(ages):
         s[REACHED, d], s[NEXT, d] = reached, reached * s[V, d]
         s[NEXT_GROSS, d], s[HELD, d] = reached * s[GROSS, d], s[NEXT, d] * t[CASE_RATIO, d]
         reached *= 1 + s[V, d]
