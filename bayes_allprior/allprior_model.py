@@ -38,6 +38,7 @@ from bayes_allprior.results.summaries import SAMPLE
 
 _PACKAGES = ("bayes-allprior", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "xarray")
 _MATERIAL = 0.01
+_IMPRECISE = 0.1
 _IMPLAUSIBLE = "its data is too erratic to give a plausible range of reserves"
 _UNSTABLE = "its data is so erratic that its reserve is all but unbounded"
 
@@ -97,6 +98,7 @@ class AllPriorModel:
         excluded = [cell for cell in excluded if cell[0] not in self._set_aside]
         data = prepare(self._portfolio, chosen, horizon, use_prior_row, use_case_reserves, excluded)
         self._structure = Structure(data, chosen)
+        self._may_drop = True
         self._options: dict[str, Any] = {
             "horizon": data.horizon,
             "priors": chosen,
@@ -202,19 +204,22 @@ class AllPriorModel:
         progressbar: bool,
     ) -> Fit:
         """Try the runs in turn, setting aside any books whose reserves prove unstable."""
-        model, may_drop = self, len(runs) > 1 and self._edited_model() is None
-        # A large portfolio is slow to fit again, so a short trial looks for them first.
-        if may_drop and len(self._portfolio.insurers) > sampling.MANY_INSURERS:
+        model, may_drop = self, self._may_drop and len(runs) > 1 and self._edited_model() is None
+        # A large portfolio is slow to fit again, so it also loses the books that are likely to.
+        is_large = len(self._portfolio.insurers) > sampling.MANY_INSURERS
+        if may_drop and is_large:
             trial = dataclasses.replace(runs[0], draws=300, tune=100, chains=2, min_depth=0)
             sampling.say(progressbar, "Trying a short run, to find any erratic books.")
             sampled, _ = sampling.sample(self._structure, trial, cores, progressbar)
             future = simulate(self._structure, sampled, trial.random_seed, cores)[1]
-            erratic = convergence.implausible(future, self._structure.data)
-            model = self._dropping(erratic, _IMPLAUSIBLE) or self
+            model = self._dropping(self._implausible(future)) or self
         while True:
             fit = model._run(asked, runs[0], cores, progressbar)
             verdict = fit.diagnostics()
-            if may_drop and (rest := model._dropping(verdict.unstable, _UNSTABLE)):
+            erratic = dict.fromkeys(verdict.unstable, _UNSTABLE)
+            if erratic and is_large:
+                erratic = model._implausible(fit._forecast) | erratic
+            if may_drop and (rest := model._dropping(erratic)):
                 model = rest
             # More draws would not steady a reserve that is unstable.
             elif len(runs) == 1 or dataclasses.replace(verdict, unstable=[]).converged:
@@ -224,13 +229,16 @@ class AllPriorModel:
             del fit
             sampling.say(progressbar, "Not yet converged: sampling again.")
 
-    def _dropping(self, names: list[str], reason: str) -> AllPriorModel | None:
+    def _implausible(self, future: xr.Dataset) -> dict[str, str]:
+        return dict.fromkeys(convergence.implausible(future, self._structure.data), _IMPLAUSIBLE)
+
+    def _dropping(self, reasons: dict[str, str]) -> AllPriorModel | None:
         """Return the model without some insurers, if they are a minority of them."""
-        kept = [name for name in self._portfolio.insurers if name not in names]
-        if not 0 < len(names) < len(kept):
+        kept = [name for name in self._portfolio.insurers if name not in reasons]
+        if not 0 < len(reasons) < len(kept):
             return None
         model = AllPriorModel(self._portfolio.select(kept), **for_insurers(self._options, kept))
-        model._set_aside = self._set_aside | dict.fromkeys(names, reason)
+        model._set_aside = self._set_aside | reasons
         return model
 
     def _run(
@@ -256,7 +264,7 @@ class AllPriorModel:
             "sampler": dataclasses.asdict(asked),
             "run": dataclasses.asdict(run),
             "versions": {"python": sys.version.split()[0]} | {p: version(p) for p in _PACKAGES},
-            "assumptions": self.assumptions + self._cut_off(future) + notes,
+            "assumptions": self.assumptions + self._cut_off(future) + _imprecise(future) + notes,
             "set_aside": self._set_aside,
         }
         return Fit(groups, record)
@@ -284,6 +292,18 @@ class AllPriorModel:
         count = sum(np.prod(p.shape) for p in self._structure.parameters)
         title = f"All-prior model to age {self.horizon}, with {count:,} parameters"
         return _display.html(title, [self._portfolio._description(), *self.assumptions])
+
+
+def _imprecise(future: xr.Dataset) -> list[str]:
+    """Name the insurers whose mean reserve is small beside its Monte Carlo error."""
+    totals = future[["future", "expected"]].sum("origin")
+    error = totals.future.std(SAMPLE) / np.sqrt(totals.sizes["chain"] * totals.sizes["draw"])
+    names = totals.insurer.values[error > _IMPRECISE * abs(totals.expected.mean(SAMPLE))]
+    text = (
+        f"{listing(names, len(names))}: the Monte Carlo error is over {_IMPRECISE:.0%} of the mean "
+        "reserve, which rests on a few large draws. Rely on the percentiles, or raise draws."
+    )
+    return [text] * (len(names) > 0)
 
 
 def _without(portfolio: Portfolio, reasons: dict[str, str]) -> Portfolio:

@@ -1,19 +1,22 @@
 """Time whole processes beside the CSR model of the `ibnr` package under PyMC's own sampler.
 
-Run ``python benchmarks/speed.py [PYTHON ...]`` on an idle machine, with the ``benchmarks`` extra
-under PyMC 5. Each further PYTHON is an environment in which to time this package too. Both models
-fit the 10 x 10 triangles of 15 commercial auto insurers. A cold run starts with empty caches.
+Run ``python benchmarks/speed.py [PYTHON ...]`` on an idle Linux machine, with the ``benchmarks``
+extra under PyMC 5. Each further PYTHON is an environment, with the ``cas`` extra, in which to time
+this package too. docs/speed.md has the method.
 """
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from importlib.metadata import version
 
 import numpy as np
+import pandas as pd
 
 import bayes_allprior as bap
 
@@ -24,12 +27,26 @@ def triangles(valuation: int = 2007) -> bap.Portfolio:
     return bap.read(table[table.origin.astype(int) > valuation - 10])
 
 
+def many_triangles() -> bap.Portfolio:
+    """Return the 75 largest insurers of each auto line, since neither line has 150 with losses."""
+    tables = []
+    for line in ("commercial_auto", "private_passenger_auto"):
+        table = bap.peers.from_cas(line, largest=75).to_frame()
+        tables.append(table.assign(insurer=f"{line} " + table.insurer))
+    return bap.read(pd.concat(tables, ignore_index=True))
+
+
 def timed_fit(portfolio: bap.Portfolio, **options: object) -> dict[str, object]:
     """Fit with default settings, as far as the reserve table."""
     start = time.perf_counter()
     fit = bap.AllPriorModel(portfolio, **options).fit(random_seed=1, progressbar=False)
     fit.reserves()
-    return {"seconds": time.perf_counter() - start, "converged": fit.diagnostics().converged}
+    return {
+        "seconds": time.perf_counter() - start,
+        "insurers": len(fit.portfolio.insurers),
+        "converged": fit.diagnostics().converged,
+        "ess": fit.diagnostics().ess_bulk,
+    }
 
 
 def peer() -> dict[str, object]:
@@ -62,6 +79,7 @@ CASES = {
     "panel": lambda: timed_fit(triangles()),
     "second": second_fit,
     "alone": lambda: timed_fit(triangles().select("38733"), priors="commercial_auto"),
+    "many": lambda: timed_fit(many_triangles()),
 }
 
 
@@ -80,29 +98,34 @@ def process(python: str, case: str, cache: str) -> dict[str, float]:
 
 
 def main(pythons: list[str]) -> None:
-    """Print each time and its ratio to the peer's."""
+    """Print each time and its ratio to the peer's, or for 150 insurers to that for 15."""
     with tempfile.TemporaryDirectory() as cache:
         cold, warm = (process(sys.executable, "peer", cache)["whole"] for _ in range(2))
-    print(f"peer: cold {cold:.0f} s, warm {warm:.0f} s", flush=True)
+    print(f"peer, ibnr {version('ibnr')}: cold {cold:.0f} s, warm {warm:.0f} s", flush=True)
     for python in pythons:
         with tempfile.TemporaryDirectory() as cache:
-            for label, case, clock, yardstick in (
-                ("cold", "panel", "whole", cold),
-                ("warm", "panel", "whole", warm),
-                ("second fit", "second", "seconds", warm),
-                ("one insurer, in peer triangles", "alone", "whole", warm / 15),
-            ):
-                run = process(python, case, cache)
-                print(
-                    f"{python} {label}: {run[clock]:.1f} s, ratio {run[clock] / yardstick:.2f}, "
-                    f"converged {run['converged']}",
-                    flush=True,
-                )
+            cases = ("panel", "panel", "second", "alone", "many")
+            first, later, second, alone, many = (process(python, case, cache) for case in cases)
+        for label, run, seconds, yardstick in (
+            ("cold", first, first["whole"], cold),
+            ("warm", later, later["whole"], warm),
+            ("second fit", second, second["seconds"], warm),
+            ("one insurer, in peer triangles", alone, alone["whole"], warm / 15),
+            ("150 insurers, against 15", many, many["whole"], later["whole"]),
+        ):
+            print(
+                f"PyMC {run['pymc']}, {label}: {seconds:.1f} s, ratio {seconds / yardstick:.2f}, "
+                f"{run['GB']:.1f} GB, {run['insurers']} fitted, converged {run['converged']}, "
+                f"least ESS {run['ess']:.0f}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     if sys.argv[1:2] == ["--case"]:
-        print(json.dumps(CASES[sys.argv[2]]()))
+        result = CASES[sys.argv[2]]()
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        print(json.dumps(result | {"GB": peak, "pymc": version("pymc")}))
     else:
         main([sys.executable, *sys.argv[1:]])

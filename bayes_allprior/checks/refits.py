@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_allprior._arguments import probability
 from bayes_allprior.allprior_model import AllPriorModel
-from bayes_allprior.errors import HorizonWarning, InputError, listing
+from bayes_allprior.errors import HorizonWarning, InputError
 from bayes_allprior.model.exclusions import for_insurers
 from bayes_allprior.model.priors import PriorSource, load_priors
 from bayes_allprior.portfolio import PRIOR, Portfolio
@@ -26,17 +26,12 @@ def refit(fit: Fit, progressbar: bool, portfolio: Portfolio | None = None, **cha
         raise InputError("Terms were added to this fit's PyMC model. Fit the other case yourself.")
     settings, portfolio = fit.settings, portfolio or fit.portfolio
     options = for_insurers(settings["model"] | changes, portfolio.insurers)
+    model = AllPriorModel(portfolio, **options)
+    # Fits of other insurers could not be compared, so an unstable reserve is flagged and kept.
+    model._may_drop = False
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HorizonWarning)
-        again = AllPriorModel(portfolio, **options).fit(
-            **settings["sampler"], progressbar=progressbar
-        )
-    if again.set_aside:
-        raise InputError(
-            f"With the changed settings the reserve of {listing(again.set_aside)} is unstable, so "
-            "the fits cannot be compared. Leave such insurers out with Portfolio.select."
-        )
-    return again
+        return model.fit(**settings["sampler"], progressbar=progressbar)
 
 
 def prior_row_effect(fit: Fit, prob: float = 0.9, *, progressbar: bool = True) -> pd.DataFrame:

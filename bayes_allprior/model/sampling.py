@@ -30,7 +30,7 @@ _STATISTICS = {
 # many, the slowest of thousands of quantities decides, and it needs long moves.
 _FEW = ((1, 6, 10, 0.95), (2, 7, 10, 0.98), (4, 7, 10, 0.995))
 _SEVERAL = ((1, 0, 10, 0.85), (1, 6, 10, 0.92), (2, 7, 10, 0.97), (5, 7, 10, 0.97))
-_MANY = ((1, 6, 6, 0.8), (1, 7, 7, 0.85), (2, 7, 10, 0.95))
+_MANY = ((1, 6, 6, 0.8), (1, 7, 7, 0.92), (2, 7, 10, 0.97))
 MANY_INSURERS = 25
 
 
