@@ -38,7 +38,9 @@ class Table(pd.DataFrame):
         return Table
 
     def __repr__(self) -> str:
-        return repr(formatted(self))
+        # A terminal would otherwise hide the middle columns, where the reserve is.
+        with pd.option_context("display.max_columns", 40):
+            return repr(formatted(self))
 
     def _repr_html_(self) -> str | None:
         view = formatted(self)._repr_html_()
@@ -48,10 +50,7 @@ class Table(pd.DataFrame):
 def decimal_places(table: pd.DataFrame) -> dict[str, int]:
     """Choose each numeric column's decimals. Money shares enough to show four or five figures."""
     numeric = {name: column for name, column in table.items() if column.dtype.kind in "iuf"}
-    places = {
-        name: next((n for end, n in _PLACES.items() if str(name).lower().endswith(end)), None)
-        for name in numeric
-    }
+    places = {name: _named_places(name) for name in numeric}
     places |= {name: 0 for name, column in numeric.items() if column.dtype.kind != "f"}
     sizes = {name: _largest(numeric[name]) for name, n in places.items() if n is None}
     largest = max(sizes.values(), default=0.0)
@@ -71,7 +70,7 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
     written = pd.DataFrame(table).astype(object).where(table.notna().to_numpy(), "")
     for k, (name, column) in enumerate(table.items()):
         if column.dtype.kind in "iuf":
-            fixed = places.get(name) if column.dtype.kind == "f" else 0
+            fixed = places.get(name, _named_places(name)) if column.dtype.kind == "f" else 0
             written.isetitem(k, [_number(x, fixed) for x in column])
     return written
 
@@ -79,7 +78,13 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
 def _number(value: float, places: int | None) -> str:
     if pd.isna(value):
         return ""
-    return f"{value:z,.{min(_places_for(abs(value), 4), 6) if places is None else places}f}"
+    if places is None:
+        places = 4 if abs(value) < 10 else _places_for(abs(value), 4)
+    return f"{value:z,.{places}f}"
+
+
+def _named_places(column: object) -> int | None:
+    return next((n for end, n in _PLACES.items() if str(column).lower().endswith(end)), None)
 
 
 def _largest(column: pd.Series) -> float:

@@ -105,6 +105,8 @@ def prior_row_effect(
 def peers(fit: Fit, insurer: str, *, fig: Figure | None = None) -> Figure:
     """Plot one insurer's median and 90% interval among its peers' medians, a panel a quantity.
 
+    A peer that lies far beyond the others is drawn as an arrow at the panel's edge.
+
     Parameters
     ----------
     fit : Fit
@@ -127,7 +129,13 @@ def peers(fit: Fit, insurer: str, *, fig: Figure | None = None) -> Figure:
             .values
         )
         heights = np.random.default_rng(0).uniform(0.4, 1.0, len(others))
-        ax.plot(others, heights, "o", color=style.FAINT, markersize=4, alpha=0.7)
+        # A few far-out peers would squash the rest, so they stand at the edge as arrows.
+        reach = 4 * (own.peer_p75 - own.peer_p25) if len(others) > 8 else np.inf
+        low, high = min(own.peer_p25 - reach, own.lower), max(own.peer_p75 + reach, own.upper)
+        sides = {"<": others < low, ">": others > high, "o": (low <= others) & (others <= high)}
+        for marker, shown in sides.items():
+            x = np.clip(others[shown], low, high)
+            ax.plot(x, heights[shown], marker, color=style.FAINT, markersize=4, alpha=0.7)
         ax.hlines(0, own.lower, own.upper, color=style.MODEL, linewidth=2)
         ax.plot(own["median"], 0, "o", color=style.MODEL)
         style.finish(ax, quantity[0].upper() + quantity[1:], fit.diagnostics().converged or k > 0)

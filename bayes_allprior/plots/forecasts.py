@@ -69,10 +69,11 @@ def development(
     if end > data.last_age[i]:
         ax.axvspan(data.last_age[i], end, color="#F3F3F3", zorder=0)
         ax.text(
-            data.last_age[i], 0.02, " tail", color=style.FAINT, transform=ax.get_xaxis_transform()
+            data.last_age[i], 0.95, " tail", color=style.FAINT, transform=ax.get_xaxis_transform()
         )
     ax.locator_params(axis="x", integer=True)
-    style.legend(ax, loc="lower right")
+    style.legend(ax, loc="lower right", ncols=4, columnspacing=1.0, handlelength=1.2)
+    ax.set_ylim(bottom=min(ax.get_ylim()[0], 0))
     return style.finish(ax, f"{name}: cumulative {measure}", _converged(fit), "y", xlabel="Age")
 
 

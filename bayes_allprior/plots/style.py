@@ -57,9 +57,10 @@ def finish(ax: Axes, title: str, converged: bool = True, money: str = "", **labe
     return ax
 
 
-def legend(ax: Axes, **options: Any) -> None:
+def legend(ax: Axes, loc: Any = "best", **options: Any) -> None:
     """Add a legend without a frame."""
-    ax.legend(frameon=False, fontsize=9, **options)
+    # Matplotlib warns on a slow machine unless "best" is asked for by name.
+    ax.legend(loc=loc, frameon=False, fontsize=9, **options)
 
 
 def legend_beside(ax: Axes) -> None:

@@ -1,6 +1,8 @@
 """The compiled density is the PyMC model's, in value and in gradient."""
 
 import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -83,6 +85,23 @@ def test_compiled_density_equals_pymc(name):
     np.testing.assert_allclose(
         gradient, np.concatenate([np.ravel(x) for x in slopes]), rtol=1e-6, atol=1e-6
     )
+
+
+@pytest.mark.slow
+def test_the_density_rounds_alike_when_just_compiled_and_when_loaded(tmp_path):
+    """A seed must repeat a user's first fit too, and a worker's."""
+    code = (
+        "import numpy as np, bayes_allprior as bap\n"
+        "from bayes_allprior.model.fast import evaluate, layout\n"
+        "model = bap.AllPriorModel(bap.load_example('shapland'))._structure\n"
+        "size = sum(place.size for place in layout.positions(model).values())\n"
+        "for point in np.random.default_rng(0).normal(0, 0.1, (5, size)):\n"
+        "    print(np.append(*evaluate(layout.pack(model), point)).tobytes().hex())"
+    )
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "text": True}
+    compiled = subprocess.check_output([sys.executable, "-c", code], **options)
+    assert list(tmp_path.rglob("*.nbc"))
+    assert subprocess.check_output([sys.executable, "-c", code], **options) == compiled
 
 
 def test_pymc_model_has_an_actuarys_names_and_labelled_dimensions(book):

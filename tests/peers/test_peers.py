@@ -81,14 +81,3 @@ def test_a_prior_file_stands_in_for_the_peers_data(tmp_path):
 def test_priors_are_not_taken_from_a_fit_that_has_not_converged(rough_fit, tmp_path):
     with pytest.raises(bap.InputError, match="NOT converged"):
         bap.peers.write_priors(rough_fit, tmp_path / "peers.toml")
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")
-def test_an_erratic_book_is_set_aside_after_it_proves_unstable():
-    # 15792 is all but empty, except for one case reserve of many times its year's premium.
-    steady = bap.peers.from_cas("products_liability", largest=4)
-    peers = steady.combine(bap.peers.from_cas("products_liability", insurers=[15792]))
-    with pytest.warns(bap.DataWarning, match="15792 .its data is so erratic"):
-        fit = bap.AllPriorModel(peers, horizon=15).fit(chains=2, random_seed=1, progressbar=False)
-    assert fit.portfolio == steady

@@ -153,6 +153,17 @@ def test_plots_show_the_fits_numbers(fit, odd):
         bap.plots.development(fit)
 
 
+def test_a_far_out_peer_does_not_squash_the_others():
+    def outlying(table):
+        return table.assign(premium=table.premium * np.where(table.insurer == "2712", 60, 1))
+
+    fit = quick(edited(bap.load_example("commercial_auto"), outlying), 20, 60)
+    panels = {ax.get_title("left"): ax for ax in bap.plots.peers(fit, "1767", fig=Figure()).axes}
+    below, _, among = panels["Loss ratio"].lines[:3]
+    assert (len(below.get_xdata()), below.get_marker()) == (1, "<")
+    assert len(among.get_xdata()) >= 12
+
+
 @pytest.mark.parametrize("name", ["reported only", "ragged", "two origins"])
 def test_reports_of_other_shapes_of_data(name, tmp_path):
     from tests.model.shapes import shapes
