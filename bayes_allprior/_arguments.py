@@ -36,5 +36,7 @@ def whole_number(name: str, value: Any, least: int = 1, most: float = math.inf) 
 def probability(name: str, value: Any) -> float:
     """Return a number strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise InputError(f"{name} is {value!r}. Give a probability between 0 and 1, such as 0.9.")
+        raise InputError(
+            f"{name} is {value!r}. Give a probability between 0 and 1, such as 0.9 for 90%."
+        )
     return float(value)

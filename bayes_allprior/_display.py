@@ -57,7 +57,9 @@ def decimal_places(table: pd.DataFrame) -> dict[str, int]:
     shared = max(_places_for(largest, 4), 4 * (0 < largest < 20))
     # A column of ratios among amounts keeps figures of its own.
     return {
-        name: max(shared, min(_places_for(sizes[name], 3), 4)) if n is None else n
+        name: max(shared, min(_places_for(sizes[name], 3), 4) * (sizes[name] < 10))
+        if n is None
+        else n
         for name, n in places.items()
     }
 

@@ -126,7 +126,7 @@ def test_struppecks_five_lines():
         (lambda: methods.combine_estimates([1, 2], [1, 2], 1), "perfectly"),
         (lambda: methods.sum_lines(LINES, -0.9), "possible"),
         (lambda: methods.sum_lines(LINES, CORRELATION.iloc[:3]), "for D, E"),
-        (lambda: methods.sum_lines({"a": {25: 1, 75: 2}}, 0), "0.75 for 75%"),
+        (lambda: methods.sum_lines({"a": {25: 1, 75: 2}}, 0), "0.9 for 90%"),
         (lambda: methods.sum_lines({"a": {0.25: 2, 0.75: 1}}, 0), "rise"),
     ],
 )
