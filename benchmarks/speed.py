@@ -16,7 +16,6 @@ import warnings
 from importlib.metadata import version
 
 import numpy as np
-import pandas as pd
 
 import bayes_allprior as bap
 
@@ -25,15 +24,6 @@ def triangles(valuation: int = 2007) -> bap.Portfolio:
     """Return the latest ten origins of the example insurers."""
     table = bap.load_example("commercial_auto_history").as_of(valuation).to_frame()
     return bap.read(table[table.origin.astype(int) > valuation - 10])
-
-
-def many_triangles() -> bap.Portfolio:
-    """Return the 75 largest insurers of each auto line, since neither line has 150 with losses."""
-    tables = []
-    for line in ("commercial_auto", "private_passenger_auto"):
-        table = bap.peers.from_cas(line, largest=75).to_frame()
-        tables.append(table.assign(insurer=f"{line} " + table.insurer))
-    return bap.read(pd.concat(tables, ignore_index=True))
 
 
 def timed_fit(portfolio: bap.Portfolio, **options: object) -> dict[str, object]:
@@ -79,7 +69,7 @@ CASES = {
     "panel": lambda: timed_fit(triangles()),
     "second": second_fit,
     "alone": lambda: timed_fit(triangles().select("38733"), priors="commercial_auto"),
-    "many": lambda: timed_fit(many_triangles()),
+    "many": lambda: timed_fit(bap.peers.from_cas("commercial_auto", largest=150)),
 }
 
 
