@@ -155,13 +155,15 @@ def test_plots_show_the_fits_numbers(fit, odd):
 
 def test_a_far_out_peer_does_not_squash_the_others():
     def outlying(table):
-        return table.assign(premium=table.premium * np.where(table.insurer == "2712", 60, 1))
+        return table.assign(premium=table.premium * np.where(table.insurer == "2712", 0.25, 1))
 
     fit = quick(edited(bap.load_example("commercial_auto"), outlying), 20, 60)
     panels = {ax.get_title("left"): ax for ax in bap.plots.peers(fit, "1767", fig=Figure()).axes}
-    below, _, among = panels["Loss ratio"].lines[:3]
-    assert (len(below.get_xdata()), below.get_marker()) == (1, "<")
-    assert len(among.get_xdata()) >= 12
+    _, above, among = panels["Loss ratio"].lines[:3]
+    outlier = bap.peers.compare(fit, "2712")["median"]["loss ratio"]
+    assert above.get_marker() == ">"
+    assert above.get_xdata()[0] < panels["Loss ratio"].get_xlim()[1] < outlier
+    assert len(above.get_xdata()) + len(among.get_xdata()) == 14
 
 
 @pytest.mark.parametrize("name", ["reported only", "ragged", "two origins"])
