@@ -50,8 +50,7 @@ class Table(pd.DataFrame):
 def decimal_places(table: pd.DataFrame) -> dict[str, int]:
     """Choose each numeric column's decimals. Money shares enough to show four or five figures."""
     numeric = {name: column for name, column in table.items() if column.dtype.kind in "iuf"}
-    places = {name: _named_places(name) for name in numeric}
-    places |= {name: 0 for name, column in numeric.items() if column.dtype.kind != "f"}
+    places = {name: _fixed_places(column) for name, column in numeric.items()}
     sizes = {name: _largest(numeric[name]) for name, n in places.items() if n is None}
     largest = max(sizes.values(), default=0.0)
     shared = max(_places_for(largest, 4), 4 * (0 < largest < 20))
@@ -72,7 +71,7 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
     written = pd.DataFrame(table).astype(object).where(table.notna().to_numpy(), "")
     for k, (name, column) in enumerate(table.items()):
         if column.dtype.kind in "iuf":
-            fixed = places.get(name, _named_places(name)) if column.dtype.kind == "f" else 0
+            fixed = places.get(name, _fixed_places(column))
             written.isetitem(k, [_number(x, fixed) for x in column])
     return written
 
@@ -85,8 +84,11 @@ def _number(value: float, places: int | None) -> str:
     return f"{value:z,.{places}f}"
 
 
-def _named_places(column: object) -> int | None:
-    return next((n for end, n in _PLACES.items() if str(column).lower().endswith(end)), None)
+def _fixed_places(column: pd.Series) -> int | None:
+    """Return the decimals that a column's type or name settles, if either does."""
+    if column.dtype.kind != "f":
+        return 0
+    return next((n for end, n in _PLACES.items() if str(column.name).lower().endswith(end)), None)
 
 
 def _largest(column: pd.Series) -> float:

@@ -33,6 +33,7 @@ from bayes_allprior.portfolio.core import as_portfolio
 from bayes_allprior.results import convergence
 from bayes_allprior.results.credibility import credibility
 from bayes_allprior.results.fit import Fit
+from bayes_allprior.results.reserves import monte_carlo_error
 from bayes_allprior.results.simulation import simulate
 from bayes_allprior.results.summaries import SAMPLE
 
@@ -205,7 +206,7 @@ class AllPriorModel:
     ) -> Fit:
         """Try the runs in turn, setting aside any books whose reserves prove unstable."""
         model, may_drop = self, self._may_drop and len(runs) > 1 and self._edited_model() is None
-        # A large portfolio is slow to fit again, so it also loses the books that are likely to.
+        # A large portfolio is slow to fit again, so books likely to prove unstable go too.
         is_large = len(self._portfolio.insurers) > sampling.MANY_INSURERS
         if may_drop and is_large:
             trial = dataclasses.replace(runs[0], draws=300, tune=100, chains=2, min_depth=0)
@@ -297,7 +298,7 @@ class AllPriorModel:
 def _imprecise(future: xr.Dataset) -> list[str]:
     """Name the insurers whose mean reserve is small beside its Monte Carlo error."""
     totals = future[["future", "expected"]].sum("origin")
-    error = totals.future.std(SAMPLE) / np.sqrt(totals.sizes["chain"] * totals.sizes["draw"])
+    error = monte_carlo_error(totals.future)
     names = totals.insurer.values[error > _IMPRECISE * abs(totals.expected.mean(SAMPLE))]
     text = (
         f"{listing(names, len(names))}: the Monte Carlo error is over {_IMPRECISE:.0%} of the mean "
