@@ -21,20 +21,19 @@ from bayes_allprior.errors import (
     InputError,
     listing,
 )
-from bayes_allprior.model import sampling
-from bayes_allprior.model.assumptions import assumptions
-from bayes_allprior.model.exclusions import Exclusions, excluded_cells, for_insurers
-from bayes_allprior.model.prepare import prepare
+from bayes_allprior.inference import convergence, sampling
+from bayes_allprior.inference.simulation import simulate
+from bayes_allprior.model.inputs.assumptions import assumptions
+from bayes_allprior.model.inputs.exclusions import Exclusions, excluded_cells, for_insurers
+from bayes_allprior.model.inputs.prepare import prepare
+from bayes_allprior.model.inputs.screening import unfit_books
 from bayes_allprior.model.priors import PriorSource, load_priors
-from bayes_allprior.model.screening import unfit_books
 from bayes_allprior.model.structure import MODEL_VERSION, Structure
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.core import as_portfolio
-from bayes_allprior.results import convergence
 from bayes_allprior.results.credibility import credibility
-from bayes_allprior.results.fit import Fit
+from bayes_allprior.results.fit import Fit, draws_of
 from bayes_allprior.results.reserves import monte_carlo_error
-from bayes_allprior.results.simulation import simulate
 from bayes_allprior.results.summaries import SAMPLE
 
 _PACKAGES = ("bayes-allprior", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "xarray")
@@ -127,14 +126,12 @@ class AllPriorModel:
     def pymc_model(self) -> Any:
         """The ``pymc.Model``, with named dimensions.
 
-        `fit` samples a precompiled form of the same density. If you add a potential or a random
-        variable to this model, `fit` compiles and samples it instead, which takes minutes.
+        You may add potentials, variables and deterministics to it, or set it to the result of
+        ``pymc.observe`` or ``pymc.do``. `fit` then samples that model, or says why it cannot.
         """
-        from bayes_allprior.model.graph import build
+        from bayes_allprior.inference.graph import build
 
-        model = build(self._structure)
-        self._own_terms = len(model.basic_RVs + model.potentials)
-        return model
+        return build(self._structure)
 
     def fit(
         self,
@@ -193,7 +190,7 @@ class AllPriorModel:
             warnings.warn(str(fit.diagnostics()), ConvergenceWarning, stacklevel=2)
         # A horizon where the records stop was not the user's choice, and is listed instead.
         if self._portfolio.data.attrs.get("prior_row_last_age") != self.horizon:
-            for text in self._cut_off(fit._forecast):
+            for text in self._cut_off(draws_of(fit).forecast):
                 warnings.warn(text, HorizonWarning, stacklevel=2)
         return fit
 
@@ -219,7 +216,7 @@ class AllPriorModel:
             verdict = fit.diagnostics()
             erratic = dict.fromkeys(verdict.unstable, _UNSTABLE)
             if erratic and is_large:
-                erratic = model._implausible(fit._forecast) | erratic
+                erratic = model._implausible(draws_of(fit).forecast) | erratic
             if may_drop and (rest := model._dropping(erratic)):
                 model = rest
             # More draws would not steady a reserve that is unstable.
@@ -247,16 +244,18 @@ class AllPriorModel:
     ) -> Fit:
         structure, edited = self._structure, self._edited_model()
         sampled, statistics = sampling.sample(structure, run, cores, progressbar, edited)
-        posterior, future, patterns = simulate(structure, sampled, run.random_seed, cores)
+        posterior, future = simulate(structure, sampled, run.random_seed, cores)
         groups = {
             "portfolio": self._portfolio.data,
             "posterior": posterior,
             "sample_stats": statistics,
             "forecast": future,
-            "credibility": credibility(self._portfolio, structure.data, patterns, future),
+            "credibility": credibility(
+                self._portfolio, structure, posterior, future, run.random_seed
+            ),
             "convergence": convergence.measure(posterior, future, structure.data),
         }
-        notes = ["Terms were added to the PyMC model before it was sampled."] * (edited is not None)
+        notes = ["The PyMC model was edited before it was sampled."] * (edited is not None)
         record = {
             "model_version": MODEL_VERSION,
             "basis": "reported" if structure.data.reported_basis else "paid",
@@ -271,9 +270,11 @@ class AllPriorModel:
         return Fit(groups, record)
 
     def _edited_model(self) -> Any:
-        model = self.__dict__.get("pymc_model")
-        added = model is not None and len(model.basic_RVs + model.potentials) != self._own_terms
-        return model if added else None
+        if "pymc_model" not in vars(self):
+            return None
+        from bayes_allprior.inference.edits import is_edited
+
+        return self.pymc_model if is_edited(self.pymc_model, self._structure) else None
 
     def _cut_off(self, future: xr.Dataset) -> list[str]:
         reserve = abs(future.expected).sum("origin").median(SAMPLE)
@@ -293,6 +294,21 @@ class AllPriorModel:
         count = sum(np.prod(p.shape) for p in self._structure.parameters)
         title = f"All-prior model to age {self.horizon}, with {count:,} parameters"
         return _display.html(title, [self._portfolio._description(), *self.assumptions])
+
+
+def structure_of(model: AllPriorModel) -> Structure:
+    """Return a model's formulas, unless its PyMC model has been edited away from them."""
+    if model._edited_model() is not None:
+        raise InputError(
+            "pymc_model was edited, and this would ignore that. Use PyMC's own "
+            "sample_prior_predictive(model=model.pymc_model)."
+        )
+    return model._structure
+
+
+def options_of(model: AllPriorModel) -> dict[str, Any]:
+    """Return the arguments that rebuild a model from its portfolio, with its priors in full."""
+    return model._options
 
 
 def _imprecise(future: xr.Dataset) -> list[str]:

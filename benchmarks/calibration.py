@@ -17,9 +17,9 @@ import pandas as pd
 from scipy import stats
 
 import bayes_allprior as bap
+from bayes_allprior.inference.simulation import extended
 from bayes_allprior.model import means, noise, quantities
 from bayes_allprior.model.structure import Structure
-from bayes_allprior.results.simulation import extended
 
 AGES, FIRST, LAST = 30, 2011, 2020
 ORIGINS = np.arange(FIRST - AGES + 1, LAST + 1)

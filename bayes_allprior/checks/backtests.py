@@ -16,16 +16,16 @@ from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.checks.mack_forecast import mack_draws
 from bayes_allprior.checks.scores import score, summarise
 from bayes_allprior.errors import HorizonWarning, InputError
-from bayes_allprior.methods.book import books
+from bayes_allprior.inference.simulation import FORECAST_STREAM, Labelled, extended, over_draws
+from bayes_allprior.methods.common.book import books
+from bayes_allprior.model.forecast import movements
+from bayes_allprior.model.inputs.prepare import by_calendar
 from bayes_allprior.model.parameters import Values
-from bayes_allprior.model.prepare import by_calendar
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.core import as_portfolio
 from bayes_allprior.portfolio.link_ratios import latest_known
 from bayes_allprior.portfolio.periods import period_label
-from bayes_allprior.results.fit import Fit
-from bayes_allprior.results.forecast import movements
-from bayes_allprior.results.simulation import FORECAST_STREAM, Labelled, extended, over_draws
+from bayes_allprior.results.fit import Fit, draws_of
 
 _INDEX = ["target", "method", "valuation", "insurer"]
 
@@ -125,7 +125,7 @@ def backtest(
 
 
 def _scored(fit: Fit, later: Portfolio) -> Iterator[dict[str, Any]]:
-    data = fit._structure.data
+    data = draws_of(fit).structure.data
     measure, now = "reported" if data.reported_basis else "paid", data.n_calendar - 1
     history = _history(fit, later, measure)
     calendar = np.arange(history.shape[-1])
@@ -170,7 +170,7 @@ def _scored(fit: Fit, later: Portfolio) -> Iterator[dict[str, Any]]:
 
 def _history(fit: Fit, later: Portfolio, measure: str) -> np.ndarray:
     """Return the cumulative amounts by insurer, row and calendar, with the Prior row first."""
-    data, known = fit._structure.data, later.data
+    data, known = draws_of(fit).structure.data, later.data
     axis = np.arange(int(known.origin[0]) - 1, int(known.valuation[-1]) + 1)
     cells = by_calendar(known[measure].values, len(axis), np.nan)
     row = known[f"prior_{measure}"].reindex(valuation=axis).values
@@ -191,7 +191,7 @@ def _history(fit: Fit, later: Portfolio, measure: str) -> np.ndarray:
 
 def _forecast(fit: Fit, ends: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Add up the fit's own forecast of each row as far as its end, by draw and insurer."""
-    structure = fit._structure
+    structure = draws_of(fit).structure
     data = structure.data
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
@@ -204,5 +204,5 @@ def _forecast(fit: Fit, ends: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {target: (("insurer",), x.sum(axis=-1) * data.scale) for target, x in sums.items()}
 
     seed = [fit.settings["sampler"]["random_seed"], FORECAST_STREAM]
-    drawn = over_draws(structure, fit._posterior, work, seed)
+    drawn = over_draws(structure, draws_of(fit).posterior, work, seed)
     return {target: drawn[target].values.reshape(-1, len(data.insurers)) for target in ends}

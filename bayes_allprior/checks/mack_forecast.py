@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_allprior.errors import InputError
-from bayes_allprior.methods.book import Book
-from bayes_allprior.methods.mack import factor_variances, fill_sigmas, observed_sigmas
-from bayes_allprior.methods.pattern import develop, to_ultimate
+from bayes_allprior.methods.chain_ladder import factor_variances, fill_sigmas, observed_sigmas
+from bayes_allprior.methods.common.book import Book
+from bayes_allprior.methods.common.pattern import develop, to_ultimate
 
 
 def mack_draws(book: Book, measure: str, end_age: np.ndarray) -> np.ndarray | None:

@@ -14,17 +14,17 @@ import xarray as xr
 from bayes_allprior import _compat, _display
 from bayes_allprior._arguments import whole_number
 from bayes_allprior._ranks import percentile_of
-from bayes_allprior.allprior_model import AllPriorModel
+from bayes_allprior.allprior_model import AllPriorModel, structure_of
 from bayes_allprior.checks.statistics import MEANINGS, Amounts, statistics
 from bayes_allprior.errors import InputError, listing
+from bayes_allprior.inference.sampling import sample_prior
+from bayes_allprior.inference.simulation import Labelled, over_draws
 from bayes_allprior.model import quantities
 from bayes_allprior.model.observations import observe
 from bayes_allprior.model.parameters import Values
-from bayes_allprior.model.sampling import sample_prior
 from bayes_allprior.portfolio import TOTAL
-from bayes_allprior.results.fit import Fit, as_fit
-from bayes_allprior.results.replication import observed_cells, predictive_groups, thinned
-from bayes_allprior.results.simulation import Labelled, over_draws
+from bayes_allprior.results.fit import Fit, draws_of
+from bayes_allprior.results.replication import predictive_groups
 
 LEVEL = 0.01
 """A check fails below this p-value, which is shared out among the insurers."""
@@ -88,7 +88,7 @@ def posterior_predictive(fit: Fit) -> PredictiveCheck:
     -------
     PredictiveCheck
     """
-    structure = as_fit(fit)._structure
+    structure = draws_of(fit).structure
     data, scopes = structure.data, _scopes(structure.data.insurers)
     keys: dict[str, tuple[str, str, str]] = {}
 
@@ -110,13 +110,12 @@ def posterior_predictive(fit: Fit) -> PredictiveCheck:
         keys.update({repr(key): key for key in found})
         return {"x": (("check", "kind"), np.stack(list(found.values()), axis=1))}
 
-    seed = [fit.settings["sampler"]["random_seed"], 3]
-    drawn = over_draws(structure, thinned(fit._posterior, 2000), work, seed).x.values
+    drawn = draws_of(fit).apply(work, 3, 2000).x.values
     observed, replicated = drawn.reshape(-1, *drawn.shape[2:]).transpose(2, 0, 1)
     table = _tested(list(keys.values()), observed, replicated, len(data.insurers))
     failures = _in_words(table, lambda name, high: MEANINGS[name][high])
     return PredictiveCheck(
-        fit._flagged(table), failures, "Posterior predictive check", lambda: fit.idata
+        draws_of(fit).flagged(table), failures, "Posterior predictive check", lambda: fit.idata
     )
 
 
@@ -140,7 +139,8 @@ def prior_predictive(
     """
     if not isinstance(model, AllPriorModel):
         raise InputError(f"Expected an AllPriorModel, not {type(model).__name__}.")
-    structure, data = model._structure, model._structure.data
+    structure = structure_of(model)
+    data = structure.data
     seed = whole_number("random_seed", random_seed, 0)
     prior = sample_prior(structure, whole_number("draws", draws, 10), seed)
     named = over_draws(structure, prior, lambda v, t, _: quantities.named(structure, v, t), 0)
@@ -149,7 +149,7 @@ def prior_predictive(
 
     found = {}
     scopes = _scopes(data.insurers)
-    for term, seen in observed_cells(structure).items():
+    for term, seen in structure.observed.items():
         replicates = groups["posterior_predictive"][term].values[0]
         for insurer, members in scopes.items():
             if (cells := np.isin(seen.insurer, members)).any():

@@ -5,11 +5,10 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from bayes_allprior.errors import unknown
+from bayes_allprior.inference.simulation import Labelled
 from bayes_allprior.model.observations import observe
 from bayes_allprior.model.parameters import Values
-from bayes_allprior.results.fit import Fit, as_fit
-from bayes_allprior.results.replication import observed_cells, thinned
-from bayes_allprior.results.simulation import Labelled, over_draws
+from bayes_allprior.results.fit import Fit, draws_of
 from bayes_allprior.results.summaries import SAMPLE
 
 GROUPS = ("age", "origin", "valuation", "insurer")
@@ -34,7 +33,7 @@ def residuals(fit: Fit, by: str | None = None) -> pd.DataFrame:
     """
     if by is not None and by not in GROUPS:
         raise unknown("value of by,", by, GROUPS)
-    structure = as_fit(fit)._structure
+    structure = draws_of(fit).structure
 
     def work(_: Values, tables: Values, __: np.random.Generator) -> Labelled:
         return {
@@ -45,7 +44,7 @@ def residuals(fit: Fit, by: str | None = None) -> pd.DataFrame:
             for name, seen in observe(tables, structure.data).items()
         }
 
-    averaged = over_draws(structure, thinned(fit._posterior), work, 0).mean(SAMPLE)
+    averaged = draws_of(fit).apply(work, 0, 1000).mean(SAMPLE)
     table = pd.concat(
         seen.places(structure.data).assign(
             term=name,
@@ -53,12 +52,12 @@ def residuals(fit: Fit, by: str | None = None) -> pd.DataFrame:
             expected=averaged[name].values[0],
             residual=ndtri(np.clip(averaged[name].values[1], 1e-12, 1 - 1e-12)),
         )
-        for name, seen in observed_cells(structure).items()
+        for name, seen in structure.observed.items()
     ).astype({"age": "Int64"})
     if by is None:
-        return fit._flagged(table.set_index(["term", "insurer", "origin", "valuation"]))
+        return draws_of(fit).flagged(table.set_index(["term", "insurer", "origin", "valuation"]))
     if by != "insurer":
         table = table.sort_values(by, kind="stable")
     grouped = table.groupby(["term", by], sort=False).residual
     summary = grouped.agg(cells="size", mean_residual="mean", sd_residual="std")
-    return fit._flagged(summary.loc[summary.index.unique("term")])
+    return draws_of(fit).flagged(summary.loc[summary.index.unique("term")])

@@ -12,18 +12,18 @@ import pandas as pd
 from bayes_allprior._arguments import probability
 from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.errors import HorizonWarning, InputError
-from bayes_allprior.model.exclusions import for_insurers
+from bayes_allprior.model.inputs.exclusions import for_insurers
 from bayes_allprior.model.priors import PriorSource, load_priors
 from bayes_allprior.portfolio import PRIOR, Portfolio
-from bayes_allprior.results.fit import Fit, as_fit
+from bayes_allprior.results.fit import Fit, as_fit, draws_of
 from bayes_allprior.results.reserves import monte_carlo_error
 from bayes_allprior.results.summaries import SAMPLE, frame, interval, with_total
 
 
 def refit(fit: Fit, progressbar: bool, portfolio: Portfolio | None = None, **changes: Any) -> Fit:
     """Fit again with the same seed and settings, but for `changes` to the model's arguments."""
-    if fit._record["edited"]:
-        raise InputError("Terms were added to this fit's PyMC model. Fit the other case yourself.")
+    if draws_of(fit).record["edited"]:
+        raise InputError("This fit's PyMC model was edited. Fit the other case yourself.")
     settings, portfolio = fit.settings, portfolio or fit.portfolio
     options = for_insurers(settings["model"] | changes, portfolio.insurers)
     model = AllPriorModel(portfolio, **options)
@@ -49,21 +49,21 @@ def prior_row_effect(fit: Fit, prob: float = 0.9, *, progressbar: bool = True) -
     pandas.DataFrame
         By quantity, insurer and ``prior_row``, which is ``"without"`` or ``"with"``.
     """
-    as_fit(fit)._need_prior_row()
+    draws_of(fit).need_prior_row()
     probability("prob", prob)
     used = fit.settings["model"]["use_prior_row"]
     fits = {used: fit, not used: refit(fit, progressbar, use_prior_row=not used)}
     tables = {}
     for label, one in (("without", fits[False]), ("with", fits[True])):
-        reserve = one._forecast.future
+        reserve = draws_of(one).forecast.future
         draws = {
-            "tail_decay": one._posterior.tail_decay,
-            "tail_factor": one._posterior.tail_factor,
+            "tail_decay": draws_of(one).posterior.tail_decay,
+            "tail_factor": draws_of(one).posterior.tail_factor,
             "prior_reserve": with_total(reserve.sel(origin=PRIOR, drop=True), "insurer"),
             "total_reserve": with_total(reserve.sum("origin"), "insurer"),
         }
         parts = {name: frame(interval(x, prob), ["insurer"]) for name, x in draws.items()}
-        tables[label] = one._flagged(pd.concat(parts, names=["quantity"]))
+        tables[label] = draws_of(one).flagged(pd.concat(parts, names=["quantity"]))
     return _interleaved(tables, "prior_row")
 
 
@@ -95,9 +95,11 @@ def sensitivity(
     priors = {name: load_priors(changes, own) for name, changes in scenarios.items()}
 
     def row(one: Fit) -> pd.DataFrame:
-        draws = with_total(one._forecast.future.sum("origin"), "insurer")
+        draws = with_total(draws_of(one).forecast.future.sum("origin"), "insurer")
         columns = {"mean": draws.mean(SAMPLE), "sd": draws.std(SAMPLE)}
-        return one._flagged(frame(columns | {"mcse": monte_carlo_error(draws)}, ["insurer"]))
+        return draws_of(one).flagged(
+            frame(columns | {"mcse": monte_carlo_error(draws)}, ["insurer"])
+        )
 
     tables = {"as fitted": row(fit)}
     tables |= {name: row(refit(fit, progressbar, priors=each)) for name, each in priors.items()}

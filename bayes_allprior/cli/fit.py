@@ -9,7 +9,7 @@ from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.cli.inputs import add_input_arguments, read_input, refuse_overwriting
 from bayes_allprior.cli.report import OUTPUTS, write_outputs
 from bayes_allprior.errors import InputError
-from bayes_allprior.model.exclusions import KEYS
+from bayes_allprior.model.inputs.exclusions import KEYS
 
 
 def add_parser(commands: Any) -> None:

@@ -1,17 +1,17 @@
 """Published reserving methods, to set beside the posterior. None of them needs PyMC."""
 
-from bayes_allprior.methods.accounting_dates import accounting_date
-from bayes_allprior.methods.comparison import Comparison, compare
+from bayes_allprior.methods.accounting_date import accounting_date
+from bayes_allprior.methods.all_prior import all_prior
+from bayes_allprior.methods.chain_ladder import chain_ladder
+from bayes_allprior.methods.combinations import Combination, combine_estimates, sum_lines
+from bayes_allprior.methods.common.result import MethodResult
+from bayes_allprior.methods.comparison.holdout import holdout_test
+from bayes_allprior.methods.comparison.table import Comparison, compare
+from bayes_allprior.methods.credibility_chain_ladder import credibility_chain_ladder
 from bayes_allprior.methods.expected_losses import bornhuetter_ferguson, cape_cod
-from bayes_allprior.methods.holdout import holdout_test
-from bayes_allprior.methods.mack import chain_ladder
-from bayes_allprior.methods.pierson import whole_triangle
-from bayes_allprior.methods.result import MethodResult
-from bayes_allprior.methods.sahasrabuddhe import method_weights, weighted_methods
-from bayes_allprior.methods.shapland import all_prior
-from bayes_allprior.methods.shi_hartman import credibility_chain_ladder
-from bayes_allprior.methods.spedicato import gamlss
-from bayes_allprior.methods.struppeck import Combination, combine_estimates, sum_lines
+from bayes_allprior.methods.gamlss import gamlss
+from bayes_allprior.methods.weighted_methods import method_weights, weighted_methods
+from bayes_allprior.methods.whole_triangle import whole_triangle
 
 __all__ = [
     "Combination",

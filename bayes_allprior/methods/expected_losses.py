@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior._arguments import number
-from bayes_allprior.methods import arguments
-from bayes_allprior.methods.arguments import ByOrigin
-from bayes_allprior.methods.book import Book, books
-from bayes_allprior.methods.pattern import Pattern, Selections, describe, develop, tail_kind
-from bayes_allprior.methods.result import MethodResult, Part, assemble, reserve_rows
+from bayes_allprior.methods.common import arguments
+from bayes_allprior.methods.common.arguments import ByOrigin
+from bayes_allprior.methods.common.book import Book, books
+from bayes_allprior.methods.common.pattern import Pattern, Selections, describe, develop, tail_kind
+from bayes_allprior.methods.common.result import MethodResult, Part, assemble, reserve_rows
 from bayes_allprior.portfolio import Portfolio
 
 MAX_LOSS_RATIO = 10

@@ -1,1 +1,1 @@
-"""The statistical model. Only `graph` and `sampling` load PyMC or nutpie."""
+"""The mathematics: priors, terms, a cell, the Prior row, the noise and the forecast."""

@@ -4,12 +4,13 @@
 the bend are lognormal, and zeros and negative amounts are legal.
 """
 
+import math
 from types import ModuleType
 
 import numpy as np
 
-from bayes_allprior.model.data import ModelData
-from bayes_allprior.model.means import Moments
+from bayes_allprior.model.cells import Moments
+from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Array
 
 # The squared coefficient of variation levels off here. Without a limit, a thin book's zeros could
@@ -38,6 +39,11 @@ def normal_form(
     """Return the mean and the sd of ``asinh(amount / bend)``."""
     excess = variance / (mean**2 + bend**2 + variance / MAX_EXCESS)
     return xp.arcsinh(mean / (bend * xp.sqrt(1 + excess))), xp.sqrt(xp.log1p(excess))
+
+
+def log_normal(score: Array, sd: Array, xp: ModuleType = np) -> Array:
+    """Return a normal's log density, `score` sds from its mean."""
+    return -0.5 * score**2 - xp.log(sd * math.sqrt(2 * math.pi))
 
 
 def draw(

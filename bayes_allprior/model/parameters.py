@@ -8,11 +8,12 @@ leading dimensions can hold draws.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from bayes_allprior.model.data import ModelData
+from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.priors import Priors, location
 
 Array = Any
@@ -67,10 +68,17 @@ class Parameter:
         draws = sampled.reshape(sampled.shape[:-2] + self.labelled_shape)
         return draws if self.median is None else self.median * np.exp(draws)
 
-    def from_draws(self, draws: np.ndarray, count: int) -> np.ndarray:
-        """Undo `to_draws`, with all `count` draws along the first axis."""
-        sampled = draws.reshape(count, *self.shape)
-        return sampled if self.median is None else np.log(sampled / self.median)
+    def from_variable(self, variable: Array, xp: ModuleType = np, lead: tuple = ()) -> Array:
+        """Undo `to_draws`. Any draws are given the leading shape `lead`."""
+        sampled = variable.reshape(lead + self.shape)
+        return sampled if self.median is None else xp.log(sampled / self.median)
+
+    def value(self, sampled: Array, values: Values, xp: ModuleType = np) -> Array:
+        """Return the value that a sampled variable stands for, given the earlier parameters."""
+        if self.is_centred or not self.spread:
+            return sampled
+        mean, gain = self.prior_mean(values), xp.exp((1 - self.centring) * values[self.spread])
+        return mean + (sampled - self.centring * mean) * gain
 
     def prior_mean(self, values: Values) -> Array:
         """Return the mean given the earlier parameters."""

@@ -53,7 +53,7 @@ def named(
     links = max(int(data.last_age.max()) - 1, 1)
     premium = xp.exp(t["payment_premium_odds"][..., :links])
     case = (1 + premium) * xp.exp(t["payment_case_odds"][..., :links]) * data.has_case[:, None]
-    odds = xp.stack([xp.ones_like(premium), premium, case], axis=-1)
+    odds = xp.concatenate([x[..., None] for x in (1 + 0 * premium, premium, case)], axis=-1)
     has_premium = data.has_premium[:, None]
     found = {
         "development_factor": (("insurer", "age"), xp.exp(t["log_factor"][..., :-1])),

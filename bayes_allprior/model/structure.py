@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from types import ModuleType
 
 import numpy as np
 
-from bayes_allprior.model.data import ModelData
+from bayes_allprior.model.inputs.data import ModelData
+from bayes_allprior.model.observations import Observed, observe
 from bayes_allprior.model.parameters import Array, Declarations, Parameter, Values
 from bayes_allprior.model.priors import Priors
 from bayes_allprior.model.terms import (
@@ -74,20 +76,48 @@ class Structure:
             None: 1,
         }
 
+    @cached_property
+    def positions(self) -> dict[str, np.ndarray]:
+        """Each parameter's places in the sampler's flat vector, in its own shape."""
+        ends = np.cumsum([np.prod(p.shape) for p in self.parameters])
+        return {
+            p.name: np.arange(end - np.prod(p.shape), end).reshape(p.shape)
+            for p, end in zip(self.parameters, ends, strict=True)
+        }
+
+    @cached_property
+    def centres(self) -> Values:
+        """The parameters' values at the middle of their priors."""
+        return self.realise(lambda _, mean, __: mean)
+
+    @cached_property
+    def observed(self) -> dict[str, Observed]:
+        """The likelihood's terms, for their places and amounts."""
+        return observe(self.tables(self.centres), self.data)
+
+    def prior(
+        self, parameter: Parameter, values: Values, xp: ModuleType = np
+    ) -> tuple[Array, Array]:
+        """Return the mean and sd of a sampled variable, given the earlier parameters' values."""
+        if parameter.name == loss_ratios.LEVEL:
+            return self._level_prior(values, xp)
+        sd = parameter.sd + np.zeros(parameter.shape)
+        if parameter.spread:
+            sd = sd * xp.exp(parameter.centring * values[parameter.spread])
+        return parameter.centring * parameter.prior_mean(values), sd
+
     def realise(self, source: Source, xp: ModuleType = np) -> Values:
         """Take each sampled variable from `source` in turn, and return the parameters' values."""
         values: Values = {}
-        for parameter in self.parameters:
-            if parameter.name == loss_ratios.LEVEL:
-                values[parameter.name] = source(parameter, *self._level_prior(values, xp))
-                continue
-            mean, centring = parameter.prior_mean(values), parameter.centring
-            log_spread = values[parameter.spread] if parameter.spread else np.zeros((1, 1))
-            sd = parameter.sd * xp.exp(centring * log_spread) if parameter.spread else parameter.sd
-            value = source(parameter, centring * mean, sd + np.zeros(parameter.shape))
-            if not parameter.is_centred:
-                value = mean + (value - centring * mean) * xp.exp((1 - centring) * log_spread)
-            values[parameter.name] = value
+        for p in self.parameters:
+            values[p.name] = p.value(source(p, *self.prior(p, values, xp)), values, xp)
+        return values
+
+    def values(self, sampled: Values, xp: ModuleType = np) -> Values:
+        """Return the values of the parameters that are in `sampled`."""
+        values: Values = {}
+        for p in self.parameters[: len(sampled)]:
+            values[p.name] = p.value(sampled[p.name], values, xp)
         return values
 
     def redrawn(

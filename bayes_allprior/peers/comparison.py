@@ -13,7 +13,7 @@ from bayes_allprior._display import Table
 from bayes_allprior._ranks import percentile_of
 from bayes_allprior.checks.refits import refit
 from bayes_allprior.errors import InputError, unknown
-from bayes_allprior.results.fit import Fit, as_fit
+from bayes_allprior.results.fit import Fit, as_fit, draws_of
 from bayes_allprior.results.reserves import checked_percentiles, to_date
 from bayes_allprior.results.summaries import SAMPLE, interval
 
@@ -52,12 +52,14 @@ def compare(fit: Fit, insurer: str, prob: float = 0.9) -> pd.DataFrame:
                 **dict(zip(["peer_p25", "peer_median", "peer_p75"], quartiles, strict=True)),
                 "percentile": percentile_of(own["median"], others),
             }
-    return fit._flagged(pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity"))
+    return draws_of(fit).flagged(
+        pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
+    )
 
 
 def profile(fit: Fit) -> dict[str, xr.DataArray]:
     """Return the draws, by insurer, of the quantities that `compare` shows."""
-    posterior, per_year = fit._posterior, fit.portfolio.periods_per_year
+    posterior, per_year = draws_of(fit).posterior, fit.portfolio.periods_per_year
     factors = posterior.development_factor
     found = {}
     for years in (1, 3, 5):
@@ -69,10 +71,10 @@ def profile(fit: Fit) -> dict[str, xr.DataArray]:
         "tail decay": posterior.tail_decay,
         "loss ratio": posterior.expected_loss_ratio.mean("origin"),
     }
-    if not fit._reported_basis:
+    if not draws_of(fit).reported_basis:
         case = to_date(fit.portfolio).case.sum("origin", skipna=False)
-        found["case adequacy"] = case / fit._forecast.expected.sum("origin")
-    weight = fit._groups["credibility"].weight
+        found["case adequacy"] = case / draws_of(fit).forecast.expected.sum("origin")
+    weight = draws_of(fit).credibility.weight
     return found | {"credibility weight": weight.expand_dims(chain=1, draw=1)}
 
 
@@ -106,7 +108,7 @@ def pooling_effect(
     }
     rows = {}
     for pooling, one in fits.items():
-        total = one._forecast.future.sel(insurer=name).sum("origin")
+        total = draws_of(one).forecast.future.sel(insurer=name).sum("origin")
         rows[pooling] = {key: float(x) for key, x in interval(total, prob).items()}
         rows[pooling] |= {"sd": float(total.std()), "converged": one.diagnostics().converged}
     return Table.from_dict(rows, orient="index").rename_axis("pooling")
@@ -136,7 +138,7 @@ def group_total(fit: Fit, percentiles: Iterable[float] = (5, 50, 95, 99.5)) -> p
     sums = pd.DataFrame({name: x.sum(axis=1) for name, x in cases.items()})
     columns = {"mean": sums.mean(), "sd": sums.std(ddof=0)}
     columns |= {f"p{level:g}": sums.quantile(level / 100) for level in levels}
-    return fit._flagged(pd.DataFrame(columns).rename_axis("dependence"))
+    return draws_of(fit).flagged(pd.DataFrame(columns).rename_axis("dependence"))
 
 
 def correlations(fit: Fit) -> pd.DataFrame:
@@ -151,11 +153,11 @@ def correlations(fit: Fit) -> pd.DataFrame:
     pandas.DataFrame
     """
     matrix = _totals(fit).rank().corr().rename_axis(index="insurer", columns="other")
-    return fit._flagged(matrix.stack().to_frame("correlation"))
+    return draws_of(fit).flagged(matrix.stack().to_frame("correlation"))
 
 
 def _totals(fit: Fit) -> pd.DataFrame:
-    totals = as_fit(fit)._forecast.future.sum("origin")
+    totals = draws_of(fit).forecast.future.sum("origin")
     return pd.DataFrame(
         totals.values.reshape(-1, totals.sizes["insurer"]), columns=fit.portfolio.insurers
     )

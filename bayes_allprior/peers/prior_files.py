@@ -11,7 +11,7 @@ from bayes_allprior._files import PathLike, replacing
 from bayes_allprior.errors import InputError
 from bayes_allprior.model.priors import FORMAT_VERSION, load_priors, median_at
 from bayes_allprior.model.terms import case_reserves, development
-from bayes_allprior.results.fit import Fit, as_fit
+from bayes_allprior.results.fit import Fit, as_fit, draws_of
 
 _CURVES = {
     "pattern_curvature": development.curvature_basis,
@@ -39,7 +39,7 @@ def write_priors(fit: Fit, path: PathLike, description: str = "") -> None:
         raise InputError(f"Priors cannot be taken from this fit. {fit.diagnostics()}")
     if len(portfolio.insurers) < 2 or portfolio.periods_per_year > 1:
         raise InputError("Priors are taken from annual data of several insurers. Fit such a group.")
-    data = fit._structure.data
+    data = draws_of(fit).structure.data
     seen = f"Nothing past age {data.last_age.max()} was seen."
     if len(data.prior_cells):
         seen = f"Ages past {data.last_age.max()} were seen only through Prior rows."
@@ -61,9 +61,14 @@ def write_priors(fit: Fit, path: PathLike, description: str = "") -> None:
 
 
 def _learned(fit: Fit) -> dict[str, Any]:
-    structure, posterior = fit._structure, fit._posterior
+    structure, posterior = draws_of(fit).structure, draws_of(fit).posterior
     data, count = structure.data, posterior.sizes["chain"] * posterior.sizes["draw"]
-    values = structure.realise(lambda p, *_: p.from_draws(posterior[p.variable].values, count))
+    values = structure.values(
+        {
+            p.name: p.from_variable(posterior[p.variable].values, lead=(count,))
+            for p in structure.parameters
+        }
+    )
     used, defaults = structure.priors, load_priors()
     found = {name: used[name] for name in used if used[name] != defaults[name]}
     for name in ("source", "tail_start", "pooling"):

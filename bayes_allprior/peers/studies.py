@@ -14,10 +14,10 @@ from typing import Any
 import pandas as pd
 
 from bayes_allprior._files import PathLike
-from bayes_allprior.allprior_model import AllPriorModel
+from bayes_allprior.allprior_model import AllPriorModel, options_of
 from bayes_allprior.errors import ConvergenceWarning, InputError, listing
-from bayes_allprior.model.exclusions import for_insurers
-from bayes_allprior.model.sampling import Request
+from bayes_allprior.inference.sampling import Request
+from bayes_allprior.model.inputs.exclusions import for_insurers
 from bayes_allprior.results import storage
 from bayes_allprior.results.fit import Fit
 
@@ -137,7 +137,7 @@ def _saved(path: Path, job: Mapping[str, Any], sampler: dict[str, Any]) -> Fit:
         warnings.simplefilter("ignore")
         fit, model = Fit(*storage.read(path)), AllPriorModel(**job)
     kept = [name for name in model.portfolio.insurers if name not in fit.set_aside]
-    options = for_insurers(model._options, kept)
+    options = for_insurers(options_of(model), kept)
     same = fit.settings["model"] == options and fit.settings["sampler"] == sampler
     if not (same and kept and fit.portfolio == model.portfolio.select(kept)):
         raise InputError(f"{path} has other data or settings. Delete it, or use another folder.")

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_allprior.errors import InputError, unknown
 from bayes_allprior.plots import style
 from bayes_allprior.portfolio import TOTAL
-from bayes_allprior.results.fit import Fit, as_fit
+from bayes_allprior.results.fit import Fit, as_fit, draws_of
 from bayes_allprior.results.reserves import to_date
 from bayes_allprior.results.summaries import with_total
 
@@ -40,7 +40,7 @@ def development(
     -------
     matplotlib.axes.Axes
     """
-    portfolio, data = as_fit(fit).portfolio, fit._structure.data
+    portfolio, data = as_fit(fit).portfolio, draws_of(fit).structure.data
     name = style.chosen(portfolio.insurers, insurer)
     i, measure = portfolio.insurers.index(name), "reported" if data.reported_basis else "paid"
     held = np.flatnonzero(data.in_book[i])
@@ -52,14 +52,14 @@ def development(
         shown = np.array([portfolio.origins.index(origin) for origin in names])
 
     # Stop a little after the tail has all but ended.
-    factors = fit._posterior.development_factor[:, :, i].median(["chain", "draw"]).values
+    factors = draws_of(fit).posterior.development_factor[:, :, i].median(["chain", "draw"]).values
     moving = np.flatnonzero(np.cumsum(np.abs(np.log(factors))[::-1])[::-1] > 0.002)
     end = min(max(moving.max(initial=0) + 3, data.last_age[i] + 3), fit.horizon)
     ax, ages = style.axes(ax), np.arange(1, fit.horizon + 1)
     recorded = portfolio.data[measure].values[i]
     ax.plot(ages[: recorded.shape[1]], recorded.T, color="#CCCCCC", linewidth=0.8)
     for k, w in enumerate(shown):
-        colour, (lower, median, upper) = style.SERIES[k % 4], fit._paths[:, i, w, :end]
+        colour, (lower, median, upper) = style.SERIES[k % 4], draws_of(fit).paths[:, i, w, :end]
         label = portfolio.origins[w]
         ax.plot(
             ages[: recorded.shape[1]], recorded[w], "o-", color=colour, markersize=3, label=label
@@ -112,7 +112,7 @@ def prior_row(fit: Fit, insurer: str | None = None, *, ax: Axes | None = None) -
     if amounts.min() > 0 and amounts.max() > 30 * amounts.min():
         ax.set_yscale("log")
     style.legend(ax)
-    what = "change in reported" if fit._reported_basis else "payments"
+    what = "change in reported" if draws_of(fit).reported_basis else "payments"
     return style.finish(
         ax, f"{name}: Prior row {what}", _converged(fit), "y", xlabel="Calendar period"
     )
@@ -137,7 +137,7 @@ def reserve(
     matplotlib.axes.Axes
     """
     name = style.chosen(as_fit(fit).portfolio.insurers, insurer, total=True)
-    future = fit._forecast.future
+    future = draws_of(fit).forecast.future
     row, rows = TOTAL if origin is None else str(origin), [*future.origin.values, TOTAL]
     if row not in rows:
         raise unknown("origin", origin, rows)
@@ -152,7 +152,7 @@ def reserve(
     if np.isfinite(case):
         ax.axvline(float(case), color=style.OTHER, linestyle="--", label="case reserves")
     style.legend(ax)
-    what = ("IBNR" if fit._reported_basis else "unpaid") + f", {row}" * (row != TOTAL)
+    what = ("IBNR" if draws_of(fit).reported_basis else "unpaid") + f", {row}" * (row != TOTAL)
     ax.spines["left"].set_visible(False)
     return style.finish(ax, f"{_who(name)}: {what}", _converged(fit), "x", yticks=[])
 

@@ -5,25 +5,24 @@ import json
 import pandas as pd
 
 from bayes_allprior.model.priors import load_priors
-from bayes_allprior.portfolio import PRIOR
-from bayes_allprior.results.fit import Fit
+from bayes_allprior.results.fit import Fit, draws_of, summary
 
 
 def tables(fit: Fit) -> dict[str, pd.DataFrame]:
     """Return every table that applies to the fit, by title."""
     found = {
-        "Summary": fit._flagged(fit._summary()),
+        "Summary": draws_of(fit).flagged(summary(fit)),
         "Reserves": fit.reserves(),
         "Credibility": fit.credibility(),
         "Credibility by age": fit.credibility("age"),
         "Factors": fit.factors(),
         "Tail": fit.tail(),
     }
-    if PRIOR in fit._forecast.origin:
+    if draws_of(fit).has_prior_row:
         found["Prior adequacy"] = fit.prior_adequacy()
         found["Prior diagonals"] = fit.prior_diagonals()
         found["Prior loss ratios"] = fit.prior_loss_ratios()
-    if not fit._reported_basis:
+    if not draws_of(fit).reported_basis:
         found["Cash flows"] = fit.cash_flows().drop(columns="present_value")
         found["Risk"] = fit.risk()
     return found
@@ -40,7 +39,7 @@ def settings(fit: Fit) -> pd.DataFrame:
             f"prior: {name}": value for name, value in priors.items() if value != defaults.get(name)
         },
         **stored["versions"],
-        "the sampler's last run": fit._record["run"],
+        "the sampler's last run": draws_of(fit).record["run"],
     }
     texts = {
         name: x if isinstance(x, str) else json.dumps(x, ensure_ascii=False)

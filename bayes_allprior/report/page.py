@@ -15,7 +15,7 @@ from bayes_allprior._files import PathLike, replacing
 from bayes_allprior.plots.style import height
 from bayes_allprior.portfolio import TOTAL
 from bayes_allprior.report import contents
-from bayes_allprior.results.fit import Fit, as_fit
+from bayes_allprior.results.fit import Fit, as_fit, draws_of
 
 _MOST_PLOTTED = 20
 
@@ -47,12 +47,14 @@ def write_report(fit: Fit, path: PathLike) -> None:
 def _context(fit: Fit) -> dict[str, Any]:
     tables, names = contents.tables(fit), fit.portfolio.insurers
     check = checks.posterior_predictive(fit)
-    measure = "ibnr" if fit._reported_basis else "unpaid"
+    measure = "ibnr" if draws_of(fit).reported_basis else "unpaid"
     whole = TOTAL if len(names) > 1 else names[0]
     headline = _display.formatted(tables["Summary"]).loc[whole]
 
     def overview(fig: Any) -> None:
-        panels = [plots.reserve] if fit._reported_basis else [plots.reserve, plots.cash_flows]
+        panels = (
+            [plots.reserve] if draws_of(fit).reported_basis else [plots.reserve, plots.cash_flows]
+        )
         for k, plot in enumerate(panels, 1):
             plot(fit, ax=fig.add_subplot(1, len(panels), k))
 
@@ -61,9 +63,9 @@ def _context(fit: Fit) -> dict[str, Any]:
     watched = fit.diagnostics().table.groupby("quantity")
     statistics = check.table.xs(whole, level="insurer")
     return {
-        "title": fit._title(),
+        "title": draws_of(fit).title,
         "data": fit.portfolio._description(),
-        "measure": "IBNR" if fit._reported_basis else "unpaid losses",
+        "measure": "IBNR" if draws_of(fit).reported_basis else "unpaid losses",
         "headline": {"mean": headline[measure], "lower": headline.p5, "upper": headline.p95},
         "diagnostics": fit.diagnostics(),
         "not_converged": _display.NOT_CONVERGED,

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_allprior import _display
 from bayes_allprior._files import PathLike, replacing
 from bayes_allprior.report import contents
-from bayes_allprior.results.fit import Fit, as_fit
+from bayes_allprior.results.fit import Fit, as_fit, draws_of
 
 
 def write_workbook(fit: Fit, path: PathLike) -> None:
@@ -32,7 +32,7 @@ def write_workbook(fit: Fit, path: PathLike) -> None:
     book = Workbook()
     book.remove(book.active)
     for title, table in sheets.items():
-        _fill(book.create_sheet(title), f"{title}. {fit._title()}", str(verdict), table)
+        _fill(book.create_sheet(title), f"{title}. {draws_of(fit).title}", str(verdict), table)
     with replacing(path) as partial:
         book.save(partial)
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.model.data import ModelData
+from bayes_allprior.inference.simulation import over_draws
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.model.terms import development
@@ -37,9 +37,13 @@ def patterns(structure: Structure, values: Values, rng: np.random.Generator) -> 
 
 
 def credibility(
-    portfolio: Portfolio, data: ModelData, drawn: xr.Dataset, future: xr.Dataset
+    portfolio: Portfolio, structure: Structure, posterior: xr.Dataset, future: xr.Dataset, seed: int
 ) -> xr.Dataset:
     """Compare the own, peer and posterior patterns by age, and the reserves that they give."""
+    data = structure.data
+    drawn = over_draws(
+        structure, posterior, lambda p, _, rng: patterns(structure, p, rng), [seed, 5]
+    )
     own, peer, new = (
         drawn[name].values.reshape(-1, *drawn.own.shape[2:]) for name in ("own", "peer", "new")
     )

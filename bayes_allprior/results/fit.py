@@ -8,20 +8,17 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_allprior import _compat, _display
 from bayes_allprior._files import PathLike
 from bayes_allprior.errors import ConvergenceWarning, InputError, unknown
-from bayes_allprior.model.prepare import prepare
-from bayes_allprior.model.structure import MODEL_VERSION, Structure
+from bayes_allprior.inference.convergence import Diagnostics, diagnose
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
 from bayes_allprior.results import cash_flows, prior_row, storage
 from bayes_allprior.results.cash_flows import Rate
-from bayes_allprior.results.convergence import Diagnostics, diagnose
-from bayes_allprior.results.paths import path_quantiles
+from bayes_allprior.results.draws import Draws
 from bayes_allprior.results.replication import predictive_groups
 from bayes_allprior.results.reserves import reserve_table, to_date
 from bayes_allprior.results.summaries import frame, interval
@@ -41,10 +38,10 @@ class Fit:
         self._groups, self._record = groups, record
         self._posterior, self._forecast = groups["posterior"], groups["forecast"]
         self._portfolio = Portfolio(groups["portfolio"])
-        self._diagnostics = diagnose(
-            groups["convergence"], groups["sample_stats"], self._portfolio.insurers
+        verdict = diagnose(groups["convergence"], groups["sample_stats"], self._portfolio.insurers)
+        self._draws = Draws(
+            self._portfolio, self._posterior, self._forecast, groups["credibility"], verdict, record
         )
-        self._reported_basis: bool = record["basis"] == "reported"
 
     @property
     def portfolio(self) -> Portfolio:
@@ -74,18 +71,18 @@ class Fit:
     @property
     def unpaid(self) -> xr.DataArray:
         """Draws of the payments after the valuation date, by chain, draw, insurer and origin."""
-        return self._draws(self._paid_forecast.future, "unpaid")
+        return self._labelled(self._paid_forecast.future, "unpaid")
 
     @property
     def unpaid_tail(self) -> xr.DataArray:
         """The part of `unpaid` that falls past the triangle's ages, with all of the Prior row's."""
-        return self._draws(self._paid_forecast["tail"], "unpaid_tail")
+        return self._labelled(self._paid_forecast["tail"], "unpaid_tail")
 
     @property
     def ibnr(self) -> xr.DataArray:
         """Draws of the ultimate less reported losses, which are NaN where those are not known."""
-        case = 0.0 if self._reported_basis else to_date(self._portfolio).case
-        return self._draws(self._forecast.future + self._forecast.unrecorded - case, "ibnr")
+        case = 0.0 if self._draws.reported_basis else to_date(self._portfolio).case
+        return self._labelled(self._forecast.future + self._forecast.unrecorded - case, "ibnr")
 
     @cached_property
     def idata(self) -> Any:
@@ -94,17 +91,16 @@ class Fit:
         The groups are ``posterior``, ``sample_stats``, ``predictions``, ``observed_data``,
         ``posterior_predictive`` and ``log_likelihood``. The last two are computed on first use.
         """
-        reserve = self.ibnr if self._reported_basis else self.unpaid
+        reserve = self.ibnr if self._draws.reported_basis else self.unpaid
         groups = {name: self._groups[name].copy() for name in ("posterior", "sample_stats")}
         groups["predictions"] = reserve.drop_attrs().to_dataset()
-        seed = self._record["sampler"]["random_seed"]
         return _compat.inference_data(
-            groups | predictive_groups(self._structure, self._posterior, seed)
+            groups | predictive_groups(self._draws.structure, self._posterior, self._draws.seed)
         )
 
     def diagnostics(self) -> Diagnostics:
         """Return R-hat, the effective sample size and the divergences, with a verdict in words."""
-        return self._diagnostics
+        return self._draws.diagnostics
 
     def reserves(self, percentiles: Iterable[float] = (5, 25, 50, 75, 95, 99.5)) -> pd.DataFrame:
         """Return the reserves by insurer and origin, with the Prior row and totals.
@@ -123,8 +119,8 @@ class Fit:
             to reported losses alone. If some rows stop before the valuation date, ``unrecorded``
             is what they are estimated to have moved since.
         """
-        return self._flagged(
-            reserve_table(self._portfolio, self._forecast, self._reported_basis, percentiles)
+        return self._draws.flagged(
+            reserve_table(self._portfolio, self._forecast, self._draws.reported_basis, percentiles)
         )
 
     def credibility(self, by: str = "insurer") -> pd.DataFrame:
@@ -148,11 +144,11 @@ class Fit:
         if by == "age":
             names = ["own_factor", "peer_factor", "posterior_factor", "factor_weight"]
             table = stored[names].to_dataframe(["insurer", "age"]).dropna(how="all")
-            return self._flagged(table.rename(columns={"factor_weight": "weight"}))
+            return self._draws.flagged(table.rename(columns={"factor_weight": "weight"}))
         if by != "insurer":
             raise unknown("value of by,", by, ["insurer", "age"])
         names = [f"{name}_reserve" for name in ("own", "peer", "blended", "posterior", "tail")]
-        return self._flagged(stored[[*names, "weight"]].to_dataframe())
+        return self._draws.flagged(stored[[*names, "weight"]].to_dataframe())
 
     def factors(self, prob: float = 0.9) -> pd.DataFrame:
         """Return the factor from each age to the next, by insurer, for its average origin."""
@@ -165,7 +161,7 @@ class Fit:
 
     def prior_loss_ratios(self, prob: float = 0.9) -> pd.DataFrame:
         """Return the loss ratios of the years inside the Prior row, where premium is known."""
-        self._need_prior_row()
+        self._draws.need_prior_row()
         return self._intervals(self._posterior.prior_loss_ratio.rename(prior_origin="origin"), prob)
 
     def prior_diagonals(self, prob: float = 0.9) -> pd.DataFrame:
@@ -183,16 +179,18 @@ class Fit:
             the calendar period and the row's case reserve a period earlier. ``percentile`` places
             the ``actual`` in its predictive distribution.
         """
-        self._need_prior_row()
-        return self._flagged(
-            prior_row.diagonal_table(self._portfolio, self._forecast, self._reported_basis, prob)
+        self._draws.need_prior_row()
+        return self._draws.flagged(
+            prior_row.diagonal_table(
+                self._portfolio, self._forecast, self._draws.reported_basis, prob
+            )
         )
 
     def prior_adequacy(self) -> pd.DataFrame:
         """Return the probability that each Prior row's case reserves cover its unpaid losses."""
-        self._need_prior_row()
-        return self._flagged(
-            prior_row.adequacy_table(self._portfolio, self._forecast, self._reported_basis)
+        self._draws.need_prior_row()
+        return self._draws.flagged(
+            prior_row.adequacy_table(self._portfolio, self._forecast, self._draws.reported_basis)
         )
 
     def cash_flows(self, rate: Rate = 0.0, prob: float = 0.9) -> pd.DataFrame:
@@ -210,7 +208,7 @@ class Fit:
         -------
         pandas.DataFrame
         """
-        return self._flagged(
+        return self._draws.flagged(
             cash_flows.cash_flow_table(self._paid_forecast.by_period, self._discount(rate), prob)
         )
 
@@ -230,7 +228,7 @@ class Fit:
             ``mean``, ``VaR`` and ``TVaR``, which rests on ``draws_beyond`` draws.
         """
         totals = xr.dot(self._paid_forecast.by_period, self._discount(rate), dim="period")
-        return self._flagged(cash_flows.risk_table(totals, levels))
+        return self._draws.flagged(cash_flows.risk_table(totals, levels))
 
     def save(self, path: PathLike) -> None:
         """Write the draws, data, priors, seed and versions to one netCDF file, for `load`.
@@ -243,57 +241,23 @@ class Fit:
         storage.write(path, self._groups, self._record)
 
     def __repr__(self) -> str:
-        table = _display.text_table(self._summary())
-        return "\n".join([self._title(), str(self._diagnostics), table])
+        table = _display.text_table(summary(self))
+        return "\n".join([self._draws.title, str(self._draws.diagnostics), table])
 
     def _repr_html_(self) -> str:
         notes = {"Assumptions": self.assumptions}
-        return _display.html(self._title(), [str(self._diagnostics)], self._summary(), notes)
-
-    def _title(self) -> str:
-        count = len(self.set_aside)
-        aside = f"; {count} insurer{'s' * (count > 1)} set aside" * (count > 0)
-        return f"Reserves at {self._portfolio.valuation}, to age {self.horizon}{aside}"
-
-    def _summary(self) -> pd.DataFrame:
-        table = self.reserves((5, 95))
-        totals = table.xs(TOTAL, level="origin")[
-            ["paid", "case", "unpaid", "ibnr", "sd", "p5", "p95"]
-        ]
-        if PRIOR in self._forecast.origin:
-            measure = "ibnr" if self._reported_basis else "unpaid"
-            totals["of which Prior"] = table[measure].xs(PRIOR, level="origin")
-        return totals.dropna(axis=1, how="all")
-
-    @cached_property
-    def _structure(self) -> Structure:
-        if self._record["model_version"] != MODEL_VERSION:
-            raise InputError("This fit is from a later form of the model. Upgrade bayes-allprior.")
-        options = dict(self._record["model"])
-        excluded = [tuple(cell) for cell in options.pop("exclude")]
-        return Structure(prepare(self._portfolio, excluded=excluded, **options), options["priors"])
-
-    @cached_property
-    def _paths(self) -> np.ndarray:
-        return path_quantiles(
-            self._structure, self._posterior, self._record["sampler"]["random_seed"]
+        return _display.html(
+            self._draws.title, [str(self._draws.diagnostics)], summary(self), notes
         )
 
     @property
     def _paid_forecast(self) -> xr.Dataset:
-        if self._reported_basis:
+        if self._draws.reported_basis:
             raise InputError(
                 "This fit is to reported losses alone, so payments are unknown. Use fit.ibnr and "
                 "fit.reserves(), or add paid losses and fit again."
             )
         return self._forecast
-
-    def _need_prior_row(self) -> None:
-        if PRIOR not in self._forecast.origin:
-            raise InputError(
-                "The data has no Prior row. Add rows with the origin 'Prior', or make one from a "
-                "longer history with Portfolio.collapse."
-            )
 
     def _discount(self, rate: Rate) -> xr.DataArray:
         return cash_flows.discount_factors(
@@ -302,13 +266,12 @@ class Fit:
 
     def _intervals(self, draws: xr.DataArray, prob: float) -> pd.DataFrame:
         table = frame(interval(draws, prob), [str(dim) for dim in draws.dims[2:]])
-        return self._flagged(table.dropna(how="all"))
+        return self._draws.flagged(table.dropna(how="all"))
 
-    def _draws(self, draws: xr.DataArray, name: str) -> xr.DataArray:
-        return draws.rename(name).copy().assign_attrs(converged=int(self._diagnostics.converged))
-
-    def _flagged(self, table: pd.DataFrame) -> pd.DataFrame:
-        return _display.Table(table.assign(converged=self._diagnostics.converged))
+    def _labelled(self, draws: xr.DataArray, name: str) -> xr.DataArray:
+        return (
+            draws.rename(name).copy().assign_attrs(converged=int(self._draws.diagnostics.converged))
+        )
 
 
 def as_fit(fit: object) -> Fit:
@@ -318,6 +281,21 @@ def as_fit(fit: object) -> Fit:
             f"Expected a Fit, not {type(fit).__name__}. Make one with AllPriorModel(...).fit()."
         )
     return fit
+
+
+def draws_of(fit: object) -> Draws:
+    """Check an argument that must be a fit, and return its draws."""
+    return as_fit(fit)._draws
+
+
+def summary(fit: Fit) -> pd.DataFrame:
+    """Return each insurer's totals, as a printed fit shows them."""
+    table = fit.reserves((5, 95))
+    totals = table.xs(TOTAL, level="origin")[["paid", "case", "unpaid", "ibnr", "sd", "p5", "p95"]]
+    if draws_of(fit).has_prior_row:
+        measure = "ibnr" if draws_of(fit).reported_basis else "unpaid"
+        totals["of which Prior"] = table[measure].xs(PRIOR, level="origin")
+    return totals.dropna(axis=1, how="all")
 
 
 def load(path: PathLike) -> Fit:

@@ -5,15 +5,10 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.model.observations import Observed, observe
+from bayes_allprior.inference.simulation import Labelled, over_draws
+from bayes_allprior.model.observations import observe
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
-from bayes_allprior.results.simulation import Labelled, over_draws
-
-
-def observed_cells(structure: Structure) -> dict[str, Observed]:
-    """Return the likelihood's terms, for their places and amounts."""
-    return observe(structure.tables(structure.realise(lambda _, mean, __: mean)), structure.data)
 
 
 def predictive_groups(
@@ -29,7 +24,7 @@ def predictive_groups(
             found[f"log_likelihood {name}"] = ((f"{name}_cell",), seen.log_density())
         return found
 
-    cells = observed_cells(structure)
+    cells = structure.observed
     labels = {f"{name}_cell": seen.labels(data) for name, seen in cells.items()}
     drawn = over_draws(structure, posterior, work, [seed, 2]).assign_coords(labels)
     groups = {

@@ -8,9 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior._arguments import probability
+from bayes_allprior.inference.simulation import SAMPLE
 from bayes_allprior.portfolio import TOTAL
-
-SAMPLE = ["chain", "draw"]
 
 
 def with_total(amounts: xr.DataArray, dim: str) -> xr.DataArray:

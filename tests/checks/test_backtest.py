@@ -5,7 +5,7 @@ from scipy import stats
 import bayes_allprior as bap
 from bayes_allprior.checks.mack_forecast import mack_draws
 from bayes_allprior.checks.scores import score
-from bayes_allprior.methods.book import books
+from bayes_allprior.methods.common.book import books
 from bayes_allprior.portfolio.core import from_tables
 from tests.books import quick, simulate
 

@@ -4,7 +4,7 @@ import bayes_allprior as bap
 from bayes_allprior._files import bundled
 from bayes_allprior.model.priors import load_priors
 from tests.books import edited
-from tests.model.shapes import shapes
+from tests.shapes import shapes
 
 
 @pytest.mark.parametrize(

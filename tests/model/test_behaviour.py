@@ -5,7 +5,7 @@ import pytest
 
 import bayes_allprior as bap
 from tests.books import edited, quick, simulate, total, without
-from tests.model.shapes import quarterly, shapes
+from tests.shapes import quarterly, shapes
 
 
 def tail_factor(fit):

@@ -5,12 +5,12 @@ import pytest
 from scipy import integrate
 
 import bayes_allprior as bap
-from bayes_allprior.model import means, noise
+from bayes_allprior.inference.simulation import extended
+from bayes_allprior.model import noise, prior_row
+from bayes_allprior.model.forecast import forecast
 from bayes_allprior.model.observations import Observed
 from bayes_allprior.model.parameters import random_walk_basis
 from bayes_allprior.results.credibility import own_weight
-from bayes_allprior.results.forecast import forecast
-from bayes_allprior.results.simulation import extended
 from tests.books import without
 
 STILL = dict.fromkeys(("payment_calendar", "market_calendar", "case_adequacy"), 1e-12)
@@ -45,11 +45,11 @@ def test_expected_diagonals_and_reserve_equal_a_plain_loop_over_cells(book):
     book = without(book, "reported")
     structure, tables = one_draw(book, horizon=25, priors=STILL)
     data = structure.data
-    by_age = means.prior_row_by_age(tables, data, data.horizon)
+    by_age = prior_row.by_age(tables, data, data.horizon)
     reserve = forecast(tables, data, np.random.default_rng(0))["expected"][0, :, 0] * data.scale
     for i in range(3):
         sums, calendar = cell_by_cell(book, data, tables, i), np.arange(2, data.n_calendar)
-        diagonals = means.diagonal_sum(tables, data, by_age["payment"], 0 * calendar + i, calendar)
+        diagonals = prior_row.diagonal_sum(by_age, "payment", data, 0 * calendar + i, calendar)
         past = [sums[year] for year in range(2016, 2021)]
         np.testing.assert_allclose(diagonals[0] * data.scale[i], past, rtol=1e-8)
         assert reserve[i] == pytest.approx(

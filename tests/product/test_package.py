@@ -17,7 +17,7 @@ PINNED = Path(__file__).with_name("public_names.json")
 # Each may import only those before it.
 LAYERS = [
     "errors", "_arguments", "_ranks", "_files", "_compat", "_display", "portfolio", "readers",
-    "examples", "methods", "model", "results", "allprior_model", "checks", "peers", "plots",
+    "examples", "methods", "compiler", "model", "inference", "results", "allprior_model", "checks", "peers", "plots",
     "report", "cli",
 ]  # fmt: skip
 

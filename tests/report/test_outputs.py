@@ -168,7 +168,7 @@ def test_a_far_out_peer_does_not_squash_the_others():
 
 @pytest.mark.parametrize("name", ["reported only", "ragged", "two origins"])
 def test_reports_of_other_shapes_of_data(name, tmp_path):
-    from tests.model.shapes import shapes
+    from tests.shapes import shapes
 
     fit = quick(shapes()[name][0], 20, 40, horizon=10)
     bap.write_report(fit, tmp_path / "report.html")

@@ -7,8 +7,8 @@ applies to the loss ratio that it implies.
 
 import numpy as np
 
-from bayes_allprior.model.data import ModelData
-from bayes_allprior.model.exposure import TYPICAL_LOSS_RATIO
+from bayes_allprior.model.inputs.data import ModelData
+from bayes_allprior.model.inputs.exposure import TYPICAL_LOSS_RATIO
 from bayes_allprior.model.parameters import (
     Declarations,
     Parameter,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_allprior.model.data import ModelData
+from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Declarations, Values
 from bayes_allprior.model.priors import Priors
 

@@ -1,0 +1,193 @@
+"""Compile an elementwise expression and its partial derivatives with LLVM, in memory.
+
+This takes milliseconds, so nothing is kept on disk and no kernel can be out of date.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import llvmlite.binding as llvm
+from llvmlite import ir
+
+from bayes_allprior.compiler.tracing import Expression
+
+LANES = 8
+"""How many elements a kernel takes at once. LLVM splits them to suit the processor."""
+
+_WORD = ir.IntType(64)
+_REALS, _BITS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(_WORD, LANES)
+_LOG_2 = math.log(2)
+_ROOT_HALF = 0x3FE6A09E667F3BCD
+# Adding this rounds a number to a whole one, which then sits in the sum's low bits.
+_ROUNDER = 1.5 * 2**52
+
+
+def _instruction(name: str, reflected: bool = False) -> Callable[[Lanes, Any], Lanes]:
+    def emit(a: Lanes, b: Any) -> Lanes:
+        if name == "fmul" and b == 1:
+            return a
+        pair = (a.value, a.like(b).value)[:: -1 if reflected else 1]
+        return Lanes(a.builder, getattr(a.builder, name)(*pair, flags=["contract"]))
+
+    return emit
+
+
+class Lanes:
+    """A vector of numbers, whose arithmetic emits instructions."""
+
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
+        self.builder, self.value = builder, value
+
+    __add__ = __radd__ = _instruction("fadd")
+    __mul__ = __rmul__ = _instruction("fmul")
+    __sub__, __rsub__ = _instruction("fsub"), _instruction("fsub", True)
+    __truediv__, __rtruediv__ = _instruction("fdiv"), _instruction("fdiv", True)
+
+    def like(self, x: Any) -> Lanes:
+        """Return a number as a vector."""
+        return x if isinstance(x, Lanes) else Lanes(self.builder, _REALS(float(x)))
+
+    def below(self, limit: Any, then: Any, otherwise: Any) -> Lanes:
+        """Choose lane by lane. A NaN is not below anything."""
+        test = self.builder.fcmp_ordered("<", self.value, self.like(limit).value)
+        choices = self.like(then).value, self.like(otherwise).value
+        return Lanes(self.builder, self.builder.select(test, *choices))
+
+    def call(self, name: str) -> Lanes:
+        """Apply one of LLVM's own functions."""
+        signature, name = ir.FunctionType(_REALS, [_REALS]), f"llvm.{name}.v{LANES}f64"
+        function = self.builder.module.declare_intrinsic(name, fnty=signature)
+        return Lanes(self.builder, self.builder.call(function, [self.value]))
+
+
+# The C library's exp and log take one number at a time, which would triple a gradient's cost.
+def _polynomial(x: Lanes, coefficients: list[Any]) -> Lanes:
+    """Evaluate in pairs (Estrin's scheme), so that the processor can overlap the terms."""
+    if len(coefficients) == 1:
+        return coefficients[0]
+    pairs = [low + high * x for low, high in zip(coefficients[::2], coefficients[1::2])]  # noqa: B905
+    return _polynomial(x * x, pairs + coefficients[2 * len(pairs) :])
+
+
+def _split_exp(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Return a power of two, and the relative amount by which exp(x) exceeds it."""
+    b, x = x.builder, x.below(-700, -700, x.like(700).below(x, 700, x))
+    rounded = x * (1 / _LOG_2) + _ROUNDER
+    rest = x - (rounded - _ROUNDER) * _LOG_2
+    bits = b.shl(b.add(b.bitcast(rounded.value, _BITS), _BITS(1023)), _BITS(52))
+    series = _polynomial(rest, [1 / math.factorial(k) for k in range(1, 13)])
+    return Lanes(b, b.bitcast(bits, _REALS)), rest * series
+
+
+def _exp(x: Lanes, less: float = 0.0) -> Lanes:
+    power, excess = _split_exp(x)
+    return power * excess + (power - less)
+
+
+def _log(x: Lanes, less_one: Lanes | None = None) -> Lanes:
+    """Return log(x). `less_one` is x - 1, if that is known more exactly than x is."""
+    b, bits = x.builder, x.builder.bitcast(x.value, _BITS)
+    exponent = b.ashr(b.sub(bits, _BITS(_ROOT_HALF)), _BITS(52))
+    twos = Lanes(b, b.sitofp(b.trunc(exponent, ir.VectorType(ir.IntType(32), LANES)), _REALS))
+    rest = Lanes(b, b.bitcast(b.sub(bits, b.shl(exponent, _BITS(52))), _REALS))
+    r = (twos.call("fabs").below(0.5, less_one, rest - 1) if less_one else rest - 1) / (rest + 1)
+    found = twos * _LOG_2 + r * _polynomial(r * r, [2 / k for k in range(1, 19, 2)])
+    return x.like(0).below(x, x.below(math.inf, found, x), math.nan)
+
+
+def _divide(a: Lanes, b: Lanes) -> tuple[Any, ...]:
+    quotient = a * (inverse := 1 / b)
+    return quotient, inverse, quotient * inverse * -1
+
+
+def _arcsinh(x: Lanes) -> tuple[Any, ...]:
+    root = (x * x + 1).call("sqrt")
+    return _log(x.call("fabs") + root) * x.below(0, -1, 1), 1 / root
+
+
+# Each operation's value, then its derivative by each argument. There are no others in the package.
+_RULES: dict[str, Callable[..., tuple[Any, ...]]] = {
+    "add": lambda a, b: (a + b, 1, 1),
+    "subtract": lambda a, b: (a - b, 1, -1),
+    "multiply": lambda a, b: (a * b, b, a),
+    "divide": _divide,
+    "maximum": lambda a, b: (a.below(b, b, a), a.below(b, 0, 1), a.below(b, 1, 0)),
+    "abs": lambda x: (x.call("fabs"), x.below(0, -1, 1)),
+    "sqrt": lambda x: (y := x.call("sqrt"), 0.5 / y),
+    "exp": lambda x: (y := _exp(x), y),
+    "expm1": lambda x: (y := _exp(x, less=1.0), y + 1),
+    "log": lambda x: (_log(x), 1 / x),
+    "log1p": lambda x: (_log(x + 1, x), 1 / (x + 1)),
+    "arcsinh": _arcsinh,
+}
+
+
+def _emit(expression: Expression, read: Callable[[str, Any], Lanes]) -> tuple[Lanes, list[Lanes]]:
+    """Return the result, and its derivatives by the operands from the chain rule run backward."""
+    values: list[Lanes] = []
+    slopes: dict[int, list[tuple[int, Any]]] = {}
+    for k, (name, *arguments) in enumerate(expression):
+        if name not in _RULES:
+            values.append(read(name, *arguments))
+            continue
+        value, *partials = _RULES[name](*(values[j] for j in arguments))
+        values.append(value)
+        slopes[k] = list(zip(arguments, partials, strict=True))
+    total: dict[int, Any] = {len(values) - 1: 1}
+    for k in reversed(slopes):
+        for j, slope in slopes[k]:
+            total[j] = total[j] + total[k] * slope if j in total else total[k] * slope
+    operands = [k for k, row in enumerate(expression) if row[0] == "operand"]
+    return values[-1], [values[-1].like(total[k]) for k in operands]
+
+
+def address(expression: Expression) -> int:
+    """Return the address of ``kernel(blocks, operands, constants, results)``.
+
+    Operands and constants lie by block, then by row, then by lane. The kernel overwrites each
+    operand with the result's derivative by it.
+    """
+    return _engine(expression).get_function_address("kernel")
+
+
+@cache  # which also keeps the machine code alive
+def _engine(expression: Expression) -> Any:
+    module = ir.Module()
+    signature = ir.FunctionType(ir.VoidType(), [_WORD, *[_REALS.as_pointer()] * 3])
+    function = ir.Function(module, signature, "kernel")
+    blocks, operands, constants, results = function.args
+    start, body, end = (function.append_basic_block() for _ in range(3))
+    ir.IRBuilder(start).branch(body)
+    b = ir.IRBuilder(body)
+    block = b.phi(_WORD)
+
+    def place(kind: str, row: int) -> ir.Value:
+        first = b.mul(block, _WORD(sum(name == kind for name, *_ in expression)))
+        return b.gep(operands if kind == "operand" else constants, [b.add(first, _WORD(row))])
+
+    def read(kind: str, x: Any) -> Lanes:
+        return Lanes(b, _REALS(x) if kind == "literal" else b.load(place(kind, x), align=8))
+
+    result, partials = _emit(expression, read)
+    b.store(result.value, b.gep(results, [block]), align=8)
+    for row, partial in enumerate(partials):
+        b.store(partial.value, place("operand", row), align=8)
+    following = b.add(block, _WORD(1))
+    block.add_incoming(_WORD(0), start)
+    block.add_incoming(following, body)
+    b.cbranch(b.icmp_signed("<", following, blocks), body, end)
+    ir.IRBuilder(end).ret_void()
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+        llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), jit=True
+    )
+    parsed = llvm.parse_assembly(str(module), llvm.create_context())
+    engine = llvm.create_mcjit_compiler(parsed, machine)
+    engine.finalize_object()
+    return engine

@@ -1,0 +1,141 @@
+"""Lay a traced formula out for the runtime: only what its outputs need, like steps together."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_allprior.compiler import kernels, runtime
+from bayes_allprior.compiler.kernels import LANES
+from bayes_allprior.compiler.tracing import ZERO, Step, Tape, Traced
+
+
+class Program:
+    """A compiled ``formula(point)``, which returns a sequence of arrays."""
+
+    def __init__(self, formula: Callable[[Traced], Sequence[Any]], size: int) -> None:
+        tape = Tape()
+        results = [tape.slots(x) for x in formula(tape.view(tape.allocate((size,))))]
+        self.size, self.shapes = size, [x.shape for x in results]
+        outputs = np.concatenate([x.ravel() for x in results])
+
+        # Slots are numbered afresh, so that each step's results lie together.
+        moved, values = np.arange(tape.size), [np.zeros(1 + size)]
+        for slots, constant in tape.constants:
+            moved[slots] = sum(map(len, values)) + np.arange(len(slots))
+            values.append(constant)
+        free = fixed = sum(map(len, values))
+        table, index, constants, partials = [], [np.empty(0)], [np.empty(0)], 0
+        for step in _merged(_needed(tape, outputs), tape.size):
+            slots = step.out[np.diff(step.out, prepend=-1) != 0]
+            moved[slots] = free + np.arange(len(slots))
+            operands, kernel, taken = moved[step.operands], 0, len(slots)
+            starts = [sum(map(len, index)), sum(map(len, constants)), partials]
+            if step.kind == "running sum":
+                kind, count, rows = runtime.RUNNING_SUM, len(slots), 2
+            elif step.kind == "products":
+                is_scaled = ((operands[1] > size) & (operands[1] < fixed)).all()
+                kind = runtime.SCALED_PRODUCTS if is_scaled else runtime.PRODUCTS
+                operands = _runs(moved[step.out], operands)
+                count, rows = len(operands), len(slots)
+            else:
+                assert not isinstance(step.kind, str)
+                kind, kernel, operands = (
+                    runtime.KERNEL,
+                    kernels.address(step.kind),
+                    _blocks(operands),
+                )
+                count, rows = operands.shape[:2]
+                constants.append(_blocks(step.constants).ravel())
+                taken, partials = count * LANES, partials + operands.size
+            table.append([kind, count, rows, free, starts[0], kernel, *starts[1:]])
+            index.append(operands.ravel())
+            free += taken
+        self._outputs = moved[outputs].astype(np.uint32)
+        self._code = [
+            np.array(table, np.int64),
+            np.concatenate(index).astype(np.uint32),
+            self._outputs,
+            np.concatenate(constants),
+        ]
+        self._memory = np.concatenate([*values, np.zeros(2 * free - fixed)])
+        self._partials = partials
+
+    def frame(self, weights: np.ndarray | None = None) -> Frame:
+        """Return working memory for one thread. The outputs' `weights` are one by default."""
+        weights = np.ones(len(self._outputs)) if weights is None else weights
+        own = [np.array(weights, float), self._memory.copy(), np.empty(self._partials)]
+        return Frame([*self._code, *own])
+
+    def values(self, point: np.ndarray) -> list[np.ndarray]:
+        """Return the formula's arrays."""
+        frame = self.frame(np.empty(0))
+        frame(point)
+        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes])
+        parts = np.split(frame.arrays[-2][self._outputs], ends[:-1])
+        return [x.reshape(shape) for x, shape in zip(parts, self.shapes, strict=True)]
+
+
+class Frame:
+    """A program with its working memory, as the table of addresses that the runtime takes."""
+
+    def __init__(self, arrays: list[np.ndarray]) -> None:
+        self.arrays = arrays
+        self.table = np.array([(x.ctypes.data, x.size) for x in arrays], np.int64)
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the weighted sum of the outputs, and its gradient."""
+        arrays = np.ascontiguousarray(point, float), np.empty(len(point)), np.empty(1)
+        pointers = (x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in arrays)
+        runtime.run.ctypes(len(point), *pointers, self.table.ctypes.data)
+        return float(arrays[2][0]), arrays[1]
+
+
+def _needed(tape: Tape, outputs: np.ndarray) -> list[Step]:
+    """Cut each step down to the elements that an output depends on."""
+    needed, steps = np.zeros(tape.size, bool), []
+    needed[outputs] = True
+    for step in reversed(tape.steps):
+        # A running sum needs the sums before it, which the same step makes.
+        while step.kind == "running sum" and not needed[step.operands[0, needed[step.out]]].all():
+            needed[step.operands[0, needed[step.out]]] = True
+        if (kept := needed[step.out]).any():
+            steps.append(Step(step.kind, *(x[..., kept] for x in _arrays(step))))
+            needed[steps[-1].operands] = True
+    return steps[::-1]
+
+
+def _merged(steps: list[Step], size: int) -> list[Step]:
+    """Put each step as late as it can be, and join those of one kind that then fall together."""
+    lead, groups = np.zeros(size, int), dict[tuple[int, Any], list[Step]]()
+    for step in reversed(steps):
+        turn = int(lead[step.out].max())
+        lead[step.operands] = np.maximum(lead[step.operands], turn + 1)
+        lead[ZERO] = 0
+        groups.setdefault((turn, step.kind), []).append(step)
+    return [
+        Step(key[1], *(np.concatenate(x, -1) for x in zip(*map(_arrays, groups[key]), strict=True)))
+        for key in sorted(groups, key=lambda key: -key[0])
+    ]
+
+
+def _arrays(step: Step) -> tuple[np.ndarray, ...]:
+    return step.out, step.operands, step.constants
+
+
+def _blocks(rows: np.ndarray) -> np.ndarray:
+    """Arrange by block, row and lane. The spare lanes repeat the last, so they stay finite."""
+    count = -(-rows.shape[1] // LANES)
+    filled = rows[:, np.minimum(np.arange(count * LANES), rows.shape[1] - 1)]
+    return filled.reshape(len(rows), count, LANES).swapaxes(0, 1)
+
+
+def _runs(targets: np.ndarray, operands: np.ndarray) -> np.ndarray:
+    """Return the target, both starts and the length of each run of neighbouring products."""
+    goes_on = (np.diff(targets) == 0) & (np.diff(operands) == 1).all(axis=0)
+    starts = np.flatnonzero(np.append(True, ~goes_on))
+    lengths = np.diff(starts, append=len(targets))
+    return np.column_stack([targets[starts], *operands[:, starts], lengths])

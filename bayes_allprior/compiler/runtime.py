@@ -1,0 +1,145 @@
+"""Run a program forward for its values and backward for its gradient.
+
+Numba's cache notices changes to this file alone. So it holds no formula, and imports nothing from
+the package.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import carray, cfunc, njit, types
+from numba.extending import intrinsic
+
+KERNEL, RUNNING_SUM, PRODUCTS, SCALED_PRODUCTS = range(4)
+_LANES = 8
+
+A = np.ndarray
+U = np.uint64  # an unsigned index needs no test for wrapping around
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+# Were a helper not inlined, the process that compiles it would round differently from those that
+# load the cache, and a first fit's seed would not repeat it.
+_helper = njit(
+    _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
+)
+
+
+def _callback(signature: Any) -> Callable[[Callable], Any]:
+    def compiled(function: Callable) -> Any:
+        try:
+            return cfunc(signature, cache=True, **_OPTIONS)(function)
+        except (RuntimeError, OSError):
+            warnings.warn(
+                "No cache folder is writable, so the sampler is compiled in memory, which adds a "
+                "few seconds to each process. Set NUMBA_CACHE_DIR to a writable folder.",
+                stacklevel=2,
+            )
+            return cfunc(signature, **_OPTIONS)(function)
+
+    return compiled
+
+
+@intrinsic
+def _call(_: Any, *arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, *rest = (builder.extract_value(values[0], k) for k in range(5))
+        kernel = ir.FunctionType(ir.VoidType(), [x.type for x in rest])
+        builder.call(builder.inttoptr(address, kernel.as_pointer()), rest)
+
+    return types.void(types.StarArgTuple(arguments)), emit
+
+
+@intrinsic
+def _pointer(_: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(types.voidptr))
+
+    return types.voidptr(address), emit
+
+
+@_helper
+def _forward(steps: A, index: A, constants: A, x: A, partials: A) -> None:
+    for s in range(len(steps)):
+        kind, count, rows, out, at, kernel, constant, partial = steps[s]
+        if kind == KERNEL:
+            for k in range(U(count * rows * _LANES)):
+                partials[U(partial) + k] = x[index[U(at) + k]]
+            places = partials[partial:].ctypes.data, constants[constant:].ctypes.data
+            _call(kernel, count, places[0], places[1], x[out:].ctypes.data)
+        elif kind == RUNNING_SUM:
+            for k in range(U(count)):
+                x[U(out) + k] = x[index[U(at) + k]] + x[index[U(at + count) + k]]
+        else:
+            x[out : out + rows] = 0.0
+            for k in range(at, at + 4 * count, 4):
+                target, a, b, length = index[k : k + 4]
+                total = 0.0
+                for j in range(U(length)):
+                    total += x[a + j] * x[b + j]
+                x[target] += total
+
+
+@_helper
+def _backward(steps: A, index: A, x: A, dx: A, partials: A) -> None:
+    for s in range(len(steps) - 1, -1, -1):
+        kind, count, rows, out, at, _, _, partial = steps[s]
+        if kind == KERNEL:
+            for block in range(count):
+                seeds = U(out + block * _LANES)
+                for row in range(block * rows * _LANES, (block + 1) * rows * _LANES, _LANES):
+                    slots, slopes = U(at + row), U(partial + row)
+                    for lane in range(U(_LANES)):
+                        dx[index[slots + lane]] += dx[seeds + lane] * partials[slopes + lane]
+        elif kind == RUNNING_SUM:
+            for k in range(count - 1, -1, -1):
+                dx[index[U(at + k)]] += dx[U(out + k)]
+                dx[index[U(at + count + k)]] += dx[U(out + k)]
+        else:
+            for k in range(at, at + 4 * count, 4):
+                target, a, b, length = index[k : k + 4]
+                seed = dx[target]
+                for j in range(U(length)):
+                    dx[a + j] += seed * x[b + j]
+                for j in range(U(length if kind == PRODUCTS else 0)):
+                    dx[b + j] += seed * x[a + j]
+
+
+@njit(inline="always")
+def _unpack(frame: Any) -> tuple[A, A, A, A, A, A, A]:
+    """Return the arrays whose addresses and sizes `Program.frame` lists."""
+    at = carray(frame, (7, 2), np.int64)
+    return (
+        carray(_pointer(at[0, 0]), (at[0, 1] // 8, 8), np.int64),
+        carray(_pointer(at[1, 0]), at[1, 1], np.uint32),
+        carray(_pointer(at[2, 0]), at[2, 1], np.uint32),
+        carray(_pointer(at[3, 0]), at[3, 1], np.float64),
+        carray(_pointer(at[4, 0]), at[4, 1], np.float64),
+        carray(_pointer(at[5, 0]), at[5, 1], np.float64),
+        carray(_pointer(at[6, 0]), at[6, 1], np.float64),
+    )
+
+
+_DOUBLES = types.CPointer(types.double)
+
+
+@_callback(types.int64(types.int64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr))
+def run(n: int, point: Any, gradient: Any, result: Any, frame: Any) -> int:
+    """Write the outputs' weighted sum and its gradient, by nutpie's convention for a density."""
+    steps, index, outputs, constants, weights, memory, partials = _unpack(frame)
+    x, dx = memory[: len(memory) // 2], memory[len(memory) // 2 :]
+    for k in range(n):
+        x[U(1 + k)] = point[k]
+    _forward(steps, index, constants, x, partials)
+    dx[:] = total = 0.0
+    for k in range(len(weights)):
+        total += weights[k] * x[outputs[k]]
+        dx[outputs[k]] += weights[k]
+    if len(weights):
+        _backward(steps, index, x, dx, partials)
+    result[0] = total
+    for k in range(n):
+        gradient[k] = dx[U(1 + k)]
+        total += gradient[k]
+    return 0 if abs(total) < np.inf else 3  # a positive code is a divergence, not a failure

@@ -1,0 +1,1 @@
+"""From a model to its draws: the density, the sampler, when to stop, and the verdict."""

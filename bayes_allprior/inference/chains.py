@@ -1,0 +1,110 @@
+"""nutpie's chains, which can be stopped at any draw and then carried on."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from bayes_allprior import _compat
+from bayes_allprior.compiler import runtime
+from bayes_allprior.compiler.program import Frame
+
+# nutpie's names for the statistics that are kept, and ArviZ's.
+STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "maxdepth_reached": "reached_max_treedepth",
+}
+_DOUBLES = ctypes.POINTER(ctypes.c_double)
+_ON_DRAW = ctypes.CFUNCTYPE(
+    ctypes.c_int64, ctypes.c_int64, ctypes.c_int64, _DOUBLES, _DOUBLES, ctypes.c_void_p
+)
+
+
+_DENSITY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[_DOUBLES] * 3, ctypes.c_void_p)
+
+Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+
+class Chain:
+    """One chain, which waits after each draw unless more are wanted.
+
+    Its draws depend on its seed alone, and not on when it is stopped or what runs beside it.
+    """
+
+    def __init__(self, density: Density, start: np.ndarray, **settings: Any) -> None:
+        self.points: list[np.ndarray] = []
+        self._last: np.ndarray | None = None
+        self._wanted, self._closed, self._turn = 0, False, threading.Condition()
+        self._density, self._error = density, list[BaseException]()
+        # A compiled density never takes the interpreter's lock, so chains run side by side.
+        compiled = isinstance(density, Frame)
+        self._model = _compat.nutpie_model(
+            runtime.run.ctypes if compiled else _DENSITY(self._evaluate),
+            _ON_DRAW(self._on_draw),
+            getattr(density, "table", np.zeros(1)),
+            start,
+        )
+        self._settings = settings
+        self._sampler: Any = None
+
+    def advance(self, count: int, stop: Callable[[], bool]) -> None:
+        """Run until there are `count` points, those of tuning included, or until `stop()`."""
+        with self._turn:
+            self._wanted = count
+            self._turn.notify_all()
+        self._sampler = self._sampler or _compat.nutpie().sample(
+            self._model, chains=1, cores=1, blocking=False, progress_bar=False,
+            return_raw_trace=True, **self._settings,
+        )  # fmt: skip
+        while len(self.points) < count and not stop():
+            if self._error:
+                raise self._error[0]
+            with suppress(TimeoutError):
+                self._sampler.wait(timeout=0)  # to raise any error of nutpie's
+            with self._turn:
+                self._turn.wait_for(lambda: len(self.points) >= count, 0.1)
+        self._wanted = 0
+
+    def statistics(self) -> dict[str, np.ndarray]:
+        """Return the sampler's statistics so far."""
+        (batch,) = self._sampler.inspect().get_arrow_trace()[1]
+        return {new: np.asarray(batch.column(old)) for old, new in STATISTICS.items()}
+
+    def close(self) -> None:
+        """End the sampler's thread."""
+        with self._turn:
+            self._closed = True
+            self._turn.notify_all()
+        if self._sampler is not None:
+            self._sampler.cancel()
+        self._sampler = self._model = None
+
+    def _evaluate(self, size: int, point: Any, gradient: Any, logp: Any, _: Any) -> int:
+        point, gradient = (np.ctypeslib.as_array(x, (size,)) for x in (point, gradient))
+        try:
+            logp[0], gradient[:] = self._density(point.copy())
+        except Exception as error:  # which could not cross nutpie's code
+            self._error.append(error)
+            return 3
+        return 0 if np.isfinite(logp[0] + gradient.sum()) else 3
+
+    def _on_draw(self, size: int, _: int, point: Any, kept: Any, __: Any) -> int:
+        # nutpie records a draw's statistics after this returns, so a point counts from the next.
+        with self._turn:
+            if self._last is not None:
+                self.points.append(self._last)
+            self._last, kept[0] = np.ctypeslib.as_array(point, (size,)).copy(), 0.0
+            if len(self.points) >= self._wanted:
+                self._turn.notify_all()
+            self._turn.wait_for(lambda: self._closed or len(self.points) < self._wanted)
+        return 0

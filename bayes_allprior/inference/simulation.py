@@ -1,0 +1,147 @@
+"""Turn the sampler's draws into everything that a fit stores, a batch of draws at a time."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import xarray as xr
+
+from bayes_allprior.model import cells, noise, prior_row, quantities
+from bayes_allprior.model.forecast import forecast
+from bayes_allprior.model.inputs.data import ModelData
+from bayes_allprior.model.parameters import Values
+from bayes_allprior.model.structure import Structure
+from bayes_allprior.model.terms import calendar
+from bayes_allprior.portfolio import PRIOR
+
+Labelled = dict[str, tuple[tuple[str, ...], np.ndarray]]
+
+Work = Callable[[Values, Values, np.random.Generator], Labelled]
+
+SAMPLE = ["chain", "draw"]
+FORECAST_STREAM = 1
+_CELLS_IN_A_BATCH = 80_000
+
+
+def over_draws(
+    structure: Structure,
+    posterior: xr.Dataset,
+    work: Work,
+    seed: int | list[int],
+    cores: int | None = None,
+) -> xr.Dataset:
+    """Apply ``work(values, tables, rng)`` to batches of draws and label what it returns.
+
+    The batches and their random numbers depend on the seed alone, not on the number of cores.
+    """
+    shape = tuple(posterior.sizes[dim] for dim in SAMPLE)
+    count, data = int(np.prod(shape)), structure.data
+    sampled = {
+        p.name: p.from_variable(posterior[p.variable].values, lead=(count,))
+        for p in structure.parameters
+    }
+    size = max(_CELLS_IN_A_BATCH // (len(data.insurers) * max(len(data.origins), 10)), 1)
+    starts = range(0, count, size)
+
+    def batch(start: int, rng: np.random.Generator) -> Labelled:
+        values = structure.values({name: x[start : start + size] for name, x in sampled.items()})
+        # With draws last in memory, picking out cells copies whole runs.
+        tables = {name: np.asfortranarray(x) for name, x in structure.tables(values).items()}
+        return work(values, tables, rng)
+
+    found: Labelled = {}
+    with ThreadPoolExecutor(cores or min(os.cpu_count() or 1, 4)) as threads:
+        rngs = np.random.default_rng(seed).spawn(len(starts))
+        for start, part in zip(starts, threads.map(batch, starts, rngs), strict=True):
+            for name, (dims, value) in part.items():
+                whole = found.setdefault(name, (dims, np.empty((count, *value.shape[1:]))))[1]
+                whole[start : start + size] = value
+    return xr.Dataset(
+        {
+            name: ((*SAMPLE, *dims), x.reshape(shape + x.shape[1:]))
+            for name, (dims, x) in found.items()
+        },
+        {dim: posterior[dim].values for dim in SAMPLE},
+    )
+
+
+def simulate(
+    structure: Structure, sampled: xr.Dataset, seed: int, cores: int | None = None
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Return the posterior with its named quantities, and the forecast."""
+    data = structure.data
+    groups: dict[str, list[str]] = {}
+
+    def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
+        parts = {
+            "posterior": quantities.named(structure, values, tables),
+            "forecast": _forecast(structure, values, tables, rng)
+            | _prior_diagonals(tables, data, rng),
+        }
+        groups.update({group: list(part) for group, part in parts.items()})
+        return {name: value for part in parts.values() for name, value in part.items()}
+
+    found = over_draws(structure, sampled, work, [seed, FORECAST_STREAM], cores)
+    posterior = sampled.merge(found[groups["posterior"]], compat="override")
+    now = data.n_calendar - 1
+    future = found[groups["forecast"]].rename(row="origin")
+    future = future.assign_coords(
+        insurer=data.insurers,
+        origin=[PRIOR, *data.labels(data.origins)],
+        period=data.calendar_labels(now + np.arange(1, data.horizon)),
+    )
+    if data.has_prior_row.any():
+        future = future.assign_coords(valuation=data.calendar_labels(np.arange(1, now + 1)))
+    else:
+        future = future.drop_sel(origin=PRIOR)
+    return quantities.labelled(posterior, structure), future
+
+
+def extended(
+    structure: Structure, values: Values, tables: Values, rng: np.random.Generator
+) -> Values:
+    """Return the tables with their calendar effects drawn on into the future."""
+    spreads = structure.spreads(values)
+    return tables | calendar.extend(tables, spreads, structure.data, structure.priors, rng)
+
+
+def _forecast(
+    structure: Structure, values: Values, tables: Values, rng: np.random.Generator
+) -> Labelled:
+    data = structure.data
+    amounts = forecast(extended(structure, values, tables, rng), data, rng)
+    found: Labelled = {
+        name: (("insurer", "period" if name == "by_period" else "row"), x * data.scale[:, None])
+        for name, x in amounts.items()
+    }
+    # What the horizon cuts off, if the last factor went on shrinking as it then does.
+    decay = (1 + np.exp(-tables["tail_logit"][..., -1])) ** (-1 / data.periods_per_year)
+    ultimate = (tables["ultimate_ratio"] * data.exposure).sum(axis=-1)
+    ultimate += (tables["prior_ultimate_ratio"] * data.prior_exposure).sum(axis=-1)
+    beyond = ultimate * tables["log_factor"][..., -1] / np.maximum(1 - decay, 1e-6)
+    return found | {"beyond_horizon": (("insurer",), beyond * data.scale)}
+
+
+def _prior_diagonals(tables: Values, data: ModelData, rng: np.random.Generator) -> Labelled:
+    """Return each past diagonal's sum, its mean given the last case reserve, and a draw."""
+    if not data.has_prior_row.any():
+        return {}
+    shape = (len(data.insurers), data.n_calendar - 1)
+    i, c = np.indices(shape).reshape(2, -1) + np.array([[0], [1]])
+    seen = data.use_prior_row & ~data.prior_excluded
+    case = np.where(seen, data.prior_case, np.nan)[i, c - 1]
+    by_age = prior_row.by_age(tables, data, data.prior_row_last_age)
+    step = prior_row.step(tables, data, by_age, i, c, np.isfinite(case))
+    moments = step.moments(0.0, cells.as_size(case))
+    found = {
+        "diagonal_sum": prior_row.diagonal_sum(by_age, "payment", data, i, c),
+        "diagonal_mean": moments.payment,
+        "diagonal": noise.draw(moments, data, i, c - data.first_origin[i] + 1, rng)[0],
+    }
+    return {
+        name: (("insurer", "valuation"), (x * data.scale[i]).reshape(-1, *shape))
+        for name, x in found.items()
+    }

@@ -1,0 +1,123 @@
+"""Run every row forward to the horizon, one calendar period at a time.
+
+Each row is run twice from the same parameters: with noise, for the predictive draws, and without,
+for their expected value. The spread of the second is the parameter risk.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_allprior.model import cells, noise, prior_row
+from bayes_allprior.model.inputs.data import ModelData
+from bayes_allprior.model.parameters import Values
+from bayes_allprior.portfolio.link_ratios import latest_known
+
+Movement = tuple[int, np.ndarray, np.ndarray, np.ndarray]
+"""A calendar position, insurers, their rows with the Prior row as zero, and the rows' payments."""
+
+
+class _Rows:
+    """The running amounts of some rows, shaped (with and without noise, draw, row)."""
+
+    def __init__(self, paid: np.ndarray, case: np.ndarray, draws: int) -> None:
+        shape = (len(paid), 2, draws)
+        # Draws lie last in memory, which makes picking rows fast.
+        self.paid, self.case = (
+            np.moveaxis(cells.as_size(x)[:, None, None] + np.zeros(shape), 0, -1)
+            for x in (paid, case)
+        )
+        self.has_case = np.isfinite(case)
+
+    def advance(
+        self,
+        rows: np.ndarray,
+        insurers: np.ndarray,
+        step: cells.Step,
+        ages: np.ndarray,
+        data: ModelData,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """Move `rows` on by one period and return their payments."""
+        paid, case = self.paid[..., rows], self.case[..., rows]
+        drawn = noise.draw(step.moments(paid[0], case[0]), data, insurers, ages, rng)
+        payments = np.empty_like(paid)
+        payments[0], payments[1] = drawn[0], step.payment.at(paid[1], case[1])
+        case[0], case[1] = drawn[1], step.case.at(paid[1], case[1])
+        self.paid[..., rows], self.case[..., rows] = paid + payments, case
+        self.has_case[rows] = data.has_case[insurers]
+        return payments
+
+
+def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Simulate what is still to come, in units of each insurer's scale.
+
+    `tables` must run `data.horizon` calendar periods past the valuation. ``future``, ``expected``,
+    ``tail`` and ``unrecorded`` are shaped (draw, insurer, origin) with the Prior row first, and
+    ``by_period`` (draw, insurer, period). ``unrecorded`` is what moved between a row's last known
+    amount and the valuation date.
+    """
+    draws, insurers = tables["log_v"].shape[:2]
+    by_origin = np.zeros((4, insurers, len(data.origins) + 1, draws))
+    future, expected, tail, unrecorded = np.moveaxis(by_origin, -1, 1)
+    cash_flow = np.zeros((insurers, data.horizon - 1, draws))
+    now = data.n_calendar - 1
+
+    for c, i, row, payments in movements(tables, data, rng):
+        if c <= now:
+            unrecorded[:, i, row] += payments[0]
+            continue
+        future[:, i, row] += payments[0]
+        expected[:, i, row] += payments[1]
+        tail[:, i, row] += payments[0] * ((row == 0) | (c - row + 1 > data.last_age[i]))
+        starts = np.flatnonzero(np.diff(i, prepend=-1))
+        cash_flow[i[starts], c - now - 1] += np.add.reduceat(payments[0].T, starts, axis=0)
+    return {
+        "future": future,
+        "expected": expected,
+        "tail": tail,
+        "unrecorded": unrecorded,
+        "by_period": np.moveaxis(cash_flow, -1, 0),
+    }
+
+
+def movements(tables: Values, data: ModelData, rng: np.random.Generator) -> Iterator[Movement]:
+    """Yield every row's payments from its last known amount to the horizon."""
+    i, w = np.nonzero(data.written)
+    paid, known = latest_known(data.paid[i, w])
+    known = np.maximum(known - 1, w)
+    rows = _Rows(paid, data.case[i, w, known], len(tables["log_v"]))
+    for c in range(known.min() + 1, w.max() + data.horizon + 1):
+        age = c - w
+        due = (known < c) & (age <= data.horizon)
+        for live in (np.flatnonzero(due & (age == 1)), np.flatnonzero(due & (age > 1))):
+            if not len(live):
+                continue
+            if age[live[0]] == 1:
+                step = cells.first_step(tables, data, i[live], w[live])
+            else:
+                at = np.full(len(live), c)
+                step = cells.later_step(tables, data, i[live], w[live], at, rows.has_case[live])
+            yield c, i[live], w[live] + 1, rows.advance(live, i[live], step, age[live], data, rng)
+    yield from _prior_rows(tables, data, rng)
+
+
+def _prior_rows(tables: Values, data: ModelData, rng: np.random.Generator) -> Iterator[Movement]:
+    """Yield the Prior rows' future diagonals, whose sum is formula 3.13 of Shapland (2014)."""
+    i = np.flatnonzero(data.has_prior_row)
+    if not len(i):
+        return
+    now = data.n_calendar - 1
+    case = data.prior_case[i, now] if data.use_prior_row else np.full(len(i), np.nan)
+    rows = _Rows(np.zeros(len(i)), case, len(tables["log_v"]))
+    by_age = prior_row.by_age(tables, data, data.horizon)
+    held = prior_row.by_age(tables, data, data.prior_row_last_age)
+    for c in range(now + 1, data.first_origin[i].max() + data.horizon):
+        step = prior_row.step(
+            tables, data, by_age, i, np.full(len(i), c), rows.has_case, row_before=held
+        )
+        youngest = c - data.first_origin[i] + 1
+        yield c, i, 0 * i, rows.advance(np.arange(len(i)), i, step, youngest, data, rng)
+        held = by_age

@@ -1,0 +1,1 @@
+"""From a portfolio and the options to arrays: exposure, exclusions and assumptions."""

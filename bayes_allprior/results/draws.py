@@ -1,0 +1,85 @@
+"""A fit's draws, as the checks, the peer studies, the plots and the report get them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_allprior import _display
+from bayes_allprior.errors import InputError
+from bayes_allprior.inference.convergence import Diagnostics
+from bayes_allprior.inference.simulation import Work, over_draws
+from bayes_allprior.model.inputs.prepare import prepare
+from bayes_allprior.model.structure import MODEL_VERSION, Structure
+from bayes_allprior.portfolio import PRIOR, Portfolio
+from bayes_allprior.results.paths import path_quantiles
+from bayes_allprior.results.replication import thinned
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The stored draws, and the model that made them. `draws_of` gives a fit's."""
+
+    portfolio: Portfolio
+    posterior: xr.Dataset
+    forecast: xr.Dataset
+    credibility: xr.Dataset
+    diagnostics: Diagnostics
+    record: dict[str, Any]
+
+    @property
+    def reported_basis(self) -> bool:
+        """Whether the fit is to reported losses alone."""
+        return self.record["basis"] == "reported"
+
+    @property
+    def has_prior_row(self) -> bool:
+        """Whether any insurer has a Prior row."""
+        return PRIOR in self.forecast.origin
+
+    @property
+    def seed(self) -> int:
+        """The fit's seed."""
+        return self.record["sampler"]["random_seed"]
+
+    @property
+    def title(self) -> str:
+        """What the fit is of."""
+        count, horizon = len(self.record["set_aside"]), self.record["model"]["horizon"]
+        aside = f"; {count} insurer{'s' * (count > 1)} set aside" * (count > 0)
+        return f"Reserves at {self.portfolio.valuation}, to age {horizon}{aside}"
+
+    @cached_property
+    def structure(self) -> Structure:
+        """The model, rebuilt from the stored priors. Terms that came later are absent from them."""
+        if self.record["model_version"] > MODEL_VERSION:
+            raise InputError("This fit is from a later form of the model. Upgrade bayes-allprior.")
+        options = dict(self.record["model"])
+        excluded = [tuple(cell) for cell in options.pop("exclude")]
+        return Structure(prepare(self.portfolio, excluded=excluded, **options), options["priors"])
+
+    @cached_property
+    def paths(self) -> np.ndarray:
+        """Percentiles of each origin's cumulative amount by age."""
+        return path_quantiles(self.structure, self.posterior, self.seed)
+
+    def apply(self, work: Work, stream: int, most: int) -> xr.Dataset:
+        """Run `work` over about `most` draws. Each `stream` has its own random numbers."""
+        return over_draws(self.structure, thinned(self.posterior, most), work, [self.seed, stream])
+
+    def flagged(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Add the column that says whether each row can be relied on."""
+        return _display.Table(table.assign(converged=self.diagnostics.converged))
+
+    def need_prior_row(self) -> None:
+        """Refuse a fit without one."""
+        if not self.has_prior_row:
+            raise InputError(
+                "The data has no Prior row. Add rows with the origin 'Prior', or make one from a "
+                "longer history with Portfolio.collapse."
+            )
