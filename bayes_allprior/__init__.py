@@ -6,7 +6,7 @@ from bayes_allprior import checks, methods, peers, plots
 from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.errors import ConvergenceWarning, DataWarning, HorizonWarning, InputError
 from bayes_allprior.examples import load_example
-from bayes_allprior.inference.convergence import Diagnostics
+from bayes_allprior.inference.verdict import Diagnostics
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.readers import read, to_chainladder
 from bayes_allprior.report import write_report, write_workbook

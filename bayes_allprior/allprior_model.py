@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
 import secrets
-import sys
 import warnings
 from functools import cached_property
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bayes_allprior import _display
+from bayes_allprior._arguments import whole_number
 from bayes_allprior.errors import (
     ConvergenceWarning,
     DataWarning,
@@ -21,26 +18,18 @@ from bayes_allprior.errors import (
     InputError,
     listing,
 )
-from bayes_allprior.inference import convergence, sampling
-from bayes_allprior.inference.simulation import simulate
+from bayes_allprior.inference.request import Request
+from bayes_allprior.inference.simulation import available_cores
 from bayes_allprior.model.inputs.assumptions import assumptions
-from bayes_allprior.model.inputs.exclusions import Exclusions, excluded_cells, for_insurers
+from bayes_allprior.model.inputs.exclusions import Exclusions, excluded_cells
 from bayes_allprior.model.inputs.prepare import prepare
 from bayes_allprior.model.inputs.screening import unfit_books
 from bayes_allprior.model.priors import PriorSource, load_priors
-from bayes_allprior.model.structure import MODEL_VERSION, Structure
+from bayes_allprior.model.structure import Structure
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.core import as_portfolio
-from bayes_allprior.results.credibility import credibility
+from bayes_allprior.results.assembly import cut_off, fitted
 from bayes_allprior.results.fit import Fit, draws_of
-from bayes_allprior.results.reserves import monte_carlo_error
-from bayes_allprior.results.summaries import SAMPLE
-
-_PACKAGES = ("bayes-allprior", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "xarray")
-_MATERIAL = 0.01
-_IMPRECISE = 0.1
-_IMPLAUSIBLE = "its data is too erratic to give a plausible range of reserves"
-_UNSTABLE = "its data is so erratic that its reserve is all but unbounded"
 
 
 class AllPriorModel:
@@ -98,7 +87,6 @@ class AllPriorModel:
         excluded = [cell for cell in excluded if cell[0] not in self._set_aside]
         data = prepare(self._portfolio, chosen, horizon, use_prior_row, use_case_reserves, excluded)
         self._structure = Structure(data, chosen)
-        self._may_drop = True
         self._options: dict[str, Any] = {
             "horizon": data.horizon,
             "priors": chosen,
@@ -143,27 +131,30 @@ class AllPriorModel:
         target_accept: float | None = None,
         random_seed: int | np.random.Generator | None = None,
         progressbar: bool = True,
+        max_seconds: float | None = None,
     ) -> Fit:
         """Sample the posterior with nutpie and simulate the unpaid losses.
 
         Parameters
         ----------
         draws : int, optional
-            Draws from each chain. By default 1,000 are kept, or 700 for over 25 insurers. A run
-            that has not converged is then repeated, longer, up to three times, and insurers whose
-            reserves prove unstable are set aside. With a number, there is one run.
+            Draws from each chain, each with one forecast. By default the chains are extended until
+            they have converged, and there are 4,000 forecasts, or more if an sd needs them.
         tune : int, optional
-            Tuning steps for each chain, 300 by default.
+            Tuning steps for each chain, 160 by default.
         chains : int
             The number of chains.
         cores : int, optional
-            How many chains run at once. The results do not depend on it.
+            How many cores to use, by default all. The results do not depend on it.
         target_accept : float, optional
             Higher values give smaller steps and fewer divergences.
         random_seed : int or numpy.random.Generator, optional
             The same seed repeats the fit. Without one, a seed is drawn and kept in `Fit.settings`.
         progressbar : bool
-            Whether to show progress.
+            Whether to show the stage and the precision reached.
+        max_seconds : float, optional
+            Stop sampling after this long, and return the draws so far with their verdict. The
+            seed does not repeat a fit that was cut short.
 
         Returns
         -------
@@ -173,101 +164,28 @@ class AllPriorModel:
         -----
         ConvergenceWarning
             If the diagnostics fail.
-        DataWarning
-            If insurers are set aside as unstable.
         HorizonWarning
             If over 1% of an insurer's reserve lies past the horizon.
         """
         if isinstance(random_seed, np.random.Generator):
             random_seed = int(random_seed.integers(2**32))
         seed = secrets.randbits(32) if random_seed is None else random_seed
-        asked = sampling.Request(draws, tune, chains, target_accept, seed)
-        runs = sampling.plan(asked, len(self._portfolio.insurers), cores)
-        fit = self._until_converged(asked, runs, cores, progressbar)
-        if late := {k: why for k, why in fit.set_aside.items() if k not in self._set_aside}:
-            warnings.warn(_set_aside_warning(late), DataWarning, stacklevel=2)
+        asked = Request(draws, tune, chains, target_accept, seed, max_seconds)
+        cores = available_cores() if cores is None else whole_number("cores", cores, 1)
+        record = {
+            "model": self._options,
+            "assumptions": self.assumptions,
+            "set_aside": self._set_aside,
+        }
+        edited = self._edited_model()
+        fit = fitted(self._portfolio, self._structure, edited, asked, cores, progressbar, record)
         if not fit.diagnostics().converged:
             warnings.warn(str(fit.diagnostics()), ConvergenceWarning, stacklevel=2)
         # A horizon where the records stop was not the user's choice, and is listed instead.
         if self._portfolio.data.attrs.get("prior_row_last_age") != self.horizon:
-            for text in self._cut_off(draws_of(fit).forecast):
+            for text in cut_off(draws_of(fit).forecast, self.horizon):
                 warnings.warn(text, HorizonWarning, stacklevel=2)
         return fit
-
-    def _until_converged(
-        self,
-        asked: sampling.Request,
-        runs: list[sampling.Run],
-        cores: int | None,
-        progressbar: bool,
-    ) -> Fit:
-        """Try the runs in turn, setting aside any books whose reserves prove unstable."""
-        model, may_drop = self, self._may_drop and len(runs) > 1 and self._edited_model() is None
-        # A large portfolio is slow to fit again, so books likely to prove unstable go too.
-        is_large = len(self._portfolio.insurers) > sampling.MANY_INSURERS
-        if may_drop and is_large:
-            trial = dataclasses.replace(runs[0], draws=300, tune=100, chains=2, min_depth=0)
-            sampling.say(progressbar, "Trying a short run, to find any erratic books.")
-            sampled, _ = sampling.sample(self._structure, trial, cores, progressbar)
-            future = simulate(self._structure, sampled, trial.random_seed, cores)[1]
-            model = self._dropping(self._implausible(future)) or self
-        while True:
-            fit = model._run(asked, runs[0], cores, progressbar)
-            verdict = fit.diagnostics()
-            erratic = dict.fromkeys(verdict.unstable, _UNSTABLE)
-            if erratic and is_large:
-                erratic = model._implausible(draws_of(fit).forecast) | erratic
-            if may_drop and (rest := model._dropping(erratic)):
-                model = rest
-            # More draws would not steady a reserve that is unstable.
-            elif len(runs) == 1 or dataclasses.replace(verdict, unstable=[]).converged:
-                return fit
-            else:
-                runs = runs[1:]
-            del fit
-            sampling.say(progressbar, "Not yet converged: sampling again.")
-
-    def _implausible(self, future: xr.Dataset) -> dict[str, str]:
-        return dict.fromkeys(convergence.implausible(future, self._structure.data), _IMPLAUSIBLE)
-
-    def _dropping(self, reasons: dict[str, str]) -> AllPriorModel | None:
-        """Return the model without some insurers, if they are a minority of them."""
-        kept = [name for name in self._portfolio.insurers if name not in reasons]
-        if not 0 < len(reasons) < len(kept):
-            return None
-        model = AllPriorModel(self._portfolio.select(kept), **for_insurers(self._options, kept))
-        model._set_aside = self._set_aside | reasons
-        return model
-
-    def _run(
-        self, asked: sampling.Request, run: sampling.Run, cores: int | None, progressbar: bool
-    ) -> Fit:
-        structure, edited = self._structure, self._edited_model()
-        sampled, statistics = sampling.sample(structure, run, cores, progressbar, edited)
-        posterior, future = simulate(structure, sampled, run.random_seed, cores)
-        groups = {
-            "portfolio": self._portfolio.data,
-            "posterior": posterior,
-            "sample_stats": statistics,
-            "forecast": future,
-            "credibility": credibility(
-                self._portfolio, structure, posterior, future, run.random_seed
-            ),
-            "convergence": convergence.measure(posterior, future, structure.data),
-        }
-        notes = ["The PyMC model was edited before it was sampled."] * (edited is not None)
-        record = {
-            "model_version": MODEL_VERSION,
-            "basis": "reported" if structure.data.reported_basis else "paid",
-            "edited": edited is not None,
-            "model": self._options,
-            "sampler": dataclasses.asdict(asked),
-            "run": dataclasses.asdict(run),
-            "versions": {"python": sys.version.split()[0]} | {p: version(p) for p in _PACKAGES},
-            "assumptions": self.assumptions + self._cut_off(future) + _imprecise(future) + notes,
-            "set_aside": self._set_aside,
-        }
-        return Fit(groups, record)
 
     def _edited_model(self) -> Any:
         if "pymc_model" not in vars(self):
@@ -276,23 +194,11 @@ class AllPriorModel:
 
         return self.pymc_model if is_edited(self.pymc_model, self._structure) else None
 
-    def _cut_off(self, future: xr.Dataset) -> list[str]:
-        reserve = abs(future.expected).sum("origin").median(SAMPLE)
-        share = (abs(future.beyond_horizon.median(SAMPLE)) / reserve.where(reserve > 0)).to_series()
-        short = share[share > _MATERIAL].sort_values(ascending=False)
-        names = listing(f"{name} ({value:.0%})" for name, value in short.items())
-        text = (
-            f"Development past the horizon of {self.horizon} would add over {_MATERIAL:.0%} to the "
-            f"reserve of {names}. Raise the horizon to include it."
-        )
-        return [text] * (len(short) > 0)
-
     def __repr__(self) -> str:
         return f"<AllPriorModel to age {self.horizon} of {self._portfolio!r}>"
 
     def _repr_html_(self) -> str:
-        count = sum(np.prod(p.shape) for p in self._structure.parameters)
-        title = f"All-prior model to age {self.horizon}, with {count:,} parameters"
+        title = f"All-prior model to age {self.horizon}, with {self._structure.size:,} parameters"
         return _display.html(title, [self._portfolio._description(), *self.assumptions])
 
 
@@ -311,32 +217,14 @@ def options_of(model: AllPriorModel) -> dict[str, Any]:
     return model._options
 
 
-def _imprecise(future: xr.Dataset) -> list[str]:
-    """Name the insurers whose mean reserve is small beside its Monte Carlo error."""
-    totals = future[["future", "expected"]].sum("origin")
-    error = monte_carlo_error(totals.future)
-    names = totals.insurer.values[error > _IMPRECISE * abs(totals.expected.mean(SAMPLE))]
-    text = (
-        f"{listing(names, len(names))}: the Monte Carlo error is over {_IMPRECISE:.0%} of the mean "
-        "reserve, which rests on a few large draws. Rely on the percentiles, or raise draws."
-    )
-    return [text] * (len(names) > 0)
-
-
 def _without(portfolio: Portfolio, reasons: dict[str, str]) -> Portfolio:
     """Leave out the insurers that are set aside, and say so."""
     if not reasons:
         return portfolio
     kept = [name for name in portfolio.insurers if name not in reasons]
+    why = listing((f"{name} ({text})" for name, text in reasons.items()), 3)
     if not kept:
-        raise InputError(f"No insurer can be fitted: {_why(reasons)}. Check the data.")
-    warnings.warn(_set_aside_warning(reasons), DataWarning, stacklevel=3)
+        raise InputError(f"No insurer can be fitted: {why}. Check the data.")
+    text = f"Set aside, and in no total: {why}. Fit.set_aside lists them."
+    warnings.warn(text, DataWarning, stacklevel=3)
     return portfolio.select(kept)
-
-
-def _set_aside_warning(reasons: dict[str, str]) -> str:
-    return f"Set aside, and in no total: {_why(reasons)}. Fit.set_aside lists them."
-
-
-def _why(reasons: dict[str, str]) -> str:
-    return listing((f"{name} ({why})" for name, why in reasons.items()), 3)

@@ -17,9 +17,7 @@ from bayes_allprior._ranks import percentile_of
 from bayes_allprior.allprior_model import AllPriorModel, structure_of
 from bayes_allprior.checks.statistics import MEANINGS, Amounts, statistics
 from bayes_allprior.errors import InputError, listing
-from bayes_allprior.inference.sampling import sample_prior
-from bayes_allprior.inference.simulation import Labelled, over_draws
-from bayes_allprior.model import quantities
+from bayes_allprior.inference.simulation import Labelled, sample_prior, with_named
 from bayes_allprior.model.observations import observe
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.portfolio import TOTAL
@@ -143,8 +141,7 @@ def prior_predictive(
     data = structure.data
     seed = whole_number("random_seed", random_seed, 0)
     prior = sample_prior(structure, whole_number("draws", draws, 10), seed)
-    named = over_draws(structure, prior, lambda v, t, _: quantities.named(structure, v, t), 0)
-    prior = quantities.labelled(prior.merge(named, compat="override"), structure)
+    prior = with_named(structure, prior)
     groups = predictive_groups(structure, prior, seed)
 
     found = {}

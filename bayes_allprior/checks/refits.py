@@ -12,11 +12,11 @@ import pandas as pd
 from bayes_allprior._arguments import probability
 from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.errors import HorizonWarning, InputError
+from bayes_allprior.inference.mixing import monte_carlo_error
 from bayes_allprior.model.inputs.exclusions import for_insurers
 from bayes_allprior.model.priors import PriorSource, load_priors
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.results.fit import Fit, as_fit, draws_of
-from bayes_allprior.results.reserves import monte_carlo_error
 from bayes_allprior.results.summaries import SAMPLE, frame, interval, with_total
 
 
@@ -27,8 +27,6 @@ def refit(fit: Fit, progressbar: bool, portfolio: Portfolio | None = None, **cha
     settings, portfolio = fit.settings, portfolio or fit.portfolio
     options = for_insurers(settings["model"] | changes, portfolio.insurers)
     model = AllPriorModel(portfolio, **options)
-    # Fits of other insurers could not be compared, so an unstable reserve is flagged and kept.
-    model._may_drop = False
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HorizonWarning)
         return model.fit(**settings["sampler"], progressbar=progressbar)
@@ -98,7 +96,7 @@ def sensitivity(
         draws = with_total(draws_of(one).forecast.future.sum("origin"), "insurer")
         columns = {"mean": draws.mean(SAMPLE), "sd": draws.std(SAMPLE)}
         return draws_of(one).flagged(
-            frame(columns | {"mcse": monte_carlo_error(draws)}, ["insurer"])
+            frame(columns | {"mcse": monte_carlo_error(draws, draws_of(one).sampled)}, ["insurer"])
         )
 
     tables = {"as fitted": row(fit)}

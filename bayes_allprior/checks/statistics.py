@@ -46,7 +46,7 @@ def statistics(
 ) -> Iterator[tuple[str, np.ndarray]]:
     """Yield each statistic that applies to the chosen `cells` of a term."""
     calendar, score = seen.calendar[cells], x.score[..., cells]
-    if seen.in_prior_row.any():
+    if seen.in_prior_row:
         if (late := calendar > now - _LATE_PERIODS).any():
             yield "late Prior payments", score[..., late].mean(axis=-1)
         return

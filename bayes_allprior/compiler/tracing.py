@@ -171,6 +171,7 @@ def _function(name: str) -> Callable[..., Any]:
 
 exp, expm1, log, log1p = map(_function, ("exp", "expm1", "log", "log1p"))
 sqrt, abs, arcsinh, maximum = map(_function, ("sqrt", "abs", "arcsinh", "maximum"))
+sign = np.sign  # of data alone
 
 
 def tanh(x: Any) -> Any:

@@ -34,8 +34,6 @@ def log_density(
 
 def compile_density(structure: Structure) -> Program:
     """Compile the log density, as a function of the flat vector of `Structure.positions`."""
-    places = structure.positions
     return Program(
-        lambda point: log_density(structure, {k: point[at] for k, at in places.items()}, tracing),
-        sum(at.size for at in places.values()),
+        lambda point: log_density(structure, structure.split(point), tracing), structure.size
     )

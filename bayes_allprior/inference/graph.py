@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from bayes_allprior import _compat
 from bayes_allprior.compiler.pytensor_op import CompiledFormula
 from bayes_allprior.inference.density import log_density
-from bayes_allprior.model import observations, quantities
+from bayes_allprior.model import noise, observations, quantities
 from bayes_allprior.model.parameters import Array, Parameter, Values
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.model.terms.loss_ratios import LEVEL
@@ -80,7 +80,7 @@ def joint_density(model: Any, structure: Structure) -> Array:
     fixed = {p.name for p, x in zip(parameters, own, strict=True) if x not in model.basic_RVs}
 
     def joint(inputs: Sequence[Array], xp: ModuleType) -> list[Array]:
-        sampled, constant = {}, observations.log_unit(structure.data)
+        sampled, constant = {}, observations.log_unit(structure.observed)
         for p, x, scale in zip(parameters, inputs, scales, strict=True):
             if scale is None:
                 sampled[p.name] = p.from_variable(x, xp)
@@ -129,7 +129,8 @@ def build(structure: Structure) -> ReservingModel:
         return {
             (name, k): x
             for name, seen in terms.items()
-            for k, x in enumerate((seen.conditional_centre, seen.conditional_sd))
+            for k, x in enumerate(seen.conditional)
+            if x is not None
         }
 
     with ReservingModel(coords=quantities.coords(structure), model=None) as model:
@@ -150,10 +151,10 @@ def build(structure: Structure) -> ReservingModel:
             model.add_coord(f"{name}_cell", seen.labels(data))
             pm.CustomDist(
                 name,
-                found[name, 0],
-                found[name, 1],
-                seen.bend,
-                dist=_sinh_normal,
+                seen.scale,
+                *(x for (term, _), x in found.items() if term == name),
+                dist=_amount,
+                logp=_log_density,
                 observed=seen.amount,
                 dims=f"{name}_cell",
             )
@@ -169,5 +170,12 @@ def _random_variable(p: Parameter, mean: Array, sd: Array, scale: float) -> Arra
     return pm.LogNormal(p.variable, np.log(p.median), sd, **options)
 
 
-def _sinh_normal(centre: Array, sd: Array, bend: Array, size: Array) -> Array:
-    return bend * pt.sinh(pm.Normal.dist(centre, sd, size=size))
+def _amount(scale: Array, *shape_and_size: Array) -> Array:
+    own, size = noise.Noise(*shape_and_size[:-1]), shape_and_size[-1]
+    score = pm.Normal.dist(0 * own.centre, size=size)
+    return scale * own.at(score, pm.Uniform.dist(0 * own.centre, 1, size=size), pt)
+
+
+def _log_density(amount: Array, scale: Array, *shape: Array) -> Array:
+    own = noise.Noise(*shape)
+    return own.weigh(amount / scale, pt)[0] - pt.log(scale) * own.is_continuous(amount, pt)

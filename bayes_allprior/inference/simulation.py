@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.model import cells, noise, prior_row, quantities
+from bayes_allprior.model import cells, prior_row, quantities
 from bayes_allprior.model.forecast import forecast
 from bayes_allprior.model.inputs.data import ModelData
-from bayes_allprior.model.parameters import Values
+from bayes_allprior.model.parameters import Parameter, Values
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.model.terms import calendar
 from bayes_allprior.portfolio import PRIOR
@@ -53,7 +53,7 @@ def over_draws(
         return work(values, tables, rng)
 
     found: Labelled = {}
-    with ThreadPoolExecutor(cores or min(os.cpu_count() or 1, 4)) as threads:
+    with ThreadPoolExecutor(cores or available_cores()) as threads:
         rngs = np.random.default_rng(seed).spawn(len(starts))
         for start, part in zip(starts, threads.map(batch, starts, rngs), strict=True):
             for name, (dims, value) in part.items():
@@ -68,26 +68,55 @@ def over_draws(
     )
 
 
+def available_cores() -> int:
+    """Return how many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thinned(posterior: xr.Dataset, most: int) -> xr.Dataset:
+    """Keep about `most` draws."""
+    return posterior.thin(draw=max(posterior.sizes["chain"] * posterior.sizes["draw"] // most, 1))
+
+
+def sample_prior(structure: Structure, draws: int, seed: int) -> xr.Dataset:
+    """Return one chain of draws from the prior."""
+    rng, variables = np.random.default_rng(seed), {}
+
+    def draw(p: Parameter, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        sampled = mean + sd * rng.standard_normal((draws, *p.shape))
+        variables[p.variable] = ((*SAMPLE, *p.dims), p.to_draws(sampled[None]))
+        return sampled
+
+    structure.realise(draw)
+    return xr.Dataset(variables, {"chain": [0], "draw": np.arange(draws)})
+
+
+def with_named(structure: Structure, sampled: xr.Dataset) -> xr.Dataset:
+    """Add the quantities that follow from the sampled variables, and every label."""
+    named = over_draws(structure, sampled, lambda v, t, _: quantities.named(structure, v, t), 0)
+    return quantities.labelled(sampled.merge(named, compat="override"), structure)
+
+
 def simulate(
-    structure: Structure, sampled: xr.Dataset, seed: int, cores: int | None = None
+    structure: Structure, sampled: xr.Dataset, seed: list[int], cores: int, named: bool
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """Return the posterior with its named quantities, and the forecast."""
-    data = structure.data
-    groups: dict[str, list[str]] = {}
+    """Return the posterior, with its `named` quantities if wanted, and a forecast of each draw."""
+    data, forecast_names = structure.data, list[str]()
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
-        parts = {
-            "posterior": quantities.named(structure, values, tables),
-            "forecast": _forecast(structure, values, tables, rng)
-            | _prior_diagonals(tables, data, rng),
+        amounts = _forecast(structure, values, tables, rng) | _prior_diagonals(tables, data, rng)
+        forecast_names[:] = amounts
+        # Seven digits, taken before the unit of money is applied, are what a saved fit keeps.
+        found = {
+            k: (dims, (x.astype(np.float32).swapaxes(1, -1) * data.scale).swapaxes(1, -1))
+            for k, (dims, x) in amounts.items()
         }
-        groups.update({group: list(part) for group, part in parts.items()})
-        return {name: value for part in parts.values() for name, value in part.items()}
+        return found | (quantities.named(structure, values, tables) if named else {})
 
-    found = over_draws(structure, sampled, work, [seed, FORECAST_STREAM], cores)
-    posterior = sampled.merge(found[groups["posterior"]], compat="override")
+    found = over_draws(structure, sampled, work, seed, cores)
+    posterior = sampled.merge(found.drop_vars(forecast_names), compat="override")
     now = data.n_calendar - 1
-    future = found[groups["forecast"]].rename(row="origin")
+    future = found[forecast_names].rename(row="origin").assign(scale=("insurer", data.scale))
     future = future.assign_coords(
         insurer=data.insurers,
         origin=[PRIOR, *data.labels(data.origins)],
@@ -114,7 +143,7 @@ def _forecast(
     data = structure.data
     amounts = forecast(extended(structure, values, tables, rng), data, rng)
     found: Labelled = {
-        name: (("insurer", "period" if name == "by_period" else "row"), x * data.scale[:, None])
+        name: (("insurer", "period" if name == "by_period" else "row"), x)
         for name, x in amounts.items()
     }
     # What the horizon cuts off, if the last factor went on shrinking as it then does.
@@ -122,7 +151,7 @@ def _forecast(
     ultimate = (tables["ultimate_ratio"] * data.exposure).sum(axis=-1)
     ultimate += (tables["prior_ultimate_ratio"] * data.prior_exposure).sum(axis=-1)
     beyond = ultimate * tables["log_factor"][..., -1] / np.maximum(1 - decay, 1e-6)
-    return found | {"beyond_horizon": (("insurer",), beyond * data.scale)}
+    return found | {"beyond_horizon": (("insurer",), beyond)}
 
 
 def _prior_diagonals(tables: Values, data: ModelData, rng: np.random.Generator) -> Labelled:
@@ -135,13 +164,10 @@ def _prior_diagonals(tables: Values, data: ModelData, rng: np.random.Generator) 
     case = np.where(seen, data.prior_case, np.nan)[i, c - 1]
     by_age = prior_row.by_age(tables, data, data.prior_row_last_age)
     step = prior_row.step(tables, data, by_age, i, c, np.isfinite(case))
-    moments = step.moments(0.0, cells.as_size(case))
+    moments = step.moments(0.0, cells.as_size(case), data, (i, c - data.first_origin[i] + 1))
     found = {
         "diagonal_sum": prior_row.diagonal_sum(by_age, "payment", data, i, c),
-        "diagonal_mean": moments.payment,
-        "diagonal": noise.draw(moments, data, i, c - data.first_origin[i] + 1, rng)[0],
+        "diagonal_mean": moments.payment_mean,
+        "diagonal": moments.draw(rng, data.has_case.any())[0],
     }
-    return {
-        name: (("insurer", "valuation"), (x * data.scale[i]).reshape(-1, *shape))
-        for name, x in found.items()
-    }
+    return {name: (("insurer", "valuation"), x.reshape(-1, *shape)) for name, x in found.items()}

@@ -13,11 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_allprior.model.inputs.data import ModelData
+from bayes_allprior.model.noise import Noise, Scatter, around
 from bayes_allprior.model.parameters import Array, Values
 
-TINY = 1e-12
-REFERENCE = 0.1
-"""The cell mean, as a share of premium, at which the variance does not depend on its power."""
 LEAST_ERROR = 0.03
 """However large an insurer, a cell's sd is at least this share of its mean."""
 
@@ -35,13 +33,45 @@ class Line(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """The distribution of a payment and of the case reserve that follows it."""
+    """The distribution of a payment and of the case reserve that follows it.
 
-    payment: Array
-    payment_variance: Array
-    case: Array
-    case_variance: Array
+    They are correlated while both are ordinary. After an exceptional payment, the case reserve is
+    exceptional too.
+    """
+
+    payment_mean: Array
+    payment: Noise
+    case_mean: Array
+    case: Noise
     correlation: Array
+
+    def given(self, payment: np.ndarray, xp: ModuleType = np) -> tuple[Array, Noise]:
+        """Return a payment's log density, and the case reserve's noise given it. NaN is unknown."""
+        known, payment, case = np.isfinite(payment), np.nan_to_num(payment), self.case
+        log_density, is_ordinary = self.payment.weigh(payment, xp)
+        rho = self.correlation * (known * self.payment.is_continuous(payment))
+        centre = case.centre + case.sd * rho * self.payment.ordinary_score(payment, xp)
+        given = case._replace(centre=centre, sd=case.sd * xp.sqrt(1 - rho**2))
+        if not case.is_plain:
+            update = is_ordinary / (1 - self.payment.moves * self.payment.chance) * known + ~known
+            given = given._replace(chance=1 - (1 - case.chance) * update)
+        return log_density, given
+
+    def draw(self, rng: np.random.Generator, has_case: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Draw payments and case reserves."""
+        first, second, rho = self.payment, self.case, self.correlation
+        shape = first.centre.shape[::-1]  # draws lie last in memory
+        score = rng.standard_normal(shape).T
+        luck = None if first.is_plain else rng.random(shape).T
+        payment = first.at(score, luck)
+        if not has_case:
+            return payment, np.zeros_like(payment)
+        score = rho * score + np.sqrt(1 - rho**2) * rng.standard_normal(shape).T
+        if luck is not None:
+            rare = first.moves * first.chance
+            second = second._replace(chance=1 - (1 - second.chance) * (luck >= rare) / (1 - rare))
+            luck = rng.random(shape).T
+        return payment, second.at(score, luck)
 
 
 @dataclass(frozen=True)
@@ -51,23 +81,25 @@ class Step:
     payment: Line
     movement: Line
     case: Line
-    log_noise: tuple[Array, Array]
-    power: tuple[Array, Array]
+    payment_scatter: Scatter
+    case_scatter: Scatter
     correlation: Array
-    relative_variance: Array = LEAST_ERROR**2
 
-    def moments(self, paid: Array, case: Array, xp: ModuleType = np) -> Moments:
-        """Return the cells' moments, given the amounts a period earlier."""
-        next_case = self.case.at(paid, case)
-        variances = [
-            REFERENCE * xp.exp(log_noise + power * xp.log((xp.abs(size) + TINY) / REFERENCE))
-            + self.relative_variance * size**2
-            for size, log_noise, power in zip(
-                (self.movement.at(paid, case), next_case), self.log_noise, self.power, strict=True
-            )
-        ]
-        payment = self.payment.at(paid, case)
-        return Moments(payment, variances[0], next_case, variances[1], self.correlation)
+    def moments(
+        self,
+        paid: Array,
+        case: Array,
+        data: ModelData,
+        place: tuple[np.ndarray, np.ndarray],
+        xp: ModuleType = np,
+    ) -> Moments:
+        """Return the cells' distribution, given the amounts a period earlier."""
+        mean, next_case = self.payment.at(paid, case), self.case.at(paid, case)
+        size = mean if self.movement is self.payment else self.movement.at(paid, case)
+        first = second = around(mean, size, self.payment_scatter, data, place, xp)
+        if data.has_case.any():
+            second = around(next_case, next_case, self.case_scatter, data, place, xp, first)
+        return Moments(mean, first, next_case, second, self.correlation)
 
 
 def first_step(
@@ -79,13 +111,8 @@ def first_step(
     paid = _ultimate(t, data, i, w) * xp.exp(t["log_share"][..., i, start] * speed)
     v = xp.expm1(t["log_factor"][..., i, start] * speed)
     ratio = xp.exp(t["log_case_ratio"][..., i, start] + t["adequacy"][..., i, w + 1])
-    return Step(
-        Line(paid),
-        Line(paid),
-        Line(paid * v * ratio),
-        *noise_at(t, i, start, xp),
-        relative_variance=xp.exp(2 * t["first_log_sd"][..., i, start]),
-    )
+    scatter = scatter_at(t, data, i, start, xp, xp.exp(2 * t["first_log_sd"][..., i, start]))
+    return Step(payment := Line(paid), payment, Line(paid * v * ratio), *scatter)
 
 
 def later_step(
@@ -123,7 +150,7 @@ def later_step(
         ratio = xp.exp(t["log_case_ratio"][..., i, d + 1] + t["adequacy"][..., i, c])
         factor = ratio * xp.expm1(t["log_factor"][..., i, d + 1] * speed) * (1 + v)
         case = blend("case", factor, factor * case_to_payment / (v + 1e-100))
-    return Step(payment, movement, case, *noise_at(t, i, d + 1, xp))
+    return Step(payment, movement, case, *scatter_at(t, data, i, d + 1, xp))
 
 
 def as_size(amount: np.ndarray) -> np.ndarray:
@@ -143,10 +170,20 @@ def reading_odds(
     return premium, (1 + premium) * xp.exp(t[f"{target}_case_odds"][..., i, d]) * has_case
 
 
-def noise_at(t: Values, i: np.ndarray, d: np.ndarray, xp: ModuleType) -> tuple[Array, Array, Array]:
-    """Return the log noises, variance powers and correlation at positions `d` of the ages."""
-    return (
-        (t["payment_log_noise"][..., i, d], t["case_log_noise"][..., i, d]),
-        (t["payment_power"][..., i, 0 * i], t["case_power"][..., i, 0 * i]),
-        xp.tanh(t["correlation"][..., i, d]),
-    )
+def scatter_at(
+    t: Values,
+    data: ModelData,
+    i: np.ndarray,
+    d: np.ndarray,
+    xp: ModuleType,
+    relative_variance: Array = LEAST_ERROR**2,
+    extra_log_noise: Array = 0.0,
+) -> tuple[Scatter, Scatter, Array]:
+    """Return the payment's and the case reserve's scatter at positions `d`, and their correlation."""
+
+    def of(target: str) -> Scatter:
+        log_noise = t[f"{target}_log_noise"][..., i, d] + extra_log_noise
+        names = f"{target}_power", f"{target}_log_claim", "exceptional_chance"
+        return Scatter(log_noise, relative_variance, *(t[name][..., i, 0 * i] for name in names))
+
+    return of("payment"), of("case"), xp.tanh(t["correlation"][..., i, d])

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_allprior.model import cells, noise, prior_row
+from bayes_allprior.model import cells, observations, prior_row
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.portfolio.link_ratios import latest_known
@@ -22,13 +22,12 @@ Movement = tuple[int, np.ndarray, np.ndarray, np.ndarray]
 class _Rows:
     """The running amounts of some rows, shaped (with and without noise, draw, row)."""
 
-    def __init__(self, paid: np.ndarray, case: np.ndarray, draws: int) -> None:
-        shape = (len(paid), 2, draws)
+    def __init__(self, paid: np.ndarray, case: np.ndarray) -> None:
         # Draws lie last in memory, which makes picking rows fast.
         self.paid, self.case = (
-            np.moveaxis(cells.as_size(x)[:, None, None] + np.zeros(shape), 0, -1)
-            for x in (paid, case)
+            np.moveaxis(np.zeros((len(case), 2, len(paid))), 0, -1) for _ in range(2)
         )
+        self.paid[:], self.case[:] = cells.as_size(paid), cells.as_size(case)
         self.has_case = np.isfinite(case)
 
     def advance(
@@ -42,11 +41,17 @@ class _Rows:
     ) -> np.ndarray:
         """Move `rows` on by one period and return their payments."""
         paid, case = self.paid[..., rows], self.case[..., rows]
-        drawn = noise.draw(step.moments(paid[0], case[0]), data, insurers, ages, rng)
-        payments = np.empty_like(paid)
-        payments[0], payments[1] = drawn[0], step.payment.at(paid[1], case[1])
-        case[0], case[1] = drawn[1], step.case.at(paid[1], case[1])
-        self.paid[..., rows], self.case[..., rows] = paid + payments, case
+        # A negative amount is no size, so it runs off without noise. Then no bias comes of it.
+        owed = [np.minimum(x[0], 0.0) * data.has_exceptions for x in (paid, case)]
+        moments = step.moments(paid[0] - owed[0], case[0] - owed[1], data, (insurers, ages))
+        payment, held = moments.draw(rng, data.has_case.any())
+        payments, back = np.empty_like(paid), step.payment._replace(constant=0.0).at(*owed)
+        payments[0], payments[1] = payment + back, step.payment.at(paid[1], case[1])
+        case[0] = held + step.case._replace(constant=0.0).at(*owed)
+        case[1] = step.case.at(paid[1], case[1])
+        paid[0] += moments.payment.carried(payment) + back
+        paid[1] += payments[1]
+        self.paid[..., rows], self.case[..., rows] = paid, case
         self.has_case[rows] = data.has_case[insurers]
         return payments
 
@@ -88,7 +93,8 @@ def movements(tables: Values, data: ModelData, rng: np.random.Generator) -> Iter
     i, w = np.nonzero(data.written)
     paid, known = latest_known(data.paid[i, w])
     known = np.maximum(known - 1, w)
-    rows = _Rows(paid, data.case[i, w, known], len(tables["log_v"]))
+    apart, place = observations.set_apart(tables, data)
+    rows = _Rows(paid - apart[..., place[i, w, known]], data.case[i, w, known])
     for c in range(known.min() + 1, w.max() + data.horizon + 1):
         age = c - w
         due = (known < c) & (age <= data.horizon)
@@ -111,7 +117,7 @@ def _prior_rows(tables: Values, data: ModelData, rng: np.random.Generator) -> It
         return
     now = data.n_calendar - 1
     case = data.prior_case[i, now] if data.use_prior_row else np.full(len(i), np.nan)
-    rows = _Rows(np.zeros(len(i)), case, len(tables["log_v"]))
+    rows = _Rows(np.zeros((len(tables["log_v"]), len(i))), case)
     by_age = prior_row.by_age(tables, data, data.horizon)
     held = prior_row.by_age(tables, data, data.prior_row_last_age)
     for c in range(now + 1, data.first_origin[i].max() + data.horizon):

@@ -1,43 +1,44 @@
-"""The observed amounts, each with its distribution, in the user's units."""
+"""The observed amounts, each with its distribution given the cells before it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from types import ModuleType
 
 import numpy as np
 import pandas as pd
 
 from bayes_allprior.model import cells, noise, prior_row
-from bayes_allprior.model.inputs.data import ModelData
+from bayes_allprior.model.cells import Moments
+from bayes_allprior.model.inputs.data import Cells, ModelData
+from bayes_allprior.model.noise import Noise
 from bayes_allprior.model.parameters import Array, Values
 from bayes_allprior.portfolio import PRIOR
 
 
 @dataclass(frozen=True)
 class Observed:
-    """Some amounts, for which ``asinh(amount / bend)`` is normal given the row's earlier cells.
+    """Some amounts in the user's unit, with their noise in units of `scale`.
 
-    A case reserve's conditional moments also know the payment beside it.
+    `noise` knows the row's earlier cells. For a case reserve, `conditional` also knows the payment
+    beside it.
     """
 
     insurer: np.ndarray
     origin: np.ndarray
     calendar: np.ndarray
-    in_prior_row: np.ndarray
+    in_prior_row: bool
+    scale: np.ndarray
     amount: np.ndarray
-    bend: np.ndarray
     small: np.ndarray
     mean: Array
-    centre: Array
-    sd: Array
-    conditional_centre: Array
-    conditional_sd: Array
+    noise: Noise
+    conditional: Noise
 
     def places(self, data: ModelData) -> pd.DataFrame:
         """Return each amount's insurer, origin, valuation and age. A Prior cell has no one age."""
-        row = self.in_prior_row.any()
+        row = self.in_prior_row
         return pd.DataFrame(
             {
                 "insurer": np.array(data.insurers)[self.insurer],
@@ -54,17 +55,18 @@ class Observed:
 
     def score(self, amount: np.ndarray) -> np.ndarray:
         """Return the normal score of an amount, given the row's earlier cells."""
-        return (np.arcsinh(amount / self.bend) - self.centre) / self.sd
+        return self.noise.score(amount / self.scale)
 
-    def log_density(self, xp: ModuleType = np) -> Array:
-        """Return the log density of each amount, with the Jacobian of its transformation."""
-        z = (np.arcsinh(self.amount / self.bend) - self.conditional_centre) / self.conditional_sd
-        jacobian = np.log(np.hypot(self.amount, self.bend))
-        return noise.log_normal(z, self.conditional_sd, xp) - jacobian
+    def log_density(self) -> np.ndarray:
+        """Return the log density of each amount."""
+        jacobian = np.log(self.scale) * self.noise.is_continuous(self.amount)
+        return self.conditional.weigh(self.amount / self.scale)[0] - jacobian
 
     def replicate(self, rng: np.random.Generator) -> np.ndarray:
         """Draw each amount again, given the row's earlier cells."""
-        return self.bend * np.sinh(self.centre + self.sd * rng.standard_normal(self.centre.shape))
+        score = rng.standard_normal(self.mean.shape)
+        luck = None if self.noise.is_plain else rng.random(score.shape)
+        return self.noise.at(score, luck) * self.scale
 
 
 def log_likelihood(tables: Values, data: ModelData, xp: ModuleType = np) -> list[Array]:
@@ -72,70 +74,87 @@ def log_likelihood(tables: Values, data: ModelData, xp: ModuleType = np) -> list
 
     Amounts are in units of each insurer's scale, so that the unit of money cannot alter a draw.
     """
-    return [
-        sum(seen.log_density(xp) * known for known, seen in pair.values())
-        for pair in _groups(tables, data, np.ones_like(data.scale), xp)
-    ]
+    found = []
+    for seen, moments in _groups(tables, data, xp):
+        first, given = moments.given(seen.payment, xp)
+        second = given.weigh(np.nan_to_num(seen.case), xp)[0] * np.isfinite(seen.case)
+        found.append(first * np.isfinite(seen.payment) + second)
+    return found
 
 
-def log_unit(data: ModelData) -> float:
+def log_unit(observed: dict[str, Observed]) -> float:
     """Return what `log_likelihood` gains when amounts are in the user's unit."""
     return -sum(
-        np.log(data.scale[seen.insurer]) @ np.isfinite([seen.payment, seen.case]).sum(axis=0)
-        for seen in (data.first_cells, data.later_cells, data.prior_cells)
+        (np.log(x.scale) * x.noise.is_continuous(x.amount)).sum() for x in observed.values()
     )
 
 
 def observe(tables: Values, data: ModelData, xp: ModuleType = np) -> dict[str, Observed]:
     """Return the likelihood's terms by name, leaving out those with no data."""
-    parts: dict[str, list[tuple[np.ndarray, Observed]]] = {}
-    for pair in _groups(tables, data, data.scale, xp):
-        for name, part in pair.items():
-            parts.setdefault(name, []).append(part)
+    movement = "reported_change" if data.reported_basis else "payment"
+    parts: dict[str, list[list[Array]]] = {}
+    for seen, m in _groups(tables, data, xp):
+        small = noise.small_amount(data, seen.insurer, seen.age)
+        for name, amount, mean, own, given in (
+            (movement, seen.payment, m.payment_mean, m.payment, m.payment),
+            ("case_reserve", seen.case, m.case_mean, m.case, m.given(seen.payment, xp)[1]),
+        ):
+            if len(k := np.flatnonzero(np.isfinite(amount))):
+                arrays = seen.insurer, seen.origin, seen.calendar, amount, small, mean, *own, *given
+                row = parts.setdefault("prior_" * (seen is data.prior_cells) + name, [])
+                row.append([x[..., k] for x in arrays if x is not None])
 
-    def joined(part: list[tuple[np.ndarray, Observed]], field: str) -> Array:
-        kept = [getattr(seen, field)[..., np.flatnonzero(known)] for known, seen in part]
-        return (np if isinstance(kept[0], np.ndarray) else xp).concatenate(kept, axis=-1)
+    found = {}
+    for name, rows in parts.items():
+        i, w, c, amount, small, mean, *shape = (
+            (np if isinstance(x[0], np.ndarray) else xp).concatenate(list(x), axis=-1)
+            for x in zip(*rows, strict=True)
+        )
+        scale, half = data.scale[i], len(shape) // 2
+        found[name] = Observed(
+            i, w, c, name.startswith("prior_"), scale, amount * scale, small * scale, mean * scale,
+            Noise(*shape[:half]), Noise(*shape[half:]),
+        )  # fmt: skip
+    return found
 
-    return {
-        name: Observed(*(joined(part, field.name) for field in fields(Observed)))
-        for name, part in parts.items()
-        if any(known.any() for known, _ in part)
-    }
+
+def set_apart(t: Values, data: ModelData, xp: ModuleType = np) -> tuple[Array, np.ndarray]:
+    """Return how much of each row's paid amount is exceptional, and so says nothing of its size.
+
+    The amounts are a list, and come with their places in it by insurer, origin and calendar period.
+    Each cell's mean depends on what was set apart before it, so this goes one age at a time.
+    """
+    amounts, place = 0 * t["level_gap"][..., :1, 0], np.zeros(data.paid.shape, int)
+    count, later = 1, data.later_cells
+    groups = [data.first_cells, *(later[later.age == age] for age in np.unique(later.age))]
+    for seen in filter(len, groups if data.has_exceptions else ()):
+        i, w, c = seen.insurer, seen.origin, seen.calendar
+        before = amounts[..., place[i, w, c]]
+        moments = _triangle(t, data, seen, before, xp)
+        more = seen.payment - moments.payment.carried(seen.payment, xp)
+        amounts = xp.concatenate([amounts, before + more], axis=-1)
+        onward = np.arange(data.n_calendar) >= c[:, None]
+        place[i, w] = np.where(onward, count + np.arange(len(i))[:, None], place[i, w])
+        count += len(i)
+    return amounts, place
 
 
-def _groups(
-    t: Values, data: ModelData, unit: np.ndarray, xp: ModuleType
-) -> Iterator[dict[str, tuple[np.ndarray, Observed]]]:
-    """Yield the first, later and Prior cells' amounts by term, each with which are known."""
-    for kind in ("first", "later", "prior"):
-        seen = getattr(data, f"{kind}_cells")
-        if not len(seen):
-            continue
-        i, w, c, has_case = seen.insurer, seen.origin, seen.calendar, np.isfinite(seen.case_before)
-        if kind == "first":
-            step = cells.first_step(t, data, i, w, xp)
-        elif kind == "later":
-            step = cells.later_step(t, data, i, w, c, has_case, xp)
-        else:
-            row = prior_row.by_age(t, data, data.prior_row_last_age, xp)
-            step = prior_row.step(t, data, row, i, c, has_case, xp)
-        m = step.moments(cells.as_size(seen.paid_before), cells.as_size(seen.case_before), xp)
-        bend, floor = noise.bend_and_floor(data, i, c - w)
-        first = noise.normal_form(m.payment, m.payment_variance + floor, bend, xp)
-        second = noise.normal_form(m.case, m.case_variance + floor, bend, xp)
-        rho = m.correlation * np.isfinite(seen.payment)
-        score = (np.arcsinh(np.nan_to_num(seen.payment) / bend) - first[0]) / first[1]
-        given = second[0] + second[1] * rho * score, second[1] * xp.sqrt(1 - rho**2)
-        scale = unit[i]
-        movement = "reported_change" if data.reported_basis else "payment"
-        yield {
-            "prior_" * (kind == "prior") + name: (np.isfinite(amount), Observed(
-                i, w, c, np.full(len(i), kind == "prior"), np.nan_to_num(amount) * scale,
-                bend * scale, 2 * np.sqrt(floor) * scale, *arrays,
-            ))
-            for name, amount, arrays in (
-                (movement, seen.payment, (m.payment * scale, *first, *first)),
-                ("case_reserve", seen.case, (m.case * scale, *second, *given)),
-            )
-        }  # fmt: skip
+def _triangle(t: Values, data: ModelData, seen: Cells, apart: Array, xp: ModuleType) -> Moments:
+    i, w, c = seen.insurer, seen.origin, seen.calendar
+    if seen is data.first_cells:
+        return cells.first_step(t, data, i, w, xp).moments(0.0, 0.0, data, (i, c - w), xp)
+    step = cells.later_step(t, data, i, w, c, np.isfinite(seen.case_before), xp)
+    paid = xp.maximum(seen.paid_before - apart, 0.0)
+    return step.moments(paid, cells.as_size(seen.case_before), data, (i, c - w), xp)
+
+
+def _groups(t: Values, data: ModelData, xp: ModuleType) -> Iterator[tuple[Cells, Moments]]:
+    """Yield the first, the later and the Prior cells."""
+    amounts, place = set_apart(t, data, xp)
+    for seen in filter(len, (data.first_cells, data.later_cells)):
+        apart = amounts[..., place[seen.insurer, seen.origin, seen.calendar - 1]]
+        yield seen, _triangle(t, data, seen, apart, xp)
+    if len(seen := data.prior_cells):
+        row, i = prior_row.by_age(t, data, data.prior_row_last_age, xp), seen.insurer
+        step = prior_row.step(t, data, row, i, seen.calendar, np.isfinite(seen.case_before), xp)
+        yield seen, step.moments(0.0, cells.as_size(seen.case_before), data, (i, seen.age), xp)

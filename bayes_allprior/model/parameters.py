@@ -80,6 +80,13 @@ class Parameter:
         mean, gain = self.prior_mean(values), xp.exp((1 - self.centring) * values[self.spread])
         return mean + (sampled - self.centring * mean) * gain
 
+    def sampled(self, values: Values) -> np.ndarray:
+        """Undo `value`."""
+        if self.is_centred or not self.spread:
+            return values[self.name]
+        mean, gain = self.prior_mean(values), np.exp((1 - self.centring) * values[self.spread])
+        return self.centring * mean + (values[self.name] - mean) / gain
+
     def prior_mean(self, values: Values) -> Array:
         """Return the mean given the earlier parameters."""
         mean = self.mean + np.zeros(self.shape)

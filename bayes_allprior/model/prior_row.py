@@ -6,7 +6,7 @@ from types import ModuleType
 
 import numpy as np
 
-from bayes_allprior.model.cells import Line, Step, noise_at, reading_odds
+from bayes_allprior.model.cells import Line, Step, reading_odds, scatter_at
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Array, Values
 
@@ -76,8 +76,5 @@ def step(
         expected_case = diagonal_sum(row, "case", data, i, c, xp)
         payment = movement = scaled("payment", payment.constant)
         case = scaled("case", expected_case * xp.exp(t["adequacy"][..., i, c]))
-    log_noise, power, correlation = noise_at(t, i, d + 1, xp)
     extra = t["prior_log_noise"][..., i, 0 * i]
-    return Step(
-        payment, movement, case, (log_noise[0] + extra, log_noise[1] + extra), power, correlation
-    )
+    return Step(payment, movement, case, *scatter_at(t, data, i, d + 1, xp, extra_log_noise=extra))

@@ -14,7 +14,17 @@ from typing import Any, NamedTuple
 from bayes_allprior._files import bundled
 from bayes_allprior.errors import InputError, unknown
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+LEFT_OUT = {
+    "exceptional": False,
+    "noise_power_deviation": False,
+    "noise_limit": 8.0,
+    "max_decay": False,
+    "max_tail_decay": False,
+    "calendar_fade": 1.0,
+}
+"""The values that take out each part added since the first release. Older fits are given them."""
 
 Priors = dict[str, Any]
 PriorSource = Mapping[str, Any] | str | os.PathLike[str] | None
@@ -43,12 +53,22 @@ _SCALES = {
     "case_ratio": _LOG,
     "noise": _LOG,
     "case_noise": _LOG,
+    "exceptional": _LOG,
+    "claim_size": _LOG,
+    "case_claim_size": _LOG,
     "prior_row_noise": _LOG,
     "correlation": _CORRELATION,
     "first_correlation": _CORRELATION,
 }
 _SPREAD_SD = 0.5
-_SETTINGS = {"calendar_persistence": (0, 1), "tail_start": (1.99, 100), "pooling": (0, 100)}
+_SETTINGS = {
+    "calendar_persistence": (0, 1),
+    "calendar_fade": (0, 1.000001),
+    "max_decay": (0, 1),
+    "max_tail_decay": (0.5, 1),
+    "tail_start": (1.99, 100),
+    "pooling": (0, 100),
+}
 
 
 def load_priors(source: PriorSource = None, base: Priors | None = None) -> Priors:
@@ -64,8 +84,11 @@ def load_priors(source: PriorSource = None, base: Priors | None = None) -> Prior
     for name, value in _overrides(source).items():
         if name not in defaults:
             raise unknown("prior", name, defaults)
-        if isinstance(defaults[name], dict):
-            priors[name] |= _checked_table(name, value, defaults[name])
+        if value is False and LEFT_OUT.get(name) is False:
+            priors[name] = False
+        elif isinstance(defaults[name], dict):
+            changes = _checked_table(name, value, defaults[name])
+            priors[name] = (priors[name] or defaults[name]) | changes
         else:
             priors[name] = _checked_setting(name, value, defaults[name])
     return priors

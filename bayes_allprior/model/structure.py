@@ -16,15 +16,16 @@ from bayes_allprior.model.terms import (
     calendar,
     case_reserves,
     development,
+    exceptional,
     loss_ratios,
     variance,
     weights,
 )
 
 # Saved fits record this. Raise it when their sampled variables would mean something else.
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 
-TERMS = (development, case_reserves, weights, calendar, variance, loss_ratios)
+TERMS = (development, case_reserves, weights, calendar, variance, exceptional, loss_ratios)
 
 # Each predictor's second axis. One that no term supplies is zero.
 AXES = {
@@ -51,6 +52,9 @@ AXES = {
     "first_log_sd": None,
     "payment_power": None,
     "case_power": None,
+    "payment_log_claim": None,
+    "case_log_claim": None,
+    "exceptional_chance": None,
     "level_gap": None,
     "level_log_sd": None,
 }
@@ -68,6 +72,7 @@ class Structure:
         for term in TERMS:
             term.declare(model)
         self.parameters = model.parameters
+        self.size = sum(int(np.prod(p.shape)) for p in self.parameters)
         self.lengths = {
             "age": data.horizon,
             "origin": len(data.origins),
@@ -120,6 +125,15 @@ class Structure:
             values[p.name] = p.value(sampled[p.name], values, xp)
         return values
 
+    def split(self, points: Array) -> Values:
+        """Cut flat vectors into the sampled variables."""
+        return {name: points[..., at] for name, at in self.positions.items()}
+
+    def flatten(self, values: Values) -> np.ndarray:
+        """Return the flat vectors that have these values."""
+        parts = [p.sampled(values) for p in self.parameters]
+        return np.concatenate([x.reshape(*x.shape[:-2], -1) for x in parts], axis=-1)
+
     def redrawn(
         self,
         values: Values,
@@ -144,11 +158,11 @@ class Structure:
             if p.median is not None
         }
 
-    def predictors(self, values: Values) -> Values:
-        """Return every linear predictor, over all insurers and its whole axis."""
+    def predictors(self, values: Values, xp: ModuleType = np) -> Values:
+        """Return every predictor, over all insurers and its whole axis."""
         found: Values = {}
         for term in TERMS:
-            found |= term.predictors(values, self.data, self.priors)
+            found |= term.predictors(values, self.data, self.priors, xp)
         zero = 0 * values[loss_ratios.LEVEL]
         return {
             name: zero + (found.get(name, 0.0) + np.zeros(self.lengths[axis]))
@@ -158,7 +172,7 @@ class Structure:
     def tables(self, values: Values, xp: ModuleType = np) -> Values:
         """Return the predictors, with the pattern and the ultimates that follow from them."""
         data = self.data
-        tables = self.predictors(values)
+        tables = self.predictors(values, xp)
         tables |= self.pattern(tables, xp)
         early_share = tables["log_share"][..., data.anchor_age - 1 : data.anchor_age]
         estimated = np.isnan(data.prior_loss_ratio)
@@ -195,6 +209,6 @@ class Structure:
     def _level_prior(self, values: Values, xp: ModuleType) -> tuple[Array, Array]:
         zero = np.zeros((len(self.data.insurers), 1))
         terms = loss_ratios.predictors(values | {loss_ratios.LEVEL: zero}, self.data, self.priors)
-        pattern = self.pattern(development.predictors(values, self.data, self.priors), xp)
+        pattern = self.pattern(development.predictors(values, self.data, self.priors, xp), xp)
         early_share = pattern["log_share"][..., self.data.anchor_age - 1 : self.data.anchor_age]
         return early_share - terms["level_gap"], xp.exp(terms["level_log_sd"])

@@ -7,7 +7,6 @@ import re
 import warnings
 from collections.abc import Hashable, Mapping
 from concurrent.futures import Executor, as_completed
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ import pandas as pd
 from bayes_allprior._files import PathLike
 from bayes_allprior.allprior_model import AllPriorModel, options_of
 from bayes_allprior.errors import ConvergenceWarning, InputError, listing
-from bayes_allprior.inference.sampling import Request
+from bayes_allprior.inference.request import Request
 from bayes_allprior.model.inputs.exclusions import for_insurers
 from bayes_allprior.results import storage
 from bayes_allprior.results.fit import Fit
@@ -69,7 +68,7 @@ def run_study(
         or not all(isinstance(x, Mapping) for x in jobs.values())
     ):
         raise InputError("Give jobs by name, such as {'base': {'portfolio': p, 'horizon': 20}}.")
-    sampler = asdict(Request(draws, tune, chains, target_accept, random_seed))
+    sampler = Request(draws, tune, chains, target_accept, random_seed).arguments()
     home = Path(folder).expanduser()
     home.mkdir(parents=True, exist_ok=True)
     rows: dict[Hashable, dict[str, Any]] = {}

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.inference.simulation import over_draws
+from bayes_allprior.inference.simulation import over_draws, thinned
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.model.terms import development
@@ -37,12 +37,21 @@ def patterns(structure: Structure, values: Values, rng: np.random.Generator) -> 
 
 
 def credibility(
-    portfolio: Portfolio, structure: Structure, posterior: xr.Dataset, future: xr.Dataset, seed: int
+    portfolio: Portfolio,
+    structure: Structure,
+    posterior: xr.Dataset,
+    future: xr.Dataset,
+    seed: int,
+    cores: int,
 ) -> xr.Dataset:
     """Compare the own, peer and posterior patterns by age, and the reserves that they give."""
     data = structure.data
     drawn = over_draws(
-        structure, posterior, lambda p, _, rng: patterns(structure, p, rng), [seed, 5]
+        structure,
+        thinned(posterior, 2000),
+        lambda p, _, rng: patterns(structure, p, rng),
+        [seed, 5],
+        cores,
     )
     own, peer, new = (
         drawn[name].values.reshape(-1, *drawn.own.shape[2:]) for name in ("own", "peer", "new")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,13 +13,13 @@ import xarray as xr
 
 from bayes_allprior import _display
 from bayes_allprior.errors import InputError
-from bayes_allprior.inference.convergence import Diagnostics
-from bayes_allprior.inference.simulation import Work, over_draws
+from bayes_allprior.inference.simulation import Work, over_draws, thinned
+from bayes_allprior.inference.verdict import Diagnostics
 from bayes_allprior.model.inputs.prepare import prepare
+from bayes_allprior.model.priors import LEFT_OUT
 from bayes_allprior.model.structure import MODEL_VERSION, Structure
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.results.paths import path_quantiles
-from bayes_allprior.results.replication import thinned
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +49,29 @@ class Draws:
         return self.record["sampler"]["random_seed"]
 
     @property
+    def sampled(self) -> int:
+        """The posterior's draws in each chain. Forecast draw d comes from draw d modulo this."""
+        return self.posterior.sizes["draw"]
+
+    @property
     def title(self) -> str:
         """What the fit is of."""
         count, horizon = len(self.record["set_aside"]), self.record["model"]["horizon"]
         aside = f"; {count} insurer{'s' * (count > 1)} set aside" * (count > 0)
         return f"Reserves at {self.portfolio.valuation}, to age {horizon}{aside}"
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments of the model that was fitted, without the parts that have come since."""
+        options = copy.deepcopy(self.record["model"])
+        return options | {"priors": LEFT_OUT | options["priors"]}
+
     @cached_property
     def structure(self) -> Structure:
-        """The model, rebuilt from the stored priors. Terms that came later are absent from them."""
+        """The model, rebuilt from the stored data and priors."""
         if self.record["model_version"] > MODEL_VERSION:
             raise InputError("This fit is from a later form of the model. Upgrade bayes-allprior.")
-        options = dict(self.record["model"])
+        options = self.options
         excluded = [tuple(cell) for cell in options.pop("exclude")]
         return Structure(prepare(self.portfolio, excluded=excluded, **options), options["priors"])
 
@@ -73,8 +85,12 @@ class Draws:
         return over_draws(self.structure, thinned(self.posterior, most), work, [self.seed, stream])
 
     def flagged(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Add the column that says whether each row can be relied on."""
-        return _display.Table(table.assign(converged=self.diagnostics.converged))
+        """Add the column that says whether each row can be relied on. A total needs every part."""
+        stands = np.full(len(table), self.diagnostics.converged)
+        if levels := [name for name in table.index.names if name in ("insurer", "other")]:
+            sound = set(self.portfolio.insurers) - set(self.diagnostics.unreliable)
+            stands |= np.all([table.index.isin(sound, level=x) for x in levels], axis=0)
+        return _display.Table(table.assign(converged=stands))
 
     def need_prior_row(self) -> None:
         """Refuse a fit without one."""

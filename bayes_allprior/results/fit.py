@@ -12,13 +12,15 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior import _compat, _display
+from bayes_allprior._arguments import probability
 from bayes_allprior._files import PathLike
 from bayes_allprior.errors import ConvergenceWarning, InputError, unknown
-from bayes_allprior.inference.convergence import Diagnostics, diagnose
+from bayes_allprior.inference.verdict import Diagnostics, diagnose
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
 from bayes_allprior.results import cash_flows, prior_row, storage
 from bayes_allprior.results.cash_flows import Rate
 from bayes_allprior.results.draws import Draws
+from bayes_allprior.results.exceptional import exceptional_table
 from bayes_allprior.results.replication import predictive_groups
 from bayes_allprior.results.reserves import reserve_table, to_date
 from bayes_allprior.results.summaries import frame, interval
@@ -66,7 +68,8 @@ class Fit:
     @property
     def settings(self) -> dict[str, Any]:
         """What repeats the fit: the ``model`` and ``sampler`` arguments, and ``versions``."""
-        return {key: copy.deepcopy(self._record[key]) for key in ("model", "sampler", "versions")}
+        rest = {key: copy.deepcopy(self._record[key]) for key in ("sampler", "versions")}
+        return {"model": self._draws.options} | rest
 
     @property
     def unpaid(self) -> xr.DataArray:
@@ -93,7 +96,9 @@ class Fit:
         """
         reserve = self.ibnr if self._draws.reported_basis else self.unpaid
         groups = {name: self._groups[name].copy() for name in ("posterior", "sample_stats")}
-        groups["predictions"] = reserve.drop_attrs().to_dataset()
+        groups["predictions"] = (
+            reserve.isel(draw=slice(self._draws.sampled)).drop_attrs().to_dataset()
+        )
         return _compat.inference_data(
             groups | predictive_groups(self._draws.structure, self._posterior, self._draws.seed)
         )
@@ -120,7 +125,13 @@ class Fit:
             is what they are estimated to have moved since.
         """
         return self._draws.flagged(
-            reserve_table(self._portfolio, self._forecast, self._draws.reported_basis, percentiles)
+            reserve_table(
+                self._portfolio,
+                self._forecast,
+                self._draws.sampled,
+                self._draws.reported_basis,
+                percentiles,
+            )
         )
 
     def credibility(self, by: str = "insurer") -> pd.DataFrame:
@@ -192,6 +203,24 @@ class Fit:
         return self._draws.flagged(
             prior_row.adequacy_table(self._portfolio, self._forecast, self._draws.reported_basis)
         )
+
+    def exceptional_cells(self, prob: float = 0.5) -> pd.DataFrame:
+        """Return the payments and case reserves that the model took to be exceptional.
+
+        Such a cell barely moves the pattern, and what is exceptional in a payment is not developed
+        further. The forecast allows for more of them.
+
+        Parameters
+        ----------
+        prob : float
+            The least probability of being exceptional at which a cell is listed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each cell's ``age``, its ``actual`` and ``expected`` amounts, and that ``probability``.
+        """
+        return self._draws.flagged(exceptional_table(self._draws, probability("prob", prob)))
 
     def cash_flows(self, rate: Rate = 0.0, prob: float = 0.9) -> pd.DataFrame:
         """Return the payments by insurer and calendar period, with totals and present values.

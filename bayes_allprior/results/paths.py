@@ -3,12 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.inference.simulation import Labelled, extended, over_draws
+from bayes_allprior.inference.simulation import Labelled, extended, over_draws, thinned
 from bayes_allprior.model.forecast import movements
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.portfolio.link_ratios import latest_known
-from bayes_allprior.results.replication import thinned
 
 
 def path_quantiles(structure: Structure, posterior: xr.Dataset, seed: int) -> np.ndarray:

@@ -33,8 +33,3 @@ def predictive_groups(
     }
     amounts = {name: (f"{name}_cell", seen.amount) for name, seen in cells.items()}
     return groups | {"observed_data": xr.Dataset(amounts, labels)}
-
-
-def thinned(posterior: xr.Dataset, most: int = 1000) -> xr.Dataset:
-    """Keep about `most` draws, which is enough for a check."""
-    return posterior.thin(draw=max(posterior.sizes["chain"] * posterior.sizes["draw"] // most, 1))

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior.errors import InputError
+from bayes_allprior.inference.mixing import monte_carlo_error
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
 from bayes_allprior.portfolio.link_ratios import latest_known
 from bayes_allprior.results.summaries import SAMPLE, frame, quantiles, with_total
@@ -47,9 +48,13 @@ def to_date(portfolio: Portfolio) -> xr.Dataset:
 
 
 def reserve_table(
-    portfolio: Portfolio, forecast: xr.Dataset, reported_basis: bool, percentiles: Iterable[float]
+    portfolio: Portfolio,
+    forecast: xr.Dataset,
+    sampled: int,
+    reported_basis: bool,
+    percentiles: Iterable[float],
 ) -> pd.DataFrame:
-    """Summarise the draws by insurer and origin, with totals."""
+    """Summarise the draws by insurer and origin, with totals. They come from `sampled` draws."""
     levels = checked_percentiles(percentiles)
     known = to_date(portfolio).sel(origin=forecast.origin)
 
@@ -72,21 +77,13 @@ def reserve_table(
         "sd": sd,
         "process_sd": np.sqrt(sd**2 - parameter_sd**2),
         "parameter_sd": parameter_sd,
-        "mcse": monte_carlo_error(draws),
+        "mcse": monte_carlo_error(draws, sampled),
     }
     shown = quantiles(draws, [level / 100 for level in levels]) if levels else []
     columns |= {f"p{level:g}": value for level, value in zip(levels, shown, strict=True)}
     table = frame(columns, ["insurer", "origin"])
     held = totalled(known.held.astype(int)).to_series() > 0
     return table[held.reindex(table.index) | (table.index.get_level_values("origin") == TOTAL)]
-
-
-def monte_carlo_error(draws: xr.DataArray) -> xr.DataArray:
-    """Return the standard error of the mean by batch means, which allows for autocorrelation."""
-    length = max(draws.sizes["draw"] // 20, 1)
-    batches = draws.coarsen(draw=length, boundary="trim").reduce(np.mean)
-    count = batches.sizes["chain"] * batches.sizes["draw"]
-    return batches.std(SAMPLE) / np.sqrt(count - 1 if count > 1 else np.nan)
 
 
 def checked_percentiles(percentiles: Iterable[float]) -> list[float]:

@@ -12,6 +12,7 @@ from bayes_allprior.allprior_model import options_of, structure_of
 from bayes_allprior.inference.density import compile_density
 from bayes_allprior.model.inputs.prepare import prepare
 from bayes_allprior.model.observations import log_unit, observe
+from bayes_allprior.model.priors import LEFT_OUT
 from bayes_allprior.model.structure import Structure
 from tests.shapes import shapes
 
@@ -46,7 +47,9 @@ def test_compiled_density_equals_the_formulas(name):
     structure = structure_of(bap.AllPriorModel(portfolio, **options))
     point = scattered(structure)
     logp, gradient = compile_density(structure).frame()(point)
-    assert logp + log_unit(structure.data) == pytest.approx(numpy_logp(structure, point), rel=1e-9)
+    assert logp + log_unit(structure.observed) == pytest.approx(
+        numpy_logp(structure, point), rel=1e-9
+    )
     for direction in np.random.default_rng(1).normal(0, 1e-7, (3, len(point))):
         rise = numpy_logp(structure, point + direction) - numpy_logp(structure, point - direction)
         assert gradient @ direction == pytest.approx(rise / 2, rel=1e-4, abs=1e-9)
@@ -58,12 +61,12 @@ def test_the_model_of_format_1_is_nested_in_this_one(name):
     stored = json.loads((STORED / "density_1.json").read_text())
     portfolio, given = shapes()[name]
     options = options_of(bap.AllPriorModel(portfolio, **given)) | {"priors": stored["priors"]}
-    options["priors"] = options["priors"] | stored["shapes"][name]["priors"]
+    options["priors"] = LEFT_OUT | options["priors"] | stored["shapes"][name]["priors"]
     excluded = [tuple(cell) for cell in options.pop("exclude")]
     structure = Structure(prepare(portfolio, excluded=excluded, **options), options["priors"])
     density = compile_density(structure).frame()
     for seed, expected in enumerate(stored["shapes"][name]["density"]):
         logp, gradient = density(scattered(structure, seed))
-        assert [logp + log_unit(structure.data), np.abs(gradient).sum()] == pytest.approx(
+        assert [logp + log_unit(structure.observed), np.abs(gradient).sum()] == pytest.approx(
             expected, rel=1e-8
         )

@@ -31,6 +31,9 @@ class Cells:
         """The age reached, counted from one."""
         return self.calendar - self.origin
 
+    def __getitem__(self, chosen: np.ndarray) -> Cells:
+        return Cells(*(x[chosen] for x in vars(self).values()))
+
     def __len__(self) -> int:
         return len(self.insurer)
 
@@ -52,6 +55,9 @@ class ModelData:
     tail_start: int
     prior_row_last_age: int
     anchor_age: int
+    has_exceptions: bool
+    noise_limit: float
+    linear_from: float
 
     scale: np.ndarray  # insurer
     dispersion: np.ndarray
@@ -64,6 +70,7 @@ class ModelData:
     in_book: np.ndarray  # insurer, origin
     exposure: np.ndarray
     distance: np.ndarray
+    uplift: np.ndarray
     sized_by_losses: np.ndarray
     prior_exposure: np.ndarray  # insurer, prior origin
     prior_distance: np.ndarray
@@ -87,6 +94,19 @@ class ModelData:
         """Which insurers have case reserves for the model to use."""
         in_row = self.use_prior_row & np.isfinite(self.prior_case).any(axis=1)
         return np.isfinite(self.case).any(axis=(1, 2)) | in_row
+
+    @cached_property
+    def largest(self) -> np.ndarray:
+        """Each insurer's largest payment or case reserve, and at least two small amounts."""
+        found = 2 * self.small
+        for seen in (self.first_cells, self.later_cells, self.prior_cells):
+            np.fmax.at(found, seen.insurer, np.fmax(np.abs(seen.payment), np.abs(seen.case)))
+        return found
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        """The amounts that the model describes."""
+        return ("payment", "case") if self.has_case.any() else ("payment",)
 
     @cached_property
     def written(self) -> np.ndarray:
@@ -147,6 +167,10 @@ class ModelData:
         age = np.arange(self.n_calendar) - np.arange(len(self.origins))[:, None]
         before = np.where(age == 1, 0.0, _lagged(paid))
         wanted = (age == 1) & ~self.sized_by_losses[..., None] if first else age > 1
+        if self.has_exceptions:
+            # Such an origin was often taken over later, so its pattern starts once it has moved.
+            moved = np.cumsum(np.abs(np.nan_to_num(_lagged(paid))), axis=-1) > 0
+            wanted = wanted & (moved | ~self.sized_by_losses[..., None])
         at = i, w, c = np.nonzero(wanted & self.written[..., None] & np.isfinite(paid - before))
         return Cells(i, w, c, before[at], _lagged(case)[at], (paid - before)[at], case[at])
 

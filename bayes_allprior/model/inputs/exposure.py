@@ -1,5 +1,6 @@
 """The size of each origin: its premium, or what stands in for it."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from bayes_allprior.portfolio.link_ratios import latest_known, volume_weighted_f
 TYPICAL_LOSS_RATIO = 0.67
 MAX_LOSS_RATIO = 5
 """Past this, an origin's premium is too small to stand for its size."""
+LEAST_UPLIFT = 1.5
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,31 @@ def premium_implied(losses: np.ndarray) -> np.ndarray:
     to_ultimate = np.append(np.cumprod(factors[::-1])[::-1], 1.0)
     latest, age = latest_known(losses)
     return np.maximum(latest, 0.0) * to_ultimate[age - 1] / TYPICAL_LOSS_RATIO
+
+
+def uplift(payments: np.ndarray, case: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """Return how far each origin's losses stand above its neighbours' for its exposure, or 1.
+
+    One high amount is an exceptional cell. When most of a row's are high, it is the origin that is
+    larger than its premium says, as after a catastrophe or a change of reinsurance.
+    """
+    found = np.ones(len(exposure))
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        shares = np.hstack([payments, case]) / np.where(exposure > 0, exposure, np.nan)[:, None]
+        typical = np.nanmedian(shares, axis=0)
+        # Late amounts are too few and too small to speak for a row.
+        telling = (typical > 0.2 * np.nanmax(typical)) & (np.isfinite(shares).sum(axis=0) > 2)
+        if not telling.any():
+            return found
+        ratios = np.maximum(shares[:, telling] / typical[telling], 0.01)
+        level = np.log(np.nanquantile(ratios, 0.5, axis=1, method="lower"))
+        distance = np.abs(np.arange(len(level)) - np.arange(len(level))[:, None])
+        jump = level - np.nanmedian(
+            np.where((distance > 0) & (distance < 4), level, np.nan), axis=1
+        )
+        stands_out = jump > max(np.log(LEAST_UPLIFT), 4.5 * np.nanmedian(np.abs(jump)))
+    return np.where(stands_out, np.exp(jump), found)
 
 
 def dispersion(losses: np.ndarray) -> float:

@@ -16,6 +16,7 @@ from bayes_allprior.model.inputs.exposure import (
     dispersion,
     premium_implied,
     project,
+    uplift,
 )
 from bayes_allprior.model.priors import Priors
 from bayes_allprior.portfolio import PRIOR, Portfolio
@@ -90,7 +91,10 @@ def prepare(
         )
     spread = np.array([dispersion(triangle) for triangle in scaled(seen)])
     last_age = (np.isfinite(losses).any(axis=1) * data.age.values).max(axis=1)
-    tail_start = priors["tail_start"]
+    tail_start, uplifts = priors["tail_start"], np.ones(exposure.shape)
+    if priors["exceptional"]:
+        steps = scaled(np.diff(seen, prepend=0.0)), scaled(np.where(dropped, np.nan, case))
+        uplifts = _rounded(np.stack(list(map(uplift, *steps, scaled(exposure)))))
     return ModelData(
         insurers=portfolio.insurers,
         origins=origins,
@@ -103,6 +107,9 @@ def prepare(
         ),
         prior_row_last_age=min(horizon, data.attrs.get("prior_row_last_age", horizon)),
         anchor_age=anchor_age(scaled(seen)),
+        has_exceptions=bool(priors["exceptional"]),
+        noise_limit=priors["noise_limit"],
+        linear_from=priors.get("noise_linear_from", np.inf),
         scale=scale,
         dispersion=spread,
         small=_small_amount(priors, scaled(np.diff(seen, axis=-1)), spread),
@@ -115,6 +122,7 @@ def prepare(
         in_book=in_book,
         exposure=scaled(exposure),
         distance=distance[:, older:] * in_book,
+        uplift=uplifts,
         sized_by_losses=sized_by_losses,
         prior_exposure=scaled(amount[:, :older] * in_row),
         prior_distance=distance[:, :older] * in_row,

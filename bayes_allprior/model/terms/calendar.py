@@ -1,5 +1,7 @@
 """What moves a whole diagonal: the level of payments, and the adequacy of case reserves."""
 
+from types import ModuleType
+
 import numpy as np
 
 from bayes_allprior.model.inputs.data import ModelData
@@ -18,7 +20,7 @@ def declare(model: Declarations) -> None:
         model.deviations("case_adequacy", own, len(error), model.own_error(error))
 
 
-def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
+def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) -> Values:
     """Return the log effects by calendar period."""
     path = _path(data, priors["calendar_persistence"])
     tables = {"payment_calendar": (p["payment_calendar"] + p["market_calendar"]) @ path}
@@ -33,6 +35,7 @@ def extend(
     """Continue the effects for `data.horizon` periods.
 
     New shocks have mean one on the money scale, so they widen the forecast and do not move it.
+    They fade, so that the walk's variance has a limit whatever the horizon.
     """
 
     def continued(past: np.ndarray, persistence: float, **rows: int) -> np.ndarray:
@@ -40,6 +43,9 @@ def extend(
         lag = np.arange(data.horizon) - np.arange(data.horizon)[:, None]
         reach = np.cumsum(np.where(lag >= 0, carry ** np.abs(lag), 0.0), axis=1)
         future = past[..., -1:] + (past[..., -1:] - past[..., -2:-1]) * carry * reach[0]
+        reach *= priors["calendar_fade"] ** (
+            np.arange(data.horizon)[:, None] / data.periods_per_year
+        )
         for name, count in rows.items():
             sd = spreads.get(name, 0.0) * size
             scores = rng.standard_normal((len(past) * count, data.horizon)) @ reach

@@ -1,5 +1,7 @@
 """The ratio of a case reserve to the next period's expected payment."""
 
+from types import ModuleType
+
 import numpy as np
 
 from bayes_allprior.model.inputs.data import ModelData
@@ -26,7 +28,7 @@ def declare(model: Declarations) -> None:
     model.deviations("case_ratio_curvature", ("case_wave",), len(curvature), error)
 
 
-def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
+def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) -> Values:
     """Return the log case ratio by age."""
     if not data.has_case.any():
         return {}

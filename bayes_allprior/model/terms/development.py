@@ -1,9 +1,13 @@
 """Development factors f = 1 + v, the tail, and the drift in settlement speed."""
 
+from types import ModuleType
+
 import numpy as np
+from scipy.special import logit
 
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import (
+    Array,
     Declarations,
     Values,
     error_by_row,
@@ -49,15 +53,18 @@ def declare(model: Declarations) -> None:
         model.deviations("direction_deviation", ("insurer", "deviation_age"), ages, 0.4, pools=True)
 
 
-def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
+def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) -> Values:
     """Return log v before the tail's decay, that decay, and each origin's speed."""
     years = data.years
     inside = np.minimum(years, _last_inside(data))
     first = np.clip(2 - inside, 0, 1)
+    decay = _at_most(
+        p["insurer_decay"], priors["max_decay"] and np.log(priors["max_decay"]), 20, xp
+    )
     log_v = (
         p["insurer_first_factor"] * first
         + p["insurer_second_factor"] * (1 - first)
-        + p["insurer_decay"] * np.maximum(inside - 2, 0)
+        + decay * np.maximum(inside - 2, 0)
         + p["pattern_curvature"] @ curvature_basis(data)
         + data.by_age(priors["pattern_curvature"]["by_age"])
         + p["pattern_deviation"] @ _deviation_basis(data)
@@ -66,8 +73,10 @@ def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
     tail = p["insurer_tail_decay"]
     if priors["tail_decay"]["median"] == "triangle":
         # The tangent to logit(decay) at a half.
-        tail = tail + 2 * (p["insurer_decay"] + np.log(2))
+        tail = tail + 2 * (decay + np.log(2))
     past = np.log(np.maximum(years / (_last_inside(data) + 1 / data.periods_per_year), 1))
+    tail = tail + p["tail_slowing"] * past
+    tail = _at_most(tail, priors["max_tail_decay"] and logit(priors["max_tail_decay"]), 4, xp)
 
     origin = np.arange(len(data.origins)) / data.periods_per_year
     origin = origin - (origin * data.written).sum(1, keepdims=True) / data.written.sum(
@@ -83,11 +92,18 @@ def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
         )
     return {
         "log_v": log_v,
-        "tail_logit": tail + p["tail_slowing"] * past,
+        "tail_logit": tail,
         "direction": direction,
         "log_speed": p["insurer_settlement_drift"] * origin,
         "prior_log_speed": p["insurer_settlement_drift"] * oldest,
     }
+
+
+def _at_most(x: Array, ceiling: float | bool, sharpness: int, xp: ModuleType) -> Array:
+    """Bend a value under any ceiling, by a corner that leaves it alone well below."""
+    return (
+        x if ceiling is False else xp.logaddexp(-sharpness * x, -sharpness * ceiling) / -sharpness
+    )
 
 
 def _last_inside(data: ModelData) -> float:

@@ -5,6 +5,8 @@ also depends on the whole pattern. So that share is sampled, as `LEVEL`, and the
 applies to the loss ratio that it implies.
 """
 
+from types import ModuleType
+
 import numpy as np
 
 from bayes_allprior.model.inputs.data import ModelData
@@ -49,7 +51,7 @@ def declare(model: Declarations) -> None:
     model.parameters.append(Parameter(LEVEL, ("insurer",), (len(data.insurers), 1), sd=np.inf))
 
 
-def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
+def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) -> Values:
     """Return each origin's log share of exposure paid by the anchor age, and that share's prior."""
     older = len(data.prior_origins)
     cycle = p["loss_ratio_cycle"] @ _cycle_basis(data)
@@ -63,7 +65,7 @@ def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
     expected = p["industry_loss_ratio"] * pooled + np.log(TYPICAL_LOSS_RATIO) * (1 - pooled)
     median, _ = spread_prior(priors, data, "loss_ratio", pools=True, between_insurers=True)
     tables = {
-        "log_level": level + cycle[..., older:] + drift + premium,
+        "log_level": level + cycle[..., older:] + drift + premium + np.log(data.uplift),
         "log_premium": premium,
         "level_gap": level - expected,
         "level_log_sd": (p["loss_ratio_spread"] + np.log(median)) * pooled,

@@ -1,5 +1,7 @@
 """How much the premium and the case reserve say about an origin's size, against its paid losses."""
 
+from types import ModuleType
+
 import numpy as np
 
 from bayes_allprior.model.inputs.data import ModelData
@@ -16,7 +18,7 @@ def declare(model: Declarations) -> None:
         model.industry("odds_without_premium")
 
 
-def predictors(p: Values, data: ModelData, priors: Priors) -> Values:
+def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) -> Values:
     """Return the log odds by age."""
     projected = (data.distance != 0).sum(axis=1, keepdims=True) / data.in_book.sum(1, keepdims=True)
     tables = {}

@@ -1,0 +1,115 @@
+"""Measure how well a fit's draws have mixed, and how precise its means and sds are."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import xarray as xr
+
+from bayes_allprior.inference.mixing import monte_carlo_error, r_hat_and_ess
+from bayes_allprior.inference.simulation import SAMPLE, over_draws, thinned
+from bayes_allprior.model.inputs.data import ModelData
+from bayes_allprior.model.observations import observe
+from bayes_allprior.model.structure import Structure
+from bayes_allprior.portfolio import PRIOR
+from bayes_allprior.portfolio.link_ratios import latest_known
+
+
+def mixing(
+    structure: Structure, posterior: xr.Dataset, future: xr.Dataset, cores: int
+) -> xr.Dataset:
+    """Compute R-hat and ESS for each watched quantity that varies. A shared one has no insurer.
+
+    A reserve is watched through its expected value, since process noise would hide poor mixing.
+    Each insurer's total is watched with its noise as well.
+    """
+    factors = posterior.development_factor.isel(age=slice(structure.data.last_age.max() - 1))
+    shared = [x for x in posterior.data_vars if set(posterior[x].dims) == set(SAMPLE)]
+    watched = {
+        "expected reserve": future.expected,
+        "expected total reserve": future.expected.sum("origin"),
+        "total reserve": future.future.sum("origin"),
+        "development factor": factors.where(
+            factors.age < xr.DataArray(structure.data.last_age, dims="insurer")
+        ),
+        "tail factor": posterior.tail_factor,
+        "tail decay": posterior.tail_decay,
+        "shared parameter": posterior[shared].to_dataarray().expand_dims(insurer=[""]),
+    }
+    parts, keys = [], []
+    for quantity, x in watched.items():
+        x = x.transpose("insurer", ..., *SAMPLE)
+        at = [str(label) for label in x[x.dims[1]].values] if x.ndim > 3 else [""]
+        names = [(quantity, insurer, label) for insurer in x.insurer.values for label in at]
+        rows = x.values.reshape(len(names), *x.shape[-2:])
+        varies = np.flatnonzero(np.nan_to_num(np.ptp(rows, axis=(1, 2))) > 0)
+        keys += [names[k] for k in varies]
+        parts += [(rows, chosen) for chosen in np.array_split(varies, len(varies) // 40 + 1)]
+    with ThreadPoolExecutor(cores) as threads:
+        r_hat, ess = np.hstack(list(threads.map(lambda x: r_hat_and_ess(x[0][x[1]]), parts)))
+    labels = dict(
+        zip(
+            ("quantity", "insurer", "at"),
+            np.array(keys, dtype=object).reshape(-1, 3).T,
+            strict=True,
+        )
+    )
+    return xr.Dataset(
+        {k: ("watched", x) for k, x in ({"r_hat": r_hat, "ess_bulk": ess} | labels).items()}
+    )
+
+
+def precision(future: xr.Dataset, data: ModelData, sampled: int) -> xr.Dataset:
+    """Return the Monte Carlo errors of each total's and Prior row's mean and sd, over that sd.
+
+    An sd counts as at least a tenth of its insurer's total's, and a two-hundredth of the book. So
+    an error that could change no opinion is not held against a reserve of next to nothing.
+    """
+    parts = {"total": future.future.sum("origin")}
+    if PRIOR in future.origin:
+        parts[PRIOR] = future.future.sel(origin=PRIOR, drop=True)
+    size = xr.DataArray(_book_size(data), dims="insurer")
+    x = xr.Dataset(parts).to_dataarray("part") / size
+    sd = x.std(SAMPLE)
+    yardstick = np.maximum(np.maximum(sd, sd.sel(part="total", drop=True) / 10), 0.005)
+    of_variance = monte_carlo_error((x - x.mean(SAMPLE)) ** 2, sampled)
+    found = {
+        "mean_error": monte_carlo_error(x, sampled) / yardstick,
+        "sd_error": of_variance / (2 * sd + 1e-100) / yardstick,
+        "reserve_ratio": np.sqrt(
+            (x**2).mean(SAMPLE, skipna=False).sel(part="total", drop=True)
+        ).fillna(1e300),
+    }
+    return xr.Dataset(found).drop_vars("insurer").rename(insurer="book")
+
+
+def disputed_cells(structure: Structure, posterior: xr.Dataset) -> np.ndarray:
+    """Name each insurer's cell whose fit changes most between and along the chains."""
+    data, found = structure.data, np.full(len(structure.data.insurers), "", dtype=object)
+    fits = over_draws(
+        structure,
+        thinned(posterior, 400),
+        lambda _, t, __: {
+            "fit": (("cell",), np.hstack([x.log_density() for x in observe(t, data).values()]))
+        },
+        0,
+    ).fit.values
+    halves = np.array_split(fits, min(2, fits.shape[1]), axis=1)
+    change = np.concatenate([x.mean(axis=1) for x in halves]).std(axis=0)
+    owner = np.concatenate([seen.insurer for seen in structure.observed.values()])
+    names = [
+        f"the {term.replace('_', ' ')} of {place.origin} at {place.valuation}"
+        for term, seen in structure.observed.items()
+        for place in seen.places(data).itertuples()
+    ]
+    order = np.argsort(change)
+    found[owner[order]] = np.array(names, dtype=object)[order]
+    return found
+
+
+def _book_size(data: ModelData) -> np.ndarray:
+    """Return each insurer's premium, or its losses where larger."""
+    reported = np.abs(np.nan_to_num(latest_known(np.fmax(data.paid, data.paid + data.case))[0]))
+    in_row = sum(np.nan_to_num(np.abs(x)).max(axis=1) for x in (data.prior_paid, data.prior_case))
+    return (np.maximum(data.exposure, reported).sum(axis=1) + in_row) * data.scale

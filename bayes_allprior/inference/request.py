@@ -1,0 +1,34 @@
+"""What the user asks of the sampler."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from bayes_allprior._arguments import number, probability, whole_number
+
+
+@dataclass
+class Request:
+    """The settings that decide a fit's draws, under PyMC's names. None leaves one to the sampler."""
+
+    draws: int | None
+    tune: int | None
+    chains: int
+    target_accept: float | None
+    random_seed: int
+    max_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        self.draws = None if self.draws is None else whole_number("draws", self.draws, 1)
+        self.tune = None if self.tune is None else whole_number("tune", self.tune, 1)
+        self.chains = whole_number("chains", self.chains, 1)
+        self.random_seed = whole_number("random_seed", self.random_seed, 0)
+        if self.target_accept is not None:
+            self.target_accept = probability("target_accept", self.target_accept)
+        if self.max_seconds is not None:
+            self.max_seconds = number("max_seconds", self.max_seconds)
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the arguments of `fit` that ask for this."""
+        return {k: x for k, x in asdict(self).items() if k != "max_seconds" or x is not None}

@@ -1,0 +1,213 @@
+"""Tune a set of chains, and then take as many draws from them as are wanted."""
+
+from __future__ import annotations
+
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from bayes_allprior.inference.chains import Chain, Density
+from bayes_allprior.inference.density import compile_density
+from bayes_allprior.inference.geometry import Geometry
+from bayes_allprior.inference.progress import Progress
+from bayes_allprior.inference.request import Request
+from bayes_allprior.inference.simulation import SAMPLE
+from bayes_allprior.model.parameters import Parameter
+from bayes_allprior.model.structure import Structure
+
+if TYPE_CHECKING:
+    from bayes_allprior.inference.edits import EditedModel
+
+TUNE, TARGET_ACCEPT = 160, 0.85
+# The shares of the tuning that go to pilot runs, each of which gives the next its geometry.
+_PILOTS = (0.25, 0.4)
+_LEAST_PILOT = 12
+# Chains take turns at the cores, so that all are equally far along when time runs out.
+_TURN = 50
+_LEAST_DRAWS = 4
+
+
+class Sampler:
+    """Chains that can be extended. `count` is how many draws each has made since tuning."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        asked: Request,
+        cores: int,
+        progress: Progress,
+        edited: EditedModel | None = None,
+    ) -> None:
+        self._structure, self._edited, self._progress = structure, edited, progress
+        self._deadline = time.monotonic() + (asked.max_seconds or math.inf)
+        self._rng, self._threads = (
+            np.random.default_rng(asked.random_seed),
+            ThreadPoolExecutor(cores),
+        )
+        self._chains: list[Chain] = []
+        self._geometry: Geometry | None = None
+        self._asked, self._is_closed, self.count, self.is_tuned = asked, False, 0, False
+        self.tune = asked.tune or TUNE * (2 if edited else 1)
+        self.target_accept = asked.target_accept or TARGET_ACCEPT
+        # nutpie sets memory aside for every draw that it may be asked for.
+        self.most = asked.draws or int(np.clip(5e7 / structure.size, 2000, 12_800))
+
+    @property
+    def is_out_of_time(self) -> bool:
+        """Whether ``max_seconds`` have passed."""
+        return time.monotonic() > self._deadline
+
+    def start(self) -> None:
+        """Find starting points, and tune."""
+        seeds = self._rng.integers(2**32, size=self._asked.chains).tolist()
+        if self._edited:
+            self._tuned(np.array([[self._edited.start(seed)] for seed in seeds]), ())
+            return
+        density = compile_density(self._structure).frame()
+        starts = [[_initial_point(self._structure, density, seed)] for seed in seeds]
+        self._tuned(np.array(starts), _PILOTS * (self.tune * _PILOTS[0] >= _LEAST_PILOT))
+
+    def start_again(self) -> None:
+        """Tune anew for smaller steps, with the draws so far as the pilot. They are not kept."""
+        self.target_accept = 1 - (1 - self.target_accept) / 3
+        self._tuned(
+            self._points(self._tuning, self._tuning + self.count, -(-self.count // 100)), ()
+        )
+
+    def extend(self, count: int, thin: int) -> xr.Dataset:
+        """Go on until there are `count` draws, or time is up. Return every `thin`-th new one."""
+        first = self._tuning + self.count
+        end = self._advance(self._tuning + count, "Sampling", self._tuning)
+        if not self.count and end < first + _LEAST_DRAWS:
+            # The tuning's last points stand in, and the verdict says so.
+            self._tuning = first = max(end - 10 * _LEAST_DRAWS, 0)
+        self.count = end - self._tuning
+        points = self._points(first + -(first - self._tuning) % thin, end, thin)
+        if self._edited:
+            return self._edited.draws(points)
+        # Seven digits are far finer than the posterior, and halve a saved fit.
+        variables = {
+            p.variable: (
+                (*SAMPLE, *p.dims),
+                p.to_draws(points[..., self._structure.positions[p.name]]),
+            )
+            for p in self._structure.parameters
+        }
+        return xr.Dataset(variables).astype(np.float32).astype(float)
+
+    def statistics(self, thin: int) -> xr.Dataset:
+        """Return nutpie's statistics of every `thin`-th draw, with all divergences counted."""
+        found = [chain.statistics() for chain in self._chains]
+        kept = slice(self._tuning, self._tuning + self.count)
+        every = {name: np.array([x[name][kept] for x in found]) for name in found[0]}
+        count = np.add.reduceat(every["diverging"] * 1, np.arange(0, self.count, thin), axis=1)
+        columns = {name: x[:, ::thin] for name, x in every.items()}
+        columns |= {"n_diverging": count, "diverging": count > 0}
+        return xr.Dataset({name: (SAMPLE, x) for name, x in columns.items()}, attrs={"thin": thin})
+
+    def close(self) -> None:
+        """Stop every thread."""
+        self._is_closed = True
+        self._threads.shutdown(cancel_futures=True)
+        self._replace_chains([])
+
+    def _tuned(self, pilot: np.ndarray, shares: tuple[float, ...]) -> None:
+        """Run any pilots, then start the chains that will be kept, each where its pilot ended."""
+        lengths = [round(share * self.tune) for share in shares]
+        self._tuning, self.count, self.is_tuned = self.tune - sum(lengths), 0, False
+        for k, length in enumerate(lengths):
+            # Far from the posterior, long moves cost much and teach little.
+            self._launch(pilot, tune=length, draws=2, target_accept=0.7, maxdepth=6)
+            if self._advance(length, "Tuning", -sum(lengths[:k]), self.tune) < length:
+                self._tuning = length
+                return
+            pilot = self._points(length // (4 if k else 2), length)
+        settings = {"tune": self._tuning, "draws": self.most + 2, "maxdepth": 8}
+        self._launch(pilot, target_accept=self.target_accept, **settings)
+        self.is_tuned = (
+            self._advance(self._tuning, "Tuning", -sum(lengths), self.tune) == self._tuning
+        )
+
+    def _launch(self, pilot: np.ndarray, **settings: float) -> None:
+        starts, densities = list(pilot[:, -1]), list[Density]()
+        if self._edited:
+            densities = [self._edited] * len(starts)
+        else:
+            if pilot.shape[1] > 1:
+                flat = pilot.reshape(-1, pilot.shape[-1])
+                self._geometry = Geometry(self._structure, flat, self._threads)
+                starts = [self._geometry.from_sampled(point) for point in starts]
+            program = (
+                self._geometry.compile() if self._geometry else compile_density(self._structure)
+            )
+            densities = [program.frame() for _ in starts]
+        seeds = self._rng.integers(2**32, size=len(starts)).tolist()
+        parts = zip(densities, starts, seeds, strict=True)
+        self._replace_chains([Chain(f, x, seed=seed, **settings) for f, x, seed in parts])
+
+    def _advance(self, count: int, stage: str, before: int, of: int | None = None) -> int:
+        """Bring every chain to `count` points unless time runs out, and return how far all came."""
+
+        def turn(chain: Chain, goal: int) -> None:
+            chain.advance(
+                goal,
+                lambda: (
+                    self._is_closed or (self.is_out_of_time and len(chain.points) >= _LEAST_DRAWS)
+                ),
+            )
+
+        def reached() -> int:
+            return min(count, *(len(chain.points) for chain in self._chains))
+
+        while reached() < count and not (self.is_out_of_time and reached() >= _LEAST_DRAWS):
+            goal = min(reached() + _TURN, count) if self._asked.max_seconds else count
+            turns = [self._threads.submit(turn, chain, goal) for chain in self._chains]
+            while wait(turns, 0.1).not_done:
+                done = sum(len(chain.points) for chain in self._chains) // len(turns) - before
+                self._progress.show(stage, done, of or count - before)
+            for finished in turns:
+                finished.result()
+        return reached()
+
+    def _points(self, start: int, stop: int, step: int = 1) -> np.ndarray:
+        """Return some of each chain's points, as the model's own flat vectors."""
+        shape = (-1, len(self._chains[0].points[0]))
+        found = (np.reshape(chain.points[start:stop:step], shape) for chain in self._chains)
+        return np.array(
+            [self._geometry.to_sampled(x) if self._geometry and len(x) else x for x in found]
+        )
+
+    def _replace_chains(self, chains: list[Chain]) -> None:
+        for chain in self._chains:
+            chain.close()
+        self._chains = chains
+
+
+def _initial_point(structure: Structure, density: Density, seed: int) -> np.ndarray:
+    """Scatter a point about the prior's centre, then climb a short way with the spreads held.
+
+    From a start that fits very badly, the sampler's first steps can fling a chain so far out that
+    it never returns.
+    """
+    from scipy.optimize import minimize
+
+    rng, starts, steps = np.random.default_rng(seed), [], []
+
+    def scatter(parameter: Parameter, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        starts.append(mean + 0.4 * sd * rng.uniform(-1, 1, parameter.shape))
+        steps.append(np.minimum(sd, 0.3) * (parameter.median is None))
+        return starts[-1]
+
+    structure.realise(scatter)
+    start, step = (np.concatenate([x.ravel() for x in parts]) for parts in (starts, steps))
+
+    def objective(moves: np.ndarray) -> tuple[float, np.ndarray]:
+        logp, gradient = density(start + step * moves)
+        return -logp, -gradient * step
+
+    found = minimize(objective, 0 * start, jac=True, method="L-BFGS-B", options={"maxiter": 25})
+    return start + step * found.x if np.isfinite(found.fun) else start

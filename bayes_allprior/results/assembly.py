@@ -1,0 +1,83 @@
+"""Run the sampler, and gather everything that a fit stores."""
+
+from __future__ import annotations
+
+import sys
+from importlib.metadata import version
+from typing import Any
+
+import xarray as xr
+
+from bayes_allprior.errors import listing
+from bayes_allprior.inference.progress import Progress
+from bayes_allprior.inference.request import Request
+from bayes_allprior.inference.simulation import SAMPLE
+from bayes_allprior.model.structure import MODEL_VERSION, Structure
+from bayes_allprior.portfolio import Portfolio
+from bayes_allprior.results.credibility import credibility
+from bayes_allprior.results.fit import Fit
+
+_PACKAGES = (
+    "bayes-allprior",
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "numba",
+    "llvmlite",
+    "arviz",
+    "numpy",
+    "xarray",
+)
+_MATERIAL = 0.01
+
+
+def fitted(
+    portfolio: Portfolio,
+    structure: Structure,
+    edited_model: Any,
+    asked: Request,
+    cores: int,
+    progressbar: bool,
+    specified: dict[str, Any],
+) -> Fit:
+    """Fit a model. `specified` has its ``model`` arguments, ``assumptions`` and ``set_aside``."""
+    progress, edited = Progress(progressbar), None
+    progress.show("Compiling")
+    # These load Numba and PyMC, which reading data and the published methods do not need.
+    from bayes_allprior.inference.stopping import sample
+
+    if edited_model is not None:
+        from bayes_allprior.inference.edits import EditedModel
+
+        edited = EditedModel(edited_model, structure)
+    groups, run = sample(structure, asked, cores, progress, edited)
+    future = groups["forecast"]
+    groups["credibility"] = credibility(
+        portfolio, structure, groups["posterior"], future, asked.random_seed, cores
+    )
+    notes = ["The PyMC model was edited before it was sampled."] * (edited is not None)
+    record = specified | {
+        "model_version": MODEL_VERSION,
+        "basis": "reported" if structure.data.reported_basis else "paid",
+        "edited": edited is not None,
+        "sampler": asked.arguments(),
+        "run": run,
+        "versions": {"python": sys.version.split()[0]} | {p: version(p) for p in _PACKAGES},
+        "assumptions": specified["assumptions"] + cut_off(future, structure.data.horizon) + notes,
+    }
+    fit = Fit({"portfolio": portfolio.data} | groups, record)
+    progress.close("Converged" if fit.diagnostics().converged else "NOT converged")
+    return fit
+
+
+def cut_off(future: xr.Dataset, horizon: int) -> list[str]:
+    """Name the insurers with material development past the horizon, if there are any."""
+    reserve = abs(future.expected).sum("origin").median(SAMPLE)
+    share = (abs(future.beyond_horizon.median(SAMPLE)) / reserve.where(reserve > 0)).to_series()
+    short = share[share > _MATERIAL].sort_values(ascending=False)
+    names = listing(f"{name} ({value:.0%})" for name, value in short.items())
+    text = (
+        f"Development past the horizon of {horizon} would add over {_MATERIAL:.0%} to the "
+        f"reserve of {names}. Raise the horizon to include it."
+    )
+    return [text] * (len(short) > 0)
