@@ -164,7 +164,7 @@ def _scored(fit: Fit, later: Portfolio) -> Iterator[dict[str, Any]]:
                         **dict(zip(_INDEX, place, strict=True)),
                         **score(sample, actual[target][i]),
                         "premium": premium[i],
-                        "converged": method == "Mack" or fit.diagnostics().converged,
+                        "converged": method == "Mack" or draws_of(fit).stands(book.name),
                     }
 
 

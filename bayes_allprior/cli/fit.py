@@ -45,12 +45,15 @@ def add_parser(commands: Any) -> None:
     )
     sampler.add_argument("--tune", type=int, metavar="N", help="tuning steps a chain")
     sampler.add_argument("--chains", type=int, metavar="N", default=4, help="default: 4")
-    sampler.add_argument("--cores", type=int, metavar="N", help="chains to run at once")
+    sampler.add_argument("--cores", type=int, metavar="N", help="default: all")
     sampler.add_argument(
         "--target-accept", type=float, metavar="P", help="raise it if moves diverge"
     )
     sampler.add_argument("--no-progressbar", action="store_true", help="show no progress")
     add_input_arguments(parser)
+    sampler.add_argument(
+        "--max-seconds", type=float, metavar="S", help="stop sampling then, converged or not"
+    )
     parser.set_defaults(run=run)
 
 
@@ -81,6 +84,7 @@ def run(args: argparse.Namespace) -> None:
         target_accept=args.target_accept,
         random_seed=args.seed,
         progressbar=not args.no_progressbar,
+        max_seconds=args.max_seconds,
     )
     fit.save(folder / "fit.nc")
     write_outputs(fit, folder, "fit.nc")

@@ -87,11 +87,14 @@ def _backward(steps: A, index: A, x: A, dx: A, partials: A) -> None:
         kind, count, rows, out, at, _, _, partial = steps[s]
         if kind == KERNEL:
             for block in range(count):
-                seeds = U(out + block * _LANES)
+                # Read once here, since the compiler cannot know that the writes below miss them.
+                k = U(out + block * _LANES)
+                low = dx[k], dx[k + U(1)], dx[k + U(2)], dx[k + U(3)]
+                seeds = low + (dx[k + U(4)], dx[k + U(5)], dx[k + U(6)], dx[k + U(7)])  # noqa: RUF005
                 for row in range(block * rows * _LANES, (block + 1) * rows * _LANES, _LANES):
                     slots, slopes = U(at + row), U(partial + row)
-                    for lane in range(U(_LANES)):
-                        dx[index[slots + lane]] += dx[seeds + lane] * partials[slopes + lane]
+                    for lane in range(_LANES):
+                        dx[index[slots + U(lane)]] += seeds[lane] * partials[slopes + U(lane)]
         elif kind == RUNNING_SUM:
             for k in range(count - 1, -1, -1):
                 dx[index[U(at + k)]] += dx[U(out + k)]

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,14 @@ class Tape:
     size: int = 1
     steps: list[Step] = field(default_factory=list)
     constants: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    _known: dict[Any, np.ndarray] = field(default_factory=dict)
+
+    def once(self, make: Callable[[], np.ndarray], kind: Any, *arrays: np.ndarray) -> np.ndarray:
+        """Return the slots that `make` fills, unless the same work has been recorded before."""
+        key = kind, *((x.shape, blake2b(x.tobytes()).digest()) for x in arrays)
+        if key not in self._known:
+            self._known[key] = make()
+        return self._known[key]
 
     def allocate(self, shape: tuple[int, ...]) -> np.ndarray:
         """Return new slots."""
@@ -47,9 +56,20 @@ class Tape:
         """Return the slots of a traced array or a constant."""
         if isinstance(x, Traced):
             return x.slots
-        slots = self.allocate(np.shape(x))
-        self.constants.append((slots.ravel(), np.ravel(x)))
-        return np.where(np.equal(x, 0), ZERO, slots)
+        x = np.asarray(x, float)
+
+        def make() -> np.ndarray:
+            slots = self.allocate(x.shape)
+            self.constants.append((slots.ravel(), x.ravel()))
+            return np.where(x == 0, ZERO, slots)
+
+        return self.once(make, "constant", x)
+
+    def record(self, kind: str | Expression, out: np.ndarray, *rows: np.ndarray) -> np.ndarray:
+        """Add a step with its rows of operands and of any constants, and return its slots."""
+        operands, constants = (*rows, np.empty((0, out.size)))[:2]
+        self.steps.append(Step(kind, out.ravel(), operands, constants))
+        return out
 
     def view(self, slots: np.ndarray) -> Traced:
         """Return the array that lives in `slots`."""
@@ -79,9 +99,7 @@ class Traced:
     def slots(self) -> np.ndarray:
         """Where the array is in memory. This records the step that puts it there."""
         if self.operation != "slots":
-            step = _fused(self)
-            self.tape.steps.append(step)
-            self.operation, self.arguments = "slots", (step.out.reshape(self.shape),)
+            self.operation, self.arguments = "slots", (_fused(self).reshape(self.shape),)
         return self.arguments[0]
 
     def __neg__(self) -> Any:
@@ -132,8 +150,8 @@ def _elementwise(name: str, *arguments: Any) -> Any:
     return Traced(tape, shape, name, tuple(spread))
 
 
-def _fused(result: Traced) -> Step:
-    """Return the step that evaluates an expression, with each distinct part in it once."""
+def _fused(result: Traced) -> np.ndarray:
+    """Record the step that evaluates an expression, with each distinct part in it once."""
     rows: dict[tuple[Any, ...], int] = {}
     leaves: dict[str, dict[bytes, np.ndarray]] = {"operand": {}, "constant": {}}
     visited: dict[int, int] = {}
@@ -158,11 +176,9 @@ def _fused(result: Traced) -> Step:
         return visited[id(x)]
 
     visit(result)
-    out = result.tape.allocate(result.shape).ravel()
-    operands, constants = (
-        np.reshape(list(found.values()), (len(found), len(out))) for found in leaves.values()
-    )
-    return Step(tuple(rows), out, operands, constants)
+    tape, kind, size = result.tape, tuple(rows), int(np.prod(result.shape))
+    used = [np.reshape(list(found.values()), (len(found), size)) for found in leaves.values()]
+    return tape.once(lambda: tape.record(kind, tape.allocate((size,)), *used), kind, *used)
 
 
 def _function(name: str) -> Callable[..., Any]:
@@ -203,11 +219,13 @@ def cumsum(x: Any, axis: int) -> Any:
     if not isinstance(x, Traced):
         return np.cumsum(x, axis)
     terms = np.moveaxis(x.slots, axis, 0)
-    out = x.tape.allocate(terms.shape)
-    before = np.concatenate([np.full_like(out[:1], ZERO), out[:-1]])
-    operands = np.stack([before.ravel(), terms.ravel()])
-    x.tape.steps.append(Step("running sum", out.ravel(), operands, np.empty((0, out.size))))
-    return x.tape.view(np.moveaxis(out, 0, axis))
+
+    def make() -> np.ndarray:
+        out = x.tape.allocate(terms.shape)
+        before = np.concatenate([np.full_like(out[:1], ZERO), out[:-1]])
+        return x.tape.record("running sum", out, np.stack([before.ravel(), terms.ravel()]))
+
+    return x.tape.view(np.moveaxis(x.tape.once(make, "running sum", terms), 0, axis))
 
 
 def vecdot(a: Any, b: Any) -> Any:
@@ -215,9 +233,12 @@ def vecdot(a: Any, b: Any) -> Any:
     if (tape := _tape((a, b))) is None:
         return np.vecdot(a, b)
     pairs = np.stack(np.broadcast_arrays(tape.slots(a), tape.slots(b)))
-    used = (pairs != ZERO).all(axis=0)
-    out = np.full(used.shape[:-1], ZERO)
-    out[used.any(axis=-1)] = tape.allocate((used.any(axis=-1).sum(),))
-    targets = np.broadcast_to(out[..., None], used.shape)[used]
-    tape.steps.append(Step("products", targets, pairs[:, used], np.empty((0, len(targets)))))
-    return tape.view(out)
+
+    def make() -> np.ndarray:
+        used = (pairs != ZERO).all(axis=0)
+        out = np.full(used.shape[:-1], ZERO)
+        out[used.any(axis=-1)] = tape.allocate((used.any(axis=-1).sum(),))
+        tape.record("products", np.broadcast_to(out[..., None], used.shape)[used], pairs[:, used])
+        return out
+
+    return tape.view(tape.once(make, "products", pairs))

@@ -32,7 +32,7 @@ class Geometry:
     def __init__(self, structure: Structure, pilot: np.ndarray, threads: Executor) -> None:
         values = structure.values(structure.split(pilot))
         self._structure, self._model = structure, _recentred(structure, values)
-        points = self._model.flatten(values)
+        points = structure.convert(pilot, self._model)
         own = np.hstack(
             [structure.positions[p.name] for p in structure.parameters if "insurer" in p.dims]
         )
@@ -58,13 +58,11 @@ class Geometry:
 
     def to_sampled(self, z: np.ndarray) -> np.ndarray:
         """Return points as the model's own flat vectors."""
-        model = self._model
-        return self._structure.flatten(model.values(model.split(self._mapped(z, np))))
+        return self._model.convert(self._mapped(z, np), self._structure)
 
     def from_sampled(self, point: np.ndarray) -> np.ndarray:
         """Undo `to_sampled` for one point."""
-        own = self._structure
-        gap = self._model.flatten(own.values(own.split(point))) - self._centre
+        gap = self._structure.convert(point, self._model) - self._centre
         parts = zip(self._blocks, self._places, strict=True)
         return np.concatenate([np.linalg.solve(x, gap[at, None]) for x, at in parts], axis=None)
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_allprior.model import cells, prior_row, quantities
-from bayes_allprior.model.forecast import forecast
+from bayes_allprior.model.forecast import draw, forecast
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Parameter, Values
 from bayes_allprior.model.structure import Structure
@@ -82,12 +82,12 @@ def sample_prior(structure: Structure, draws: int, seed: int) -> xr.Dataset:
     """Return one chain of draws from the prior."""
     rng, variables = np.random.default_rng(seed), {}
 
-    def draw(p: Parameter, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    def source(p: Parameter, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
         sampled = mean + sd * rng.standard_normal((draws, *p.shape))
         variables[p.variable] = ((*SAMPLE, *p.dims), p.to_draws(sampled[None]))
         return sampled
 
-    structure.realise(draw)
+    structure.realise(source)
     return xr.Dataset(variables, {"chain": [0], "draw": np.arange(draws)})
 
 
@@ -164,10 +164,10 @@ def _prior_diagonals(tables: Values, data: ModelData, rng: np.random.Generator) 
     case = np.where(seen, data.prior_case, np.nan)[i, c - 1]
     by_age = prior_row.by_age(tables, data, data.prior_row_last_age)
     step = prior_row.step(tables, data, by_age, i, c, np.isfinite(case))
-    moments = step.moments(0.0, cells.as_size(case), data, (i, c - data.first_origin[i] + 1))
+    held, place = cells.as_size(case), (i, c - data.first_origin[i] + 1)
     found = {
         "diagonal_sum": prior_row.diagonal_sum(by_age, "payment", data, i, c),
-        "diagonal_mean": moments.payment_mean,
-        "diagonal": moments.draw(rng, data.has_case.any())[0],
+        "diagonal_mean": step.payment.at(0.0, held),
+        "diagonal": draw(step, 0.0, held, data, place, rng)[0],
     }
     return {name: (("insurer", "valuation"), x.reshape(-1, *shape)) for name, x in found.items()}

@@ -6,6 +6,7 @@ coefficients. That makes the expected reserve exact: it is the same recursion wi
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import NamedTuple
@@ -57,21 +58,17 @@ class Moments(NamedTuple):
             given = given._replace(chance=1 - (1 - case.chance) * update)
         return log_density, given
 
-    def draw(self, rng: np.random.Generator, has_case: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Draw payments and case reserves."""
+    def at(self, scores: Sequence[Array], lucks: Sequence[Array]) -> tuple[Array, Array]:
+        """Return the payments and case reserves that independent normals and uniforms give."""
         first, second, rho = self.payment, self.case, self.correlation
-        shape = first.centre.shape[::-1]  # draws lie last in memory
-        score = rng.standard_normal(shape).T
-        luck = None if first.is_plain else rng.random(shape).T
-        payment = first.at(score, luck)
-        if not has_case:
+        payment = first.at(scores[0], lucks[0])
+        if len(scores) == 1:
             return payment, np.zeros_like(payment)
-        score = rho * score + np.sqrt(1 - rho**2) * rng.standard_normal(shape).T
-        if luck is not None:
+        if not first.is_plain:
             rare = first.moves * first.chance
-            second = second._replace(chance=1 - (1 - second.chance) * (luck >= rare) / (1 - rare))
-            luck = rng.random(shape).T
-        return payment, second.at(score, luck)
+            ordinary = (1 - second.chance) * (lucks[0] >= rare) / (1 - rare)
+            second = second._replace(chance=1 - ordinary)
+        return payment, second.at(rho * scores[0] + np.sqrt(1 - rho**2) * scores[1], lucks[1])
 
 
 @dataclass(frozen=True)

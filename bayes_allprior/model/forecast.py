@@ -10,13 +10,52 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_allprior.model import cells, observations, prior_row
+from bayes_allprior.model import cells, noise, observations, prior_row
 from bayes_allprior.model.inputs.data import ModelData
-from bayes_allprior.model.parameters import Values
+from bayes_allprior.model.parameters import Array, Values
 from bayes_allprior.portfolio.link_ratios import latest_known
 
 Movement = tuple[int, np.ndarray, np.ndarray, np.ndarray]
 """A calendar position, insurers, their rows with the Prior row as zero, and the rows' payments."""
+
+
+def draw(
+    step: cells.Step,
+    paid: Array,
+    case: Array,
+    data: ModelData,
+    place: tuple[np.ndarray, np.ndarray],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Draw payments, case reserves and what the payments add to their rows' sizes."""
+    payment, held = step.payment.at(paid, case), step.case.at(paid, case)
+    size = payment if step.movement is step.payment else step.movement.at(paid, case)
+    shape, count = payment.shape[::-1], len(data.targets)  # draws lie last in memory
+    scatters = step.payment_scatter, step.case_scatter
+    # Most of the tail is zeros, so the rest of the work is done only where something moves.
+    moves, lucks = np.full(shape, not data.has_exceptions), []
+    for amount, scatter in list(zip((size, held), scatters, strict=True))[
+        : count * data.has_exceptions
+    ]:
+        lucks.append(1 - rng.random(shape))
+        moves |= (
+            lucks[-1] * noise.one_in(np.abs(amount) + noise.TINY, scatter, data, place[0]).T < 1
+        )
+    chosen = np.flatnonzero(moves)
+
+    def picked(x: Array) -> Array:
+        return np.broadcast_to(np.transpose(x), shape).ravel()[chosen] if np.ndim(x) else x
+
+    few = cells.Step(
+        *(cells.Line(picked(x)) for x in (payment, size, held)),
+        *(noise.Scatter(*map(picked, scatter)) for scatter in scatters),
+        picked(step.correlation),
+    ).moments(0.0, 0.0, data, (place[0][chosen // shape[1]], place[1][chosen // shape[1]]))
+    scores = rng.standard_normal((count, len(chosen)))
+    amounts = few.at(list(scores), [x.ravel()[chosen] for x in lucks] or [None, None])
+    found = np.zeros((3, moves.size))
+    found[:, chosen] = *amounts, few.payment.carried(amounts[0])
+    return found.reshape(3, *shape).swapaxes(1, 2)
 
 
 class _Rows:
@@ -43,13 +82,13 @@ class _Rows:
         paid, case = self.paid[..., rows], self.case[..., rows]
         # A negative amount is no size, so it runs off without noise. Then no bias comes of it.
         owed = [np.minimum(x[0], 0.0) * data.has_exceptions for x in (paid, case)]
-        moments = step.moments(paid[0] - owed[0], case[0] - owed[1], data, (insurers, ages))
-        payment, held = moments.draw(rng, data.has_case.any())
+        place = insurers, ages
+        payment, held, carried = draw(step, paid[0] - owed[0], case[0] - owed[1], data, place, rng)
         payments, back = np.empty_like(paid), step.payment._replace(constant=0.0).at(*owed)
         payments[0], payments[1] = payment + back, step.payment.at(paid[1], case[1])
         case[0] = held + step.case._replace(constant=0.0).at(*owed)
         case[1] = step.case.at(paid[1], case[1])
-        paid[0] += moments.payment.carried(payment) + back
+        paid[0] += carried + back
         paid[1] += payments[1]
         self.paid[..., rows], self.case[..., rows] = paid, case
         self.has_case[rows] = data.has_case[insurers]

@@ -19,7 +19,7 @@ from bayes_allprior.model.parameters import Array
 
 REFERENCE = 0.1
 """The cell mean, as a share of premium, at which the variance does not depend on its power."""
-_TINY = 1e-12
+TINY = 1e-12
 # Reported losses move both ways, so their bend is far above any movement and their noise is normal.
 _REPORTED_BEND = 10.0
 # An exceptional amount's density falls as a power of its size. So however wild a cell is, its pull
@@ -133,16 +133,12 @@ def around(
 
     An amount is exceptional whenever the one `beside` it is.
     """
-    size, small = xp.abs(size) + _TINY, small_amount(data, *place)
+    size, small = xp.abs(size) + TINY, small_amount(data, *place)
     if not data.has_exceptions:
         process = REFERENCE * xp.exp(scatter.log_noise + scatter.power * xp.log(size / REFERENCE))
         variance = process + scatter.relative_variance * size**2
         return Noise(*_normal_form(mean, variance, small, data, xp))
-    # As with claims that arrive at random: where little is expected, little changes but how rarely
-    # anything moves.
-    largest = data.largest[place[0]]
-    claims = size * (xp.exp(-scatter.log_noise - scatter.log_claim) + 2 / largest)
-    gain = 1 + 1 / (claims * (1 + claims / 2))
+    gain, largest = one_in(size, scatter, data, place[0], xp), data.largest[place[0]]
     mean, size = mean * gain, size * gain
     # A large amount's variance grows only in proportion, and its sd levels off at the book's
     # largest amount. So a forecast's noise cannot feed on itself.
@@ -160,13 +156,27 @@ def around(
     return Noise(*shape, 1 / gain, chance, width, middle, ordinary, mean)
 
 
+def one_in(
+    size: Array, scatter: Scatter, data: ModelData, i: np.ndarray, xp: ModuleType = np
+) -> Array:
+    """Return one over the chance that an amount is not zero.
+
+    It is as with claims that arrive at random: where little is expected, an amount that does come is
+    still about one claim, and they come more rarely. No claim is over half the largest amount.
+    """
+    claims = size * (xp.exp(-scatter.log_noise - scatter.log_claim) + 2 / data.largest[i])
+    return 1 + 1 / (claims * (1 + claims / 2))
+
+
 def small_amount(data: ModelData, i: np.ndarray, age: np.ndarray) -> np.ndarray:
     """Return the amount below which noise stops being proportional, by insurer and age.
 
     Where no cell is exactly zero it must fade in the tail, or every empty cell would add noise.
     """
+    if data.has_exceptions:
+        return data.small[i]
     years_in_tail = np.maximum(age - data.tail_start, 0) / data.periods_per_year
-    return data.small[i] * (1.0 if data.has_exceptions else 0.6) ** np.minimum(years_in_tail, 100)
+    return data.small[i] * 0.6 ** np.minimum(years_in_tail, 100)
 
 
 def _normal_form(

@@ -28,7 +28,7 @@ class Parameter:
     """A normal with mean ``mean + parent + slope * covariate`` and sd ``sd * exp(spread)``.
 
     `parent`, `slope` and `spread` name earlier parameters, and a spread's value is its log against
-    its median `median`. The covariate is data, or the difference of two parameters.
+    its median `median`, bent under any `ceiling`. The covariate is data, or the difference of two parameters.
 
     `centring` runs from 0, where the sampler moves the standardised deviation, to 1, where it moves
     the value. It changes how fast the sampler mixes and never the model.
@@ -45,6 +45,7 @@ class Parameter:
     spread: str | None = None
     centring: np.ndarray | float = 1.0
     median: float | None = None
+    ceiling: float | bool = False
 
     @property
     def is_centred(self) -> bool:
@@ -76,15 +77,13 @@ class Parameter:
     def value(self, sampled: Array, values: Values, xp: ModuleType = np) -> Array:
         """Return the value that a sampled variable stands for, given the earlier parameters."""
         if self.is_centred or not self.spread:
-            return sampled
+            return at_most(sampled, self.ceiling, 6, xp)
         mean, gain = self.prior_mean(values), xp.exp((1 - self.centring) * values[self.spread])
         return mean + (sampled - self.centring * mean) * gain
 
     def sampled(self, values: Values) -> np.ndarray:
-        """Undo `value`."""
-        if self.is_centred or not self.spread:
-            return values[self.name]
-        mean, gain = self.prior_mean(values), np.exp((1 - self.centring) * values[self.spread])
+        """Undo `value`, for a parameter that has a spread."""
+        mean, gain = self.prior_mean(values), np.exp((1 - self.centring) * values[str(self.spread)])
         return self.centring * mean + (values[self.name] - mean) / gain
 
     def prior_mean(self, values: Values) -> Array:
@@ -118,7 +117,10 @@ class Declarations:
     ) -> tuple[str, float]:
         """Declare a learned standard deviation, and return its name and its prior median."""
         median, sd = spread_prior(self.priors, self.data, name, pools, between_insurers)
-        self.parameters.append(Parameter(f"{name}_spread", sd=sd, median=median))
+        # A few erratic books would otherwise lend their own swings over time to every peer.
+        most = not (pools or between_insurers) and self.priors["max_spread"]
+        ceiling = most and float(np.log(most))
+        self.parameters.append(Parameter(f"{name}_spread", sd=sd, median=median, ceiling=ceiling))
         return f"{name}_spread", median
 
     def pooled(
@@ -192,6 +194,13 @@ def spread_prior(
         # Fixing it at its root mean square leaves the insurer's prior variance as it was.
         return median * float(np.exp(sd**2)), _FIXED
     return median, sd
+
+
+def at_most(x: Array, ceiling: float | bool, sharpness: int, xp: ModuleType) -> Array:
+    """Bend a value under any ceiling, by a corner that leaves it alone well below."""
+    if ceiling is False:
+        return x
+    return xp.logaddexp(-sharpness * x, -sharpness * ceiling) / -sharpness
 
 
 def _centring(spread: float, error: np.ndarray | float) -> np.ndarray:

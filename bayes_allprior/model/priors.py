@@ -20,6 +20,7 @@ LEFT_OUT = {
     "exceptional": False,
     "noise_power_deviation": False,
     "noise_limit": 8.0,
+    "max_spread": False,
     "max_decay": False,
     "max_tail_decay": False,
     "calendar_fade": 1.0,
@@ -65,6 +66,7 @@ _SETTINGS = {
     "calendar_persistence": (0, 1),
     "calendar_fade": (0, 1.000001),
     "max_decay": (0, 1),
+    "max_spread": (1, math.inf),
     "max_tail_decay": (0.5, 1),
     "tail_start": (1.99, 100),
     "pooling": (0, 100),
@@ -91,7 +93,7 @@ def load_priors(source: PriorSource = None, base: Priors | None = None) -> Prior
             priors[name] = (priors[name] or defaults[name]) | changes
         else:
             priors[name] = _checked_setting(name, value, defaults[name])
-    return priors
+    return priors | {"format_version": FORMAT_VERSION}
 
 
 def location(priors: Priors, name: str) -> float:

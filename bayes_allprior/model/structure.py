@@ -129,9 +129,11 @@ class Structure:
         """Cut flat vectors into the sampled variables."""
         return {name: points[..., at] for name, at in self.positions.items()}
 
-    def flatten(self, values: Values) -> np.ndarray:
-        """Return the flat vectors that have these values."""
-        parts = [p.sampled(values) for p in self.parameters]
+    def convert(self, points: np.ndarray, other: Structure) -> np.ndarray:
+        """Return flat vectors as those of the same model with other centring."""
+        sampled = self.split(points)
+        values = self.values(sampled)
+        parts = [p.sampled(values) if p.spread else sampled[p.name] for p in other.parameters]
         return np.concatenate([x.reshape(*x.shape[:-2], -1) for x in parts], axis=-1)
 
     def redrawn(

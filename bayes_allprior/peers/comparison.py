@@ -110,7 +110,7 @@ def pooling_effect(
     for pooling, one in fits.items():
         total = draws_of(one).forecast.future.sel(insurer=name).sum("origin")
         rows[pooling] = {key: float(x) for key, x in interval(total, prob).items()}
-        rows[pooling] |= {"sd": float(total.std()), "converged": one.diagnostics().converged}
+        rows[pooling] |= {"sd": float(total.std()), "converged": draws_of(one).stands(name)}
     return Table.from_dict(rows, orient="index").rename_axis("pooling")
 
 

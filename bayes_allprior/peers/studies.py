@@ -6,7 +6,7 @@ import hashlib
 import re
 import warnings
 from collections.abc import Hashable, Mapping
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor, Future, as_completed
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,8 @@ from bayes_allprior.allprior_model import AllPriorModel, options_of
 from bayes_allprior.errors import ConvergenceWarning, InputError, listing
 from bayes_allprior.inference.request import Request
 from bayes_allprior.model.inputs.exclusions import for_insurers
-from bayes_allprior.results import storage
-from bayes_allprior.results.fit import Fit
+from bayes_allprior.model.priors import load_priors
+from bayes_allprior.results.fit import Fit, draws_of, load
 
 
 def run_study(
@@ -103,7 +103,7 @@ def run_study(
             elif executor is None:
                 record(name, "fitted", lambda job=job: _fit(job, sampler, cores, progressbar))
             else:
-                running[executor.submit(_fit, dict(job), sampler, cores, False)] = name
+                running[_submitted(executor, job, sampler, cores)] = name
         for future in as_completed(list(running)):
             record(running.pop(future), "fitted", future.result)
     finally:
@@ -122,6 +122,19 @@ def run_study(
     )
 
 
+def _submitted(
+    executor: Executor, job: Mapping[str, Any], sampler: dict[str, Any], cores: int | None
+) -> Future[Fit]:
+    """Send a job with its priors already read, since a worker may not see the file."""
+    try:
+        priors = load_priors(job.get("priors"))
+    except (InputError, OSError) as error:
+        failed: Future[Fit] = Future()
+        failed.set_exception(error)
+        return failed
+    return executor.submit(_fit, {**job, "priors": priors}, sampler, cores, False)
+
+
 def _fit(
     job: Mapping[str, Any], sampler: dict[str, Any], cores: int | None, progressbar: bool
 ) -> Fit:
@@ -134,10 +147,14 @@ def _fit(
 def _saved(path: Path, job: Mapping[str, Any], sampler: dict[str, Any]) -> Fit:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        fit, model = Fit(*storage.read(path)), AllPriorModel(**job)
+        fit, model = load(path), AllPriorModel(**job)
     kept = [name for name in model.portfolio.insurers if name not in fit.set_aside]
     options = for_insurers(options_of(model), kept)
-    same = fit.settings["model"] == options and fit.settings["sampler"] == sampler
+    stored = draws_of(fit).record["model"]
+    # A fit by an earlier release has none of the priors that came later.
+    priors = {name: options["priors"].get(name) for name in stored["priors"]}
+    options["priors"] = priors | {"format_version": stored["priors"]["format_version"]}
+    same = stored == options and fit.settings["sampler"] == sampler
     if not (same and kept and fit.portfolio == model.portfolio.select(kept)):
         raise InputError(f"{path} has other data or settings. Delete it, or use another folder.")
     return fit

@@ -74,7 +74,9 @@ def development(
     ax.locator_params(axis="x", integer=True)
     style.legend(ax, loc="lower right", ncols=4, columnspacing=1.0, handlelength=1.2)
     ax.set_ylim(bottom=min(ax.get_ylim()[0], 0))
-    return style.finish(ax, f"{name}: cumulative {measure}", _converged(fit), "y", xlabel="Age")
+    return style.finish(
+        ax, f"{name}: cumulative {measure}", draws_of(fit).stands(name), "y", xlabel="Age"
+    )
 
 
 def prior_row(fit: Fit, insurer: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -114,7 +116,7 @@ def prior_row(fit: Fit, insurer: str | None = None, *, ax: Axes | None = None) -
     style.legend(ax)
     what = "change in reported" if draws_of(fit).reported_basis else "payments"
     return style.finish(
-        ax, f"{name}: Prior row {what}", _converged(fit), "y", xlabel="Calendar period"
+        ax, f"{name}: Prior row {what}", draws_of(fit).stands(name), "y", xlabel="Calendar period"
     )
 
 
@@ -154,7 +156,7 @@ def reserve(
     style.legend(ax)
     what = ("IBNR" if draws_of(fit).reported_basis else "unpaid") + f", {row}" * (row != TOTAL)
     ax.spines["left"].set_visible(False)
-    return style.finish(ax, f"{_who(name)}: {what}", _converged(fit), "x", yticks=[])
+    return style.finish(ax, f"{_who(name)}: {what}", draws_of(fit).stands(name), "x", yticks=[])
 
 
 def cash_flows(fit: Fit, insurer: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -180,11 +182,7 @@ def cash_flows(fit: Fit, insurer: str | None = None, *, ax: Axes | None = None) 
     ax.vlines(x, table.lower, table.upper, color=style.DATA, linewidth=1, label="90% interval")
     style.legend(ax)
     title = f"{_who(name)}: future payments"
-    return style.finish(ax, title, _converged(fit), "y", xlabel="Calendar period")
-
-
-def _converged(fit: Fit) -> bool:
-    return fit.diagnostics().converged
+    return style.finish(ax, title, draws_of(fit).stands(name), "y", xlabel="Calendar period")
 
 
 def _who(name: str) -> str:

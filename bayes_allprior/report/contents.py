@@ -17,6 +17,7 @@ def tables(fit: Fit) -> dict[str, pd.DataFrame]:
         "Credibility by age": fit.credibility("age"),
         "Factors": fit.factors(),
         "Tail": fit.tail(),
+        "Exceptional cells": fit.exceptional_cells(),
     }
     if draws_of(fit).has_prior_row:
         found["Prior adequacy"] = fit.prior_adequacy()

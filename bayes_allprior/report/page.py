@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayes_allprior import _display, checks, plots
 from bayes_allprior._files import PathLike, replacing
+from bayes_allprior.errors import listing
 from bayes_allprior.plots.style import height
 from bayes_allprior.portfolio import TOTAL
 from bayes_allprior.report import contents
@@ -68,7 +69,7 @@ def _context(fit: Fit) -> dict[str, Any]:
         "measure": "IBNR" if draws_of(fit).reported_basis else "unpaid losses",
         "headline": {"mean": headline[measure], "lower": headline.p5, "upper": headline.p95},
         "diagnostics": fit.diagnostics(),
-        "not_converged": _display.NOT_CONVERGED,
+        "not_converged": _not_converged(fit),
         "set_aside": fit.set_aside,
         "tables": tables,
         "tail": _wide_tail(tables["Tail"]),
@@ -91,6 +92,13 @@ def _context(fit: Fit) -> dict[str, Any]:
     }
 
 
+def _not_converged(fit: Fit) -> str:
+    names = fit.diagnostics().unreliable
+    if len(names) == len(fit.portfolio.insurers):
+        return _display.NOT_CONVERGED
+    return f"NOT CONVERGED for {listing(names, 20)}: do not rely on their figures or on totals."
+
+
 def _insurer(fit: Fit, name: str, tables: dict[str, pd.DataFrame], plotted: bool) -> dict[str, Any]:
     own = {
         title: tables[title].xs(name, level="insurer")
@@ -103,7 +111,12 @@ def _insurer(fit: Fit, name: str, tables: dict[str, pd.DataFrame], plotted: bool
         for k, plot in enumerate((plots.development, second), 1):
             plot(fit, name, ax=fig.add_subplot(1, 2, k))
 
-    return {"name": name, "tables": own, "image": _image(panels, 3.4) if plotted else None}
+    return {
+        "name": name,
+        "stands": draws_of(fit).stands(name),
+        "tables": own,
+        "image": _image(panels, 3.4) if plotted else None,
+    }
 
 
 def _wide_tail(tail: pd.DataFrame) -> pd.DataFrame:

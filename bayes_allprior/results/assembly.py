@@ -52,6 +52,13 @@ def fitted(
         edited = EditedModel(edited_model, structure)
     groups, run = sample(structure, asked, cores, progress, edited)
     future = groups["forecast"]
+    # Only their means are ever shown.
+    means = {
+        name: future[name].mean(SAMPLE)
+        for name in future
+        if name in ("diagonal_sum", "diagonal_mean")
+    }
+    future = groups["forecast"] = future.assign(means)
     groups["credibility"] = credibility(
         portfolio, structure, groups["posterior"], future, asked.random_seed, cores
     )

@@ -22,6 +22,20 @@ from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.results.paths import path_quantiles
 
 
+def rebuilt(portfolio: Portfolio, record: dict[str, Any]) -> Structure:
+    """Return the model that a stored fit sampled."""
+    if record["model_version"] > MODEL_VERSION:
+        raise InputError("This fit is from a later form of the model. Upgrade bayes-allprior.")
+    options = _options(record)
+    excluded = [tuple(cell) for cell in options.pop("exclude")]
+    return Structure(prepare(portfolio, excluded=excluded, **options), options["priors"])
+
+
+def _options(record: dict[str, Any]) -> dict[str, Any]:
+    options = copy.deepcopy(record["model"])
+    return options | {"priors": LEFT_OUT | options["priors"]}
+
+
 @dataclass(frozen=True, eq=False)
 class Draws:
     """The stored draws, and the model that made them. `draws_of` gives a fit's."""
@@ -63,17 +77,12 @@ class Draws:
     @property
     def options(self) -> dict[str, Any]:
         """The arguments of the model that was fitted, without the parts that have come since."""
-        options = copy.deepcopy(self.record["model"])
-        return options | {"priors": LEFT_OUT | options["priors"]}
+        return _options(self.record)
 
     @cached_property
     def structure(self) -> Structure:
         """The model, rebuilt from the stored data and priors."""
-        if self.record["model_version"] > MODEL_VERSION:
-            raise InputError("This fit is from a later form of the model. Upgrade bayes-allprior.")
-        options = self.options
-        excluded = [tuple(cell) for cell in options.pop("exclude")]
-        return Structure(prepare(self.portfolio, excluded=excluded, **options), options["priors"])
+        return rebuilt(self.portfolio, self.record)
 
     @cached_property
     def paths(self) -> np.ndarray:
@@ -84,11 +93,16 @@ class Draws:
         """Run `work` over about `most` draws. Each `stream` has its own random numbers."""
         return over_draws(self.structure, thinned(self.posterior, most), work, [self.seed, stream])
 
+    def stands(self, insurer: str) -> bool:
+        """Say whether an insurer's figures can be relied on. A total needs every insurer's."""
+        is_sound = insurer in self.portfolio.insurers and insurer not in self.diagnostics.unreliable
+        return is_sound or self.diagnostics.converged
+
     def flagged(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Add the column that says whether each row can be relied on. A total needs every part."""
+        """Add the column that says whether each row can be relied on."""
         stands = np.full(len(table), self.diagnostics.converged)
         if levels := [name for name in table.index.names if name in ("insurer", "other")]:
-            sound = set(self.portfolio.insurers) - set(self.diagnostics.unreliable)
+            sound = list(filter(self.stands, self.portfolio.insurers))
             stands |= np.all([table.index.isin(sound, level=x) for x in levels], axis=0)
         return _display.Table(table.assign(converged=stands))
 

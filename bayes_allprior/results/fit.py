@@ -17,9 +17,9 @@ from bayes_allprior._files import PathLike
 from bayes_allprior.errors import ConvergenceWarning, InputError, unknown
 from bayes_allprior.inference.verdict import Diagnostics, diagnose
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
-from bayes_allprior.results import cash_flows, prior_row, storage
+from bayes_allprior.results import cash_flows, packing, prior_row, storage
 from bayes_allprior.results.cash_flows import Rate
-from bayes_allprior.results.draws import Draws
+from bayes_allprior.results.draws import Draws, rebuilt
 from bayes_allprior.results.exceptional import exceptional_table
 from bayes_allprior.results.replication import predictive_groups
 from bayes_allprior.results.reserves import reserve_table, to_date
@@ -93,6 +93,7 @@ class Fit:
 
         The groups are ``posterior``, ``sample_stats``, ``predictions``, ``observed_data``,
         ``posterior_predictive`` and ``log_likelihood``. The last two are computed on first use.
+        ``predictions`` has one forecast of each draw, and `unpaid` may go on to further ones.
         """
         reserve = self.ibnr if self._draws.reported_basis else self.unpaid
         groups = {name: self._groups[name].copy() for name in ("posterior", "sample_stats")}
@@ -267,7 +268,10 @@ class Fit:
         path : str or path
             A file already there is replaced only once the new one is complete.
         """
-        storage.write(path, self._groups, self._record)
+        groups = self._groups
+        if packing.is_packable(groups):
+            groups = packing.packed(groups, self._draws.structure)
+        storage.write(path, groups, self._record)
 
     def __repr__(self) -> str:
         table = _display.text_table(summary(self))
@@ -348,7 +352,10 @@ def load(path: PathLike) -> Fit:
     ConvergenceWarning
         If the fit had not converged.
     """
-    fit = Fit(*storage.read(path))
+    groups, record = storage.read(path)
+    if packing.is_packable(groups):
+        groups = packing.unpacked(groups, rebuilt(Portfolio(groups["portfolio"]), record))
+    fit = Fit(groups, record)
     if not fit.diagnostics().converged:
         warnings.warn(f"{path}: {fit.diagnostics()}", ConvergenceWarning, stacklevel=2)
     return fit

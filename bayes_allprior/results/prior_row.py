@@ -19,7 +19,10 @@ def diagonal_table(
         period_label(period, portfolio.periods_per_year) for period in actual.valuation.values
     ]
     actual = actual.assign_coords(valuation=labels).reindex(valuation=forecast.valuation)
-    expected, band = forecast.diagonal_mean.mean(SAMPLE), interval(forecast.diagonal, prob)
+    means = forecast[["diagonal_mean", "diagonal_sum"]]
+    if "draw" in means.dims:  # as format 1 stored them
+        means = means.mean(SAMPLE)
+    expected, band = means.diagonal_mean, interval(forecast.diagonal, prob)
     draws = forecast.diagonal.values.reshape(-1, *actual.shape)
     columns = {
         "actual": actual,
@@ -28,7 +31,7 @@ def diagonal_table(
         "lower": band["lower"],
         "upper": band["upper"],
         "percentile": expected.copy(data=percentile_of(actual, draws)),
-        "diagonal_sum": forecast.diagonal_sum.mean(SAMPLE),
+        "diagonal_sum": means.diagonal_sum,
     }
     return frame(columns, ["insurer", "valuation"]).dropna(subset="actual")
 

@@ -14,7 +14,7 @@ from bayes_allprior._files import PathLike, replacing
 from bayes_allprior.errors import InputError
 
 FORMAT = "bayes_allprior fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Groups = dict[str, xr.Dataset]
 
@@ -30,8 +30,17 @@ def write(path: PathLike, groups: Groups, record: dict[str, Any]) -> None:
             "sha256": _digest(groups, text),
         }
     )
+    encoding = {
+        f"/{name}": {
+            k: {"zlib": True, "complevel": 1, "shuffle": True}
+            for k, x in group.items()
+            if x.size > 2000 and x.dtype.kind in "fib"
+        }
+        for name, group in groups.items()
+    }
+    tree = xr.DataTree.from_dict({"/": root, **groups})
     with replacing(path) as partial:
-        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(partial, engine="h5netcdf")
+        tree.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
 
 
 def read(path: PathLike) -> tuple[Groups, dict[str, Any]]:
@@ -44,7 +53,7 @@ def read(path: PathLike) -> tuple[Groups, dict[str, Any]]:
         with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as tree:
             attrs = dict(tree.attrs)
             version = int(attrs["format_version"]) if attrs.get("format") == FORMAT else None
-            nodes = tree.children if version == FORMAT_VERSION else {}
+            nodes = tree.children if version and version <= FORMAT_VERSION else {}
             groups = {
                 name: node.to_dataset().load().drop_encoding() for name, node in nodes.items()
             }

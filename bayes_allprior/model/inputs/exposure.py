@@ -54,7 +54,11 @@ def uplift(payments: np.ndarray, case: np.ndarray, exposure: np.ndarray) -> np.n
         typical = np.nanmedian(shares, axis=0)
         # Late amounts are too few and too small to speak for a row.
         telling = (typical > 0.2 * np.nanmax(typical)) & (np.isfinite(shares).sum(axis=0) > 2)
-        if not telling.any():
+        # In a book so thin that it is often empty, any claim at all would stand out.
+        if (
+            not telling.any()
+            or (shares[:, telling] <= 0).sum() > 0.1 * (shares[:, telling] > 0).sum()
+        ):
             return found
         ratios = np.maximum(shares[:, telling] / typical[telling], 0.01)
         level = np.log(np.nanquantile(ratios, 0.5, axis=1, method="lower"))
@@ -63,7 +67,9 @@ def uplift(payments: np.ndarray, case: np.ndarray, exposure: np.ndarray) -> np.n
             np.where((distance > 0) & (distance < 4), level, np.nan), axis=1
         )
         stands_out = jump > max(np.log(LEAST_UPLIFT), 4.5 * np.nanmedian(np.abs(jump)))
-    return np.where(stands_out, np.exp(jump), found)
+    return np.where(
+        stands_out & (level > 0), np.exp(np.minimum(jump, level + np.log(LEAST_UPLIFT))), found
+    )
 
 
 def dispersion(losses: np.ndarray) -> float:

@@ -7,9 +7,9 @@ from scipy.special import logit
 
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import (
-    Array,
     Declarations,
     Values,
+    at_most,
     error_by_row,
     off_trend,
     random_walk_basis,
@@ -58,9 +58,7 @@ def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) 
     years = data.years
     inside = np.minimum(years, _last_inside(data))
     first = np.clip(2 - inside, 0, 1)
-    decay = _at_most(
-        p["insurer_decay"], priors["max_decay"] and np.log(priors["max_decay"]), 20, xp
-    )
+    decay = at_most(p["insurer_decay"], priors["max_decay"] and np.log(priors["max_decay"]), 20, xp)
     log_v = (
         p["insurer_first_factor"] * first
         + p["insurer_second_factor"] * (1 - first)
@@ -76,7 +74,7 @@ def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) 
         tail = tail + 2 * (decay + np.log(2))
     past = np.log(np.maximum(years / (_last_inside(data) + 1 / data.periods_per_year), 1))
     tail = tail + p["tail_slowing"] * past
-    tail = _at_most(tail, priors["max_tail_decay"] and logit(priors["max_tail_decay"]), 4, xp)
+    tail = at_most(tail, priors["max_tail_decay"] and logit(priors["max_tail_decay"]), 4, xp)
 
     origin = np.arange(len(data.origins)) / data.periods_per_year
     origin = origin - (origin * data.written).sum(1, keepdims=True) / data.written.sum(
@@ -97,13 +95,6 @@ def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) 
         "log_speed": p["insurer_settlement_drift"] * origin,
         "prior_log_speed": p["insurer_settlement_drift"] * oldest,
     }
-
-
-def _at_most(x: Array, ceiling: float | bool, sharpness: int, xp: ModuleType) -> Array:
-    """Bend a value under any ceiling, by a corner that leaves it alone well below."""
-    return (
-        x if ceiling is False else xp.logaddexp(-sharpness * x, -sharpness * ceiling) / -sharpness
-    )
 
 
 def _last_inside(data: ModelData) -> float:
