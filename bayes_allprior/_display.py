@@ -13,9 +13,9 @@ NOT_CONVERGED = "THE FIT HAS NOT CONVERGED: do not rely on its figures."
 
 # Columns that are not money, by the end of their names, with their decimal places.
 _PLACES = {
-    "percentile": 1, "weight": 2, "factor": 4, "decay": 3, "ratio": 3, "adequate": 2, "probability": 2, "p_value": 3,
+    "percentile": 1, "weight": 2, "factor": 4, "decay": 3, "ratio": 3, "adequate": 2, "p_value": 3,
     "r_hat": 3, "change": 3, "cover90": 2, "bias": 2, "residual": 2, "correlation": 2,
-    "ks": 2, "mae": 2, "ess_bulk": 0,
+    "ks": 2, "mae": 2, "ess_bulk": 0, "probability": 2,
 }  # fmt: skip
 # Rows that differ only in these hold like numbers. In other tables each cell has its own decimals.
 _ALIKE = {

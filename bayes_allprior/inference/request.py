@@ -10,7 +10,7 @@ from bayes_allprior._arguments import number, probability, whole_number
 
 @dataclass
 class Request:
-    """The settings that decide a fit's draws, under PyMC's names. None leaves one to the sampler."""
+    """The settings that decide a fit's draws, under PyMC's names. None is the default."""
 
     draws: int | None
     tune: int | None

@@ -1,7 +1,7 @@
 """Sample until the answer is precise enough, then stop.
 
-The chains are extended until they pass the verdict's tests of mixing. Then the forecast, which costs
-far less than a draw of the posterior, is repeated until its means and sds are steady.
+The chains are extended until they pass the verdict's tests of mixing. Then the forecast, which
+costs less than a draw of the posterior, is repeated until its means and sds are steady.
 """
 
 from __future__ import annotations
@@ -90,7 +90,7 @@ class _Run:
 def sample(
     structure: Structure, asked: Request, cores: int, progress: Progress, edited: EditedModel | None
 ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-    """Return the posterior, the sampler's statistics, the forecast and the measures, and a record."""
+    """Return the groups of draws and measures that a fit stores, and a record of the run."""
     with closing(Sampler(structure, asked, cores, progress, edited)) as sampler:
         sampler.start()
         run = _Run(structure, sampler, asked, cores)

@@ -62,7 +62,7 @@ class Diagnostics:
 
     @property
     def unreliable(self) -> list[str]:
-        """The insurers whose own figures must not be relied on. That is all, if a fault is shared."""
+        """The insurers whose own figures must not be relied on: all, if a fault is shared."""
         blamed = {name for _, names in self._faults for name in names}
         return [name for name in self._books.book.values.tolist() if blamed & {name, _SHARED}]
 

@@ -176,7 +176,7 @@ def scatter_at(
     relative_variance: Array = LEAST_ERROR**2,
     extra_log_noise: Array = 0.0,
 ) -> tuple[Scatter, Scatter, Array]:
-    """Return the payment's and the case reserve's scatter at positions `d`, and their correlation."""
+    """Return the payment's and case reserve's scatter at positions `d`, and their correlation."""
 
     def of(target: str) -> Scatter:
         log_noise = t[f"{target}_log_noise"][..., i, d] + extra_log_noise

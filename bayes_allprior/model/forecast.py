@@ -165,4 +165,4 @@ def _prior_rows(tables: Values, data: ModelData, rng: np.random.Generator) -> It
         )
         youngest = c - data.first_origin[i] + 1
         yield c, i, 0 * i, rows.advance(np.arange(len(i)), i, step, youngest, data, rng)
-        held = by_age
+        held = held | by_age

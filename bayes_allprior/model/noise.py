@@ -2,7 +2,7 @@
 
 For an ordinary amount ``asinh(amount / bend)`` is normal, so large ones are lognormal and negative
 ones are legal. An exceptional one is far wider and leans upward. The three are placed so that the
-mean is exact. Fits of the first release have ordinary amounts only, which is `_plain`.
+mean is exact. Fits of the first release have ordinary amounts only.
 """
 
 from __future__ import annotations
@@ -161,8 +161,8 @@ def one_in(
 ) -> Array:
     """Return one over the chance that an amount is not zero.
 
-    It is as with claims that arrive at random: where little is expected, an amount that does come is
-    still about one claim, and they come more rarely. No claim is over half the largest amount.
+    It is as with claims that arrive at random: where little is expected, an amount that does come
+    is still about one claim, and they come more rarely. No claim is over half the largest amount.
     """
     claims = size * (xp.exp(-scatter.log_noise - scatter.log_claim) + 2 / data.largest[i])
     return 1 + 1 / (claims * (1 + claims / 2))
@@ -185,8 +185,8 @@ def _normal_form(
     """Return the mean and the sd of ``asinh(amount / bend)``, and the bend."""
     bend = np.full_like(small, _REPORTED_BEND) if data.reported_basis else small
     variance = variance + small**2 / 4
-    # The squared coefficient of variation levels off. Otherwise a thin book's small amounts could be
-    # explained by a vast mean with a vaster variance, and the data would not pin the mean down.
+    # The squared coefficient of variation levels off. Otherwise a thin book's small amounts could
+    # be explained by a vast mean with a vaster variance, and the data would not pin the mean down.
     excess = variance / (mean**2 + bend**2 + variance * (1 / data.noise_limit))
     return xp.arcsinh(mean / (bend * xp.sqrt(1 + excess))), xp.sqrt(xp.log1p(excess)), bend
 

@@ -28,7 +28,8 @@ class Parameter:
     """A normal with mean ``mean + parent + slope * covariate`` and sd ``sd * exp(spread)``.
 
     `parent`, `slope` and `spread` name earlier parameters, and a spread's value is its log against
-    its median `median`, bent under any `ceiling`. The covariate is data, or the difference of two parameters.
+    its median `median`, bent under any `ceiling`. The covariate is data, or the difference of two
+    parameters.
 
     `centring` runs from 0, where the sampler moves the standardised deviation, to 1, where it moves
     the value. It changes how fast the sampler mixes and never the model.

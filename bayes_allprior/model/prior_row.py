@@ -23,12 +23,15 @@ def by_age(t: Values, data: ModelData, last_age: int, xp: ModuleType = np) -> Va
     following = share * xp.expm1(t["log_factor"] * speed) * (age < last_age)
     gross = share * xp.expm1(t["log_movement"] * speed) * (age < last_age)
     zero = 0 * speed
-    return {
+    row = {
         "ultimate": t["prior_ultimate_ratio"][..., ::-1] * data.prior_exposure[:, ::-1],
         "payment": xp.concatenate([zero, following], axis=-1),
         "movement": xp.concatenate([zero, gross], axis=-1),
         "case": xp.concatenate([following * xp.exp(t["log_case_ratio"]), zero], axis=-1),
     }
+    if data.follows_prior_payments and last_age == data.prior_row_last_age:
+        row["level"] = recent_level(t, data, row, xp)
+    return row
 
 
 def diagonal_sum(
@@ -40,6 +43,24 @@ def diagonal_sum(
     years = np.flatnonzero(live.any(axis=0))
     position = np.where(live, age - 1, data.horizon)[:, years]
     return xp.vecdot(row["ultimate"][..., i[:, None], years], row[what][..., i[:, None], position])
+
+
+def recent_level(t: Values, data: ModelData, row: Values, xp: ModuleType = np) -> Array:
+    """Return the row's recent payments over the expected ones, as known at each calendar period.
+
+    Each year counts for half of the next. A small amount added to both keeps the ratio near one
+    where next to nothing is expected.
+    """
+    seen, shape = data.prior_cells, data.prior_paid.shape
+    paid = np.full(shape, np.nan)
+    paid[seen.insurer, seen.calendar] = seen.payment
+    lag = np.arange(shape[1]) - np.arange(shape[1])[:, None]
+    weights = np.where(lag >= 0, 0.5 ** (np.abs(lag) / data.periods_per_year), 0.0)
+    i, c = np.indices(shape).reshape(2, -1)
+    sums = diagonal_sum(row, "payment", data, i, c, xp)[..., np.arange(len(i)).reshape(shape)]
+    expected = sums * xp.exp(t["payment_calendar"][..., : shape[1]]) * np.isfinite(paid)
+    small = data.small[:, None]
+    return (np.maximum(np.nan_to_num(paid) @ weights, 0.0) + small) / (expected @ weights + small)
 
 
 def step(
@@ -56,12 +77,13 @@ def step(
 
     Its diagonal sums are scaled by how its last case reserve compared with the expected one, as
     far as the case reading is trusted at the age of its youngest year. `row_before` describes
-    that reserve, if it covers other ages than `row` does.
+    that reserve, if it covers other ages than `row` does. A share of each payment follows the
+    level of the row's own recent ones instead.
     """
     d = np.clip(c - data.first_origin[i] - 1, 0, data.horizon - 2)
     calendar = xp.exp(t["payment_calendar"][..., i, c])
     payment = movement = Line(calendar * diagonal_sum(row, "payment", data, i, c, xp))
-    case = Line(0 * calendar)
+    case, expected_payment = Line(0 * calendar), payment.constant
     if data.reported_basis:
         movement = Line(calendar * diagonal_sum(row, "movement", data, i, c, xp))
     elif data.has_case.any():
@@ -76,5 +98,10 @@ def step(
         expected_case = diagonal_sum(row, "case", data, i, c, xp)
         payment = movement = scaled("payment", payment.constant)
         case = scaled("case", expected_case * xp.exp(t["adequacy"][..., i, c]))
+    if data.follows_prior_payments:
+        level = (row_before or row)["level"][..., i, np.clip(c - 1, 0, data.n_calendar - 1)]
+        own = t["prior_own_weight"][..., i, 0 * i]
+        rest = (1 - own) * payment.constant + own * level * expected_payment
+        payment = movement = Line(rest, 0.0, (1 - own) * payment.on_case)
     extra = t["prior_log_noise"][..., i, 0 * i]
     return Step(payment, movement, case, *scatter_at(t, data, i, d + 1, xp, extra_log_noise=extra))

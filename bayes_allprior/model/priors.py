@@ -19,6 +19,7 @@ FORMAT_VERSION = 2
 LEFT_OUT = {
     "exceptional": False,
     "noise_power_deviation": False,
+    "prior_row_payment_odds": False,
     "noise_limit": 8.0,
     "max_spread": False,
     "max_decay": False,

@@ -49,6 +49,7 @@ AXES = {
     "adequacy": "calendar",
     "prior_log_speed": None,
     "prior_log_noise": None,
+    "prior_own_weight": None,
     "first_log_sd": None,
     "payment_power": None,
     "case_power": None,

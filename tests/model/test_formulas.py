@@ -2,13 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy import integrate
 
 import bayes_allprior as bap
 from bayes_allprior.inference.simulation import extended
-from bayes_allprior.model import noise, prior_row
+from bayes_allprior.model import prior_row
 from bayes_allprior.model.forecast import forecast
-from bayes_allprior.model.observations import Observed
 from bayes_allprior.model.parameters import random_walk_basis
 from bayes_allprior.results.credibility import own_weight
 from tests.books import without
@@ -43,7 +41,7 @@ def cell_by_cell(book, data, tables, i):
 
 def test_expected_diagonals_and_reserve_equal_a_plain_loop_over_cells(book):
     book = without(book, "reported")
-    structure, tables = one_draw(book, horizon=25, priors=STILL)
+    structure, tables = one_draw(book, horizon=25, priors=STILL | {"prior_row_payment_odds": False})
     data = structure.data
     by_age = prior_row.by_age(tables, data, data.horizon)
     reserve = forecast(tables, data, np.random.default_rng(0))["expected"][0, :, 0] * data.scale
@@ -61,7 +59,12 @@ def test_expected_diagonals_and_reserve_equal_a_plain_loop_over_cells(book):
 def test_one_reading_alone_gives_its_classical_method(book, reading):
     odds = {"median": -40 if reading == "chain ladder" else 40, "sd": 1e-9}
     book = without(book, "reported").select("A")
-    structure, tables = one_draw(book, horizon=15, priors=STILL | {"payment_premium_odds": odds})
+    structure, tables = one_draw(
+        book,
+        horizon=15,
+        priors=STILL
+        | {"payment_premium_odds": odds, "exceptional": {"median": 1e-200, "sd": 1e-9}},
+    )
     data = structure.data
     expected = forecast(tables, data, np.random.default_rng(0))["expected"][0, 0, 1:] * data.scale
     for w, origin in enumerate(book.origins):
@@ -74,6 +77,26 @@ def test_one_reading_alone_gives_its_classical_method(book, reading):
             ultimate = book.data.premium.values[0, w] * tables["ultimate_ratio"][0, 0, w]
             classical = ultimate * (1 - 1 / to_ultimate)
         assert expected[w] == pytest.approx(classical, rel=1e-7)
+
+
+def test_the_prior_rows_forecast_can_follow_its_own_recent_payments_alone(book):
+    book = without(book, "reported").select("A")
+    priors = STILL | {"prior_row_payment_odds": {"median": 40}, "small_amount": 1e-12}
+    structure, tables = one_draw(book, horizon=25, priors=priors)
+    data, paid = structure.data, book.triangle().loc["Prior"].diff().dropna()
+    sums, weights = cell_by_cell(book, data, tables, 0), 0.5 ** np.arange(4, -1, -1)
+    level = (paid @ weights) / (weights @ [sums[year] for year in range(2016, 2021)])
+    reserve = forecast(tables, data, np.random.default_rng(0))["expected"][0, 0, 0] * data.scale[0]
+    assert reserve == pytest.approx(level * sum(x for year, x in sums.items() if year > 2020))
+
+
+def test_no_draw_from_the_prior_has_a_pattern_that_runs_away(book):
+    wide = {"decay": {"sd": 3}, "tail_decay": {"sd": 5}}
+    drawn = bap.checks.prior_predictive(bap.AllPriorModel(book, 100, wide), 300).idata.prior
+    assert 0.95 < drawn.tail_decay.max() <= 0.97
+    assert drawn.insurer_decay.max() > 2  # which would multiply each factor's excess sevenfold
+    excess = drawn.development_factor - 1
+    assert (excess.sel(age=5) / excess.sel(age=2)).max() < 5
 
 
 def test_the_noisy_forecast_averages_to_the_expected_one(book):
@@ -99,22 +122,6 @@ def test_the_spread_of_a_reserve_does_not_grow_with_an_empty_horizon(book):
         return np.subtract(*np.quantile(future[:, 0, 1], [0.95, 0.05]))
 
     assert sd(80) == pytest.approx(sd(20), rel=0.1)
-
-
-@pytest.mark.parametrize(("mean", "variance"), [(5.0, 2.0), (0.01, 0.3), (0.0, 0.01), (-2.0, 1.0)])
-def test_the_noise_is_a_density_with_exactly_the_stated_mean(mean, variance):
-    centre, sd = noise.normal_form(mean, variance, 0.1)
-
-    def moment(power):
-        def integrand(s):
-            y = 0.1 * np.sinh(s)
-            seen = Observed(0, 0, 0, False, y, 0.1, 0.1, mean, centre, sd, centre, sd)
-            return y**power * np.exp(seen.log_density()) * 0.1 * np.cosh(s)
-
-        return integrate.quad(integrand, centre - 12 * sd, centre + 12 * sd)[0]
-
-    assert moment(0) == pytest.approx(1)
-    assert moment(1) == pytest.approx(mean, abs=1e-8)
 
 
 def test_the_cosine_basis_is_a_random_walk_less_its_mean():

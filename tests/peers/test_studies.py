@@ -48,10 +48,9 @@ def test_a_killed_study_resumes_where_it_stopped(jobs, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_dask_cluster_gives_the_same_results(jobs, tmp_path):
+def test_a_dask_cluster_gives_the_same_results_without_a_shared_disk(jobs, tmp_path, monkeypatch):
     from distributed import Client, LocalCluster
 
-    local = bap.peers.run_study(jobs, tmp_path / "local", **SHORT)
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -59,9 +58,16 @@ def test_a_dask_cluster_gives_the_same_results(jobs, tmp_path):
         "dashboard_address": None,
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
+        # The workers have started elsewhere, so they cannot find this file.
+        monkeypatch.chdir(tmp_path)
+        Path("mine.toml").write_text("tail_decay = 0.6")
+        jobs["a/b", 10]["priors"] = "mine.toml"
+        jobs["absent", 1] = jobs["a/b", 10] | {"priors": "absent.toml"}
+        local = bap.peers.run_study(jobs, tmp_path / "local", **SHORT)
         remote = bap.peers.run_study(
             jobs, tmp_path / "dask", executor=client.get_executor(), **SHORT
         )
-    assert remote.status.equals(local.status)
+    assert remote.status.tolist() == ["fitted", "failed", "fitted", "failed"]
+    assert remote.error.equals(local.error)
     for k in (0, 2):
         assert bap.load(remote.file.iloc[k]).unpaid.equals(bap.load(local.file.iloc[k]).unpaid)

@@ -2,6 +2,7 @@ import ast
 import inspect
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -17,8 +18,8 @@ PINNED = Path(__file__).with_name("public_names.json")
 # Each may import only those before it.
 LAYERS = [
     "errors", "_arguments", "_ranks", "_files", "_compat", "_display", "portfolio", "readers",
-    "examples", "methods", "compiler", "model", "inference", "results", "allprior_model", "checks", "peers", "plots",
-    "report", "cli",
+    "examples", "methods", "compiler", "model", "inference", "results", "allprior_model",
+    "checks", "peers", "plots", "report", "cli",
 ]  # fmt: skip
 
 
@@ -63,6 +64,12 @@ def test_imports_flow_one_way():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("bayes_allprior"):
                 for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert LAYERS.index(name) <= LAYERS.index(layer), f"{path} imports {name}"
+
+
+def test_nothing_reaches_into_a_fit_or_a_model():
+    for layer in LAYERS[LAYERS.index("checks") :]:
+        for path in (ROOT / "bayes_allprior" / layer).rglob("*.py"):
+            assert not re.search(r"\b(fit|model|one)\)?\._", path.read_text(encoding="utf-8")), path
 
 
 @pytest.mark.slow

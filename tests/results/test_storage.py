@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import xarray as xr
 
 import bayes_allprior as bap
 from bayes_allprior import _compat
+from bayes_allprior.checks.refits import refit
 from tests.books import edited, quick
 from tests.results.test_tables import TABLES
 
@@ -38,6 +40,9 @@ def test_a_saved_fit_opens_whole(rough_fit, saved):
         xr.testing.assert_allclose(*(_compat.group(f.idata, group) for f in (loaded, rough_fit)))
     loaded.save(saved)
     assert bap.load(saved).unpaid.equals(rough_fit.unpaid)
+    with h5py.File(saved) as file:
+        assert file["forecast/future"].dtype == np.float32
+        assert "development_factor" not in file["posterior"]
 
 
 def test_odd_names_and_absent_parts_survive(book, tmp_path):
@@ -70,7 +75,7 @@ def change_a_number(path):
 
 def from_the_future(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
 
 
 @pytest.mark.parametrize(
@@ -79,7 +84,7 @@ def from_the_future(path):
         (lambda path: path.write_bytes(path.read_bytes()[:50_000]), "damaged"),
         (lambda path: path.write_text("insurer,origin"), "not a saved fit"),
         (change_a_number, "checksum"),
-        (from_the_future, "format version 2.*Upgrade"),
+        (from_the_future, "format version 3.*Upgrade"),
         (lambda path: xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf"), "not a fit"),
         (Path.unlink, "no such file"),
     ],
@@ -90,20 +95,42 @@ def test_a_bad_file_gets_a_clear_error(saved, damage, message):
         bap.load(saved)
 
 
-def test_a_fit_of_format_1_still_opens(tmp_path):
-    fit = bap.load(shutil.copy(STORED / "fit_1.nc", tmp_path))
-    expected = pd.read_csv(STORED / "fit_1_reserves.csv", index_col=[0, 1])
-    pd.testing.assert_frame_equal(fit.reserves(), expected, check_index_type=False)
-    assert all(len(getattr(fit, name)()) for name in TABLES)
-    # The checks rebuild the model, so its formulas must still be those that were sampled.
-    pointwise = _compat.group(fit.idata, "log_likelihood").mean(["chain", "draw"])
-    stored = np.loadtxt(STORED / "fit_1_log_likelihood.txt")
-    np.testing.assert_allclose(
-        np.concatenate([x.values for x in pointwise.values()]), stored, rtol=1e-7
-    )
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_fit_of_each_format_opens_whole(version, tmp_path):
+    first = bap.load(shutil.copy(STORED / f"fit_{version}.nc", tmp_path))
+    first.save(tmp_path / "again.nc")
+    for fit in (first, bap.load(tmp_path / "again.nc")):
+        expected = pd.read_csv(STORED / f"fit_{version}_reserves.csv", index_col=[0, 1])
+        pd.testing.assert_frame_equal(fit.reserves(), expected, check_index_type=False)
+        assert all(len(getattr(fit, name)()) for name in TABLES)
+        # The checks rebuild the model, so its formulas must still be those that were sampled.
+        pointwise = _compat.group(fit.idata, "log_likelihood").mean(["chain", "draw"])
+        stored = np.loadtxt(STORED / f"fit_{version}_log_likelihood.txt")
+        np.testing.assert_allclose(
+            np.concatenate([x.values for x in pointwise.values()]), stored, rtol=1e-7
+        )
+    found = json.loads((STORED / f"fit_{version}_checks.json").read_text())
+    lines = bap.plots.development(first, "low").get_lines()
+    assert sum(np.nansum(line.get_ydata()) for line in lines) == pytest.approx(found["plot"])
+    assert first.factors()["mean"].tolist() == pytest.approx(found["factors"])
+    table = bap.checks.posterior_predictive(first).table
+    assert table.percentile.tolist() == pytest.approx(found["percentiles"])
 
 
-def test_a_prior_file_of_format_1_still_opens(book):
-    priors = bap.AllPriorModel(book, priors=STORED / "priors_1.toml")._structure.priors
+@pytest.mark.slow
+def test_an_old_fit_is_reported_and_refitted_under_the_model_that_it_had(tmp_path):
+    fit = bap.load(STORED / "fit_1.nc")
+    bap.write_report(fit, tmp_path / "report.html")
+    assert fit.exceptional_cells().empty
+    again = refit(fit, False, use_prior_row=False)
+    assert "insurer_exceptional" not in _compat.group(again.idata, "posterior")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_prior_file_of_each_format_still_fits(book, version):
+    fit = quick(book, 5, 10, priors=STORED / f"priors_{version}.toml")
+    priors = fit.settings["model"]["priors"]
     assert priors["tail_start"] == 10
     assert len(priors["pattern_curvature"]["by_age"]) == 10
+    assert priors["exceptional"]
+    assert np.isfinite(fit.unpaid).all()

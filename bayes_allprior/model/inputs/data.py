@@ -56,6 +56,7 @@ class ModelData:
     prior_row_last_age: int
     anchor_age: int
     has_exceptions: bool
+    follows_prior_payments: bool
     noise_limit: float
     linear_from: float
 

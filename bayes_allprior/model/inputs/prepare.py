@@ -69,6 +69,8 @@ def prepare(
     implied = np.stack([premium_implied(triangle) for triangle in incurred])
     latest = latest_known(incurred)[0]
     sized_by_losses = (latest > 0) & (latest > MAX_LOSS_RATIO * data.premium.values)
+    if priors["exceptional"]:  # the factors of a book that needs this can be anything
+        implied = np.where(sized_by_losses, np.minimum(implied, MAX_LOSS_RATIO * latest), implied)
     exposures = [
         _exposure(data.isel(insurer=i), prior_origins, implied[i], sized_by_losses[i])
         for i in range(len(implied))
@@ -108,6 +110,12 @@ def prepare(
         prior_row_last_age=min(horizon, data.attrs.get("prior_row_last_age", horizon)),
         anchor_age=anchor_age(scaled(seen)),
         has_exceptions=bool(priors["exceptional"]),
+        follows_prior_payments=bool(
+            priors["prior_row_payment_odds"]
+            and use_prior_row
+            and with_row.any()
+            and not reported_basis
+        ),
         noise_limit=priors["noise_limit"],
         linear_from=priors.get("noise_linear_from", np.inf),
         scale=scale,

@@ -16,6 +16,8 @@ def declare(model: Declarations) -> None:
             model.industry(name + part)
     if model.data.distance.any():
         model.industry("odds_without_premium")
+    if model.data.follows_prior_payments:
+        model.industry("prior_row_payment_odds")
 
 
 def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) -> Values:
@@ -29,6 +31,8 @@ def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) 
         else:
             odds = odds + np.log(data.periods_per_year)
         tables[name] = odds
+    if data.follows_prior_payments:
+        tables["prior_own_weight"] = 1 / (1 + xp.exp(-p["prior_row_payment_odds"]))
     return tables
 
 

@@ -15,7 +15,7 @@ from tests.shapes import shapes
         ({"priors": {"tail_decay": {"mean": 0.8}}}, "Unknown setting of the prior 'tail_decay'"),
         ({"priors": {"loss_ratio": {"sd": 0}}}, r"loss_ratio\.sd is 0"),
         ({"priors": {"pooling": "hard"}}, "or leave it at 'learned'"),
-        ({"priors": {"format_version": 2}}, "Upgrade"),
+        ({"priors": {"format_version": 3}}, "Upgrade"),
         ({"priors": "workers_comp"}, "Unknown set of priors"),
         ({"priors": "absent.toml"}, "no such prior file"),
         ({"horizon": 5}, "from 6"),

@@ -1,0 +1,101 @@
+"""Wild cells, erratic peers and empty run-off books."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_allprior as bap
+from tests.books import edited, quick, simulate
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")]
+
+
+def triangles(sizes, **options):
+    history = simulate(sizes=sizes, origins=10, **options).history
+    return edited(history)
+
+
+def moved(book, origin, valuation, multiple, until=9999):
+    """Multiply one payment, and undo that in the year `until`."""
+
+    def change(table):
+        row = table[table.origin == origin].set_index("valuation").paid
+        payment = row[valuation] - row.get(valuation - 1, 0.0)
+        after = (table.origin == origin) & table.valuation.between(valuation, until - 1)
+        extra = after * (multiple - 1) * payment
+        return table.assign(paid=table.paid + extra, reported=table.reported + extra)
+
+    return edited(book, change)
+
+
+def default_fit(book):
+    fit = bap.AllPriorModel(book, horizon=15).fit(random_seed=1, progressbar=False)
+    assert fit.diagnostics().converged, fit.diagnostics()
+    return fit
+
+
+@pytest.fixture(scope="module")
+def steady():
+    return default_fit(triangles([20_000], claim=30.0))
+
+
+def test_a_steady_book_has_no_exceptional_cell(steady):
+    assert steady.exceptional_cells().empty
+
+
+@pytest.mark.parametrize(
+    ("origin", "valuation", "multiple", "until"),
+    [
+        pytest.param("2017", 2017, 0.02, 2018, id="late catch-up"),
+        pytest.param("2016", 2018, 10, 9999, id="tenfold"),
+        pytest.param("2018", 2018, 10, 9999, id="tenfold in the first year"),
+        pytest.param("2018", 2020, 10, 9999, id="tenfold on the latest diagonal"),
+        pytest.param("2016", 2018, -1, 9999, id="reversal"),
+    ],
+)
+def test_a_wild_cell_is_named_and_leaves_the_reserve(steady, origin, valuation, multiple, until):
+    fit = default_fit(moved(steady.portfolio, origin, valuation, multiple, until))
+    named = fit.exceptional_cells()
+    assert named.probability["A", "payment", origin, str(valuation)] > 0.9
+    assert list(named.index.unique("origin")) == [origin]
+    before, after = (one.reserves().loc["A", "Total"] for one in (steady, fit))
+    assert abs(after.unpaid - before.unpaid) < before.sd / 4
+
+
+def test_erratic_insurers_keep_their_noise_to_themselves():
+    calm = triangles(np.geomspace(200_000, 10_000, 10), claim=30.0)
+    # The same pattern and loss ratio, so they add nothing true to what the peers share.
+    wild = triangles(np.geomspace(10_000, 1_000, 5), claim=1500.0, seed=1, names="VWXYZ")
+    alone, together = (
+        quick(book, 500, 160, horizon=12).reserves().xs("Total", level="origin").loc[calm.insurers]
+        for book in (calm, calm.combine(wild))
+    )
+    assert (abs(together.unpaid - alone.unpaid) < alone.sd / 5).all()
+    assert (together.sd / alone.sd).between(0.8, 1.25).all()
+
+
+def test_a_book_with_nothing_left_to_pay_gets_a_small_reserve():
+    rows = [
+        (origin, year, paid * min(1, (year - origin + 1) / 3), premium)
+        for origin, paid, premium in zip(
+            range(2011, 2021), [900, 400, 650] + [0] * 7, [1000] * 3 + [0] * 7, strict=True
+        )
+        for year in range(origin, 2021)
+    ]
+    table = pd.DataFrame(rows, columns=["origin", "valuation", "paid", "premium"])
+    fit = bap.AllPriorModel(bap.read(table.assign(reported=table.paid))).fit(
+        random_seed=1, progressbar=False
+    )
+    total = fit.reserves().iloc[-1]
+    assert fit.diagnostics().converged
+    assert total.p50 == 0
+    assert 0 < total.unpaid < 0.01 * total.paid
+    assert -0.01 * total.paid < total.p5 <= total.p95 < 0.02 * total.paid
+
+
+def test_an_erratic_real_book_stays_in_its_pool():
+    # 15792 is all but empty, except for one case reserve of many times its year's premium.
+    pool = bap.peers.from_cas("products_liability", largest=4).combine(
+        bap.peers.from_cas("products_liability", insurers=[15792])
+    )
+    assert default_fit(pool).portfolio == pool
