@@ -4,7 +4,7 @@
 lists their amounts, and `assembly` checks those and builds the portfolio.
 """
 
-from bayes_allprior.readers.chainladder_triangles import to_chainladder
 from bayes_allprior.readers.core import read
+from bayes_allprior.readers.forms.chainladder import to_chainladder
 
 __all__ = ["read", "to_chainladder"]

@@ -5,13 +5,13 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError
 from bayes_allprior.portfolio.core import Portfolio, from_tables
-from bayes_allprior.readers import shapes
-from bayes_allprior.readers.cells import PRIOR_ORIGIN, Reading
-from bayes_allprior.readers.increments import accumulate
-from bayes_allprior.readers.insurers import name_insurers, with_triangles
-from bayes_allprior.readers.measures import by_origin, paid_and_reported
-from bayes_allprior.readers.prior_row import place_prior_rows
-from bayes_allprior.readers.suspects import warn_of_suspects
+from bayes_allprior.readers.figures import shapes
+from bayes_allprior.readers.figures.increments import accumulate
+from bayes_allprior.readers.figures.insurers import name_insurers, with_triangles
+from bayes_allprior.readers.figures.measures import by_origin, paid_and_reported
+from bayes_allprior.readers.figures.prior_row import place_prior_rows
+from bayes_allprior.readers.figures.suspects import warn_of_suspects
+from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
 
 
 def assemble(cells: pd.DataFrame, reading: Reading) -> Portfolio:

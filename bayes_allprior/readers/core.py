@@ -7,14 +7,14 @@ from typing import Any
 from bayes_allprior.errors import DataWarning, InputError, unknown
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.readers.assembly import assemble
-from bayes_allprior.readers.cells import read_cells
-from bayes_allprior.readers.labels import texts
-from bayes_allprior.readers.layout import find_layout
-from bayes_allprior.readers.naming import name_pieces
+from bayes_allprior.readers.files.sources import NoRowsError, load
 from bayes_allprior.readers.options import MEASURES, Options
-from bayes_allprior.readers.sources import NoRowsError, load
-from bayes_allprior.readers.table import Table
-from bayes_allprior.readers.vocabulary import measures_in, role_name, same
+from bayes_allprior.readers.tables.cells import read_cells
+from bayes_allprior.readers.tables.labels import texts
+from bayes_allprior.readers.tables.layout import find_layout
+from bayes_allprior.readers.tables.naming import name_pieces
+from bayes_allprior.readers.tables.table import Table
+from bayes_allprior.readers.tables.vocabulary import measures_in, role_name, same
 
 
 def read(

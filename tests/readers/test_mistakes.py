@@ -4,7 +4,10 @@ import pandas as pd
 import pytest
 
 from bayes_allprior.errors import DataWarning, InputError
-from bayes_allprior.readers import insurers, read, sources, table
+from bayes_allprior.readers import read
+from bayes_allprior.readers.figures import insurers
+from bayes_allprior.readers.files import sources
+from bayes_allprior.readers.tables import table
 from tests.readers.samples import LONG, PAID, book, strictly, whole
 
 

@@ -10,10 +10,10 @@ from bayes_allprior.errors import DataWarning, InputError
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.core import as_portfolio
 from bayes_allprior.portfolio.tables import MEASURES, to_tables
-from bayes_allprior.readers.labels import texts
 from bayes_allprior.readers.options import BALANCES, FLOWS, Options
-from bayes_allprior.readers.table import Table, check_size
-from bayes_allprior.readers.vocabulary import role_name
+from bayes_allprior.readers.tables.labels import texts
+from bayes_allprior.readers.tables.table import Table, check_size
+from bayes_allprior.readers.tables.vocabulary import role_name
 
 
 def to_chainladder(portfolio: Portfolio) -> Any:

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from bayes_allprior.errors import InputError
-from bayes_allprior.readers import schedule_p
-from bayes_allprior.readers.amounts import is_number
-from bayes_allprior.readers.labels import AGES, CALENDAR, Label, is_origin, parse, text
+from bayes_allprior.readers.forms import schedule_p
 from bayes_allprior.readers.options import MEASURES, Options
-from bayes_allprior.readers.table import Sheet, Table, check_size
-from bayes_allprior.readers.vocabulary import is_summary_row, role_name, role_of
+from bayes_allprior.readers.tables.amounts import is_number
+from bayes_allprior.readers.tables.labels import AGES, CALENDAR, Label, is_origin, parse, text
+from bayes_allprior.readers.tables.table import Sheet, Table, check_size
+from bayes_allprior.readers.tables.vocabulary import is_summary_row, role_name, role_of
 
 # How surely a row is a table's headings. Of several stacked rows, the surest is taken.
 _NONE, _NAMED, _LONG, _BY_AGE, _BY_CALENDAR = range(5)

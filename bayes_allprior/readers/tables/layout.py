@@ -7,13 +7,13 @@ from difflib import get_close_matches
 import pandas as pd
 
 from bayes_allprior.errors import InputError, listing
-from bayes_allprior.readers import schedule_p
-from bayes_allprior.readers.amounts import is_number
-from bayes_allprior.readers.blocks import TIME_ROLES, time_columns
-from bayes_allprior.readers.labels import AGES, is_origin, parse, text, texts
+from bayes_allprior.readers.forms import schedule_p
 from bayes_allprior.readers.options import MEASURES, Options, column_setting
-from bayes_allprior.readers.table import Table
-from bayes_allprior.readers.vocabulary import (
+from bayes_allprior.readers.tables.amounts import is_number
+from bayes_allprior.readers.tables.blocks import TIME_ROLES, time_columns
+from bayes_allprior.readers.tables.labels import AGES, is_origin, parse, text, texts
+from bayes_allprior.readers.tables.table import Table
+from bayes_allprior.readers.tables.vocabulary import (
     is_summary_column,
     is_summary_row,
     is_total,

@@ -7,8 +7,8 @@ from typing import Any
 
 from bayes_allprior.errors import InputError, unknown
 from bayes_allprior.readers.options import MAX_BYTES, Options, setting
-from bayes_allprior.readers.table import Sheet, check_size
-from bayes_allprior.readers.vocabulary import same
+from bayes_allprior.readers.tables.table import Sheet, check_size
+from bayes_allprior.readers.tables.vocabulary import same
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MAX_UNPACKED_BYTES = 5 * MAX_BYTES

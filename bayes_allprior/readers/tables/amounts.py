@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import InputError
-from bayes_allprior.readers.labels import text, without_leaders
 from bayes_allprior.readers.options import Options, setting
-from bayes_allprior.readers.table import Table
+from bayes_allprior.readers.tables.labels import text, without_leaders
+from bayes_allprior.readers.tables.table import Table
 
 _MISSING = re.compile(r"(?i)|\.|x{1,6}|x x x|#?n[/.]?a\.?|nan|<na>|null|none")
 _DASH = re.compile("[-\u2010-\u2015\u2212]{1,3}")

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import InputError, listing
-from bayes_allprior.readers.labels import (
+from bayes_allprior.readers.options import Options, column_setting, setting
+from bayes_allprior.readers.tables.labels import (
     AGES,
     CALENDAR,
     DATES,
@@ -18,7 +19,6 @@ from bayes_allprior.readers.labels import (
     parse_all,
     text,
 )
-from bayes_allprior.readers.options import Options, column_setting, setting
 
 
 @dataclass

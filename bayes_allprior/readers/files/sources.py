@@ -11,15 +11,15 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError, listing, unknown
 from bayes_allprior.portfolio import Portfolio
-from bayes_allprior.readers import schedule_p
-from bayes_allprior.readers.blocks import TIME_ROLES, find_tables, header_rank
-from bayes_allprior.readers.chainladder_triangles import triangle_table
-from bayes_allprior.readers.labels import parse, text
+from bayes_allprior.readers.files.text import read_text
+from bayes_allprior.readers.files.workbooks import OLE, ZIP, read_workbook
+from bayes_allprior.readers.forms import schedule_p
+from bayes_allprior.readers.forms.chainladder import triangle_table
 from bayes_allprior.readers.options import MAX_BYTES, MEASURES, Options, column_setting
-from bayes_allprior.readers.table import Sheet, Table, check_size
-from bayes_allprior.readers.text_files import read_text
-from bayes_allprior.readers.vocabulary import role_name, role_of
-from bayes_allprior.readers.workbooks import OLE, ZIP, read_workbook
+from bayes_allprior.readers.tables.blocks import TIME_ROLES, find_tables, header_rank
+from bayes_allprior.readers.tables.labels import parse, text
+from bayes_allprior.readers.tables.table import Sheet, Table, check_size
+from bayes_allprior.readers.tables.vocabulary import role_name, role_of
 
 
 class NoRowsError(InputError):

@@ -5,10 +5,10 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.portfolio.validation import MAX_PERIODS
-from bayes_allprior.readers.cells import ACCUMULATING, PRIOR_ORIGIN, ROW, Reading
-from bayes_allprior.readers.labels import month_end, text
 from bayes_allprior.readers.options import column_setting, setting
-from bayes_allprior.readers.timing import as_of_month
+from bayes_allprior.readers.tables.cells import ACCUMULATING, PRIOR_ORIGIN, ROW, Reading
+from bayes_allprior.readers.tables.labels import month_end, text
+from bayes_allprior.readers.tables.timing import as_of_month
 
 
 def check_span(cells: pd.DataFrame, reading: Reading) -> None:

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from bayes_allprior.readers.cells import PRIOR_ORIGIN, Reading
-from bayes_allprior.readers.naming import BOOKED
 from bayes_allprior.readers.options import BALANCES, FLOWS, column_setting, setting
-from bayes_allprior.readers.vocabulary import measures_in
+from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
+from bayes_allprior.readers.tables.naming import BOOKED
+from bayes_allprior.readers.tables.vocabulary import measures_in
 
 _KEYS = ["insurer", "origin", "end"]
 

@@ -7,14 +7,15 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.portfolio.periods import period_label
-from bayes_allprior.readers import schedule_p, timing
-from bayes_allprior.readers.amounts import read_amounts
-from bayes_allprior.readers.labels import month_end, text
-from bayes_allprior.readers.layout import data_rows
-from bayes_allprior.readers.naming import BOOKED, Piece, measure_of_label
+from bayes_allprior.readers.forms import schedule_p
 from bayes_allprior.readers.options import FLOWS, Options
-from bayes_allprior.readers.table import Table
-from bayes_allprior.readers.vocabulary import is_summary_row, says_cumulative
+from bayes_allprior.readers.tables import timing
+from bayes_allprior.readers.tables.amounts import read_amounts
+from bayes_allprior.readers.tables.labels import month_end, text
+from bayes_allprior.readers.tables.layout import data_rows
+from bayes_allprior.readers.tables.naming import BOOKED, Piece, measure_of_label
+from bayes_allprior.readers.tables.table import Table
+from bayes_allprior.readers.tables.vocabulary import is_summary_row, says_cumulative
 
 # The Prior row's origin. It sorts first and, unlike NaN, it survives grouping and joining.
 PRIOR_ORIGIN = -1.0

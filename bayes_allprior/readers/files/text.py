@@ -7,11 +7,11 @@ import re
 from itertools import islice
 
 from bayes_allprior.errors import InputError
-from bayes_allprior.readers.blocks import header_rank, time_columns
-from bayes_allprior.readers.labels import without_leaders
 from bayes_allprior.readers.options import Options, setting
-from bayes_allprior.readers.table import Sheet, check_size
-from bayes_allprior.readers.vocabulary import role_of
+from bayes_allprior.readers.tables.blocks import header_rank, time_columns
+from bayes_allprior.readers.tables.labels import without_leaders
+from bayes_allprior.readers.tables.table import Sheet, check_size
+from bayes_allprior.readers.tables.vocabulary import role_of
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -5,8 +5,8 @@ import pandas as pd
 
 from bayes_allprior.errors import listing
 from bayes_allprior.portfolio.validation import MAX_CELLS
-from bayes_allprior.readers.cells import PRIOR_ORIGIN, ROW, Reading
 from bayes_allprior.readers.options import setting
+from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, ROW, Reading
 
 
 def accumulate(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:

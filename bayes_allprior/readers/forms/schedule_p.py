@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import InputError
-from bayes_allprior.readers.amounts import is_number
-from bayes_allprior.readers.labels import parse, text
-from bayes_allprior.readers.table import Sheet, Table
-from bayes_allprior.readers.vocabulary import words
+from bayes_allprior.readers.tables.amounts import is_number
+from bayes_allprior.readers.tables.labels import parse, text
+from bayes_allprior.readers.tables.table import Sheet, Table
+from bayes_allprior.readers.tables.vocabulary import words
 
 PART_MEASURES = {2: "incurred", 3: "paid", 4: "bulk"}
 _TITLE = re.compile("(?i)part|sched")

@@ -5,12 +5,12 @@ from collections import Counter
 from dataclasses import dataclass
 
 from bayes_allprior.errors import InputError, listing
-from bayes_allprior.readers import schedule_p
-from bayes_allprior.readers.labels import texts
-from bayes_allprior.readers.layout import Layout
+from bayes_allprior.readers.forms import schedule_p
 from bayes_allprior.readers.options import MEASURES, Options, column_setting, setting
-from bayes_allprior.readers.table import Table
-from bayes_allprior.readers.vocabulary import (
+from bayes_allprior.readers.tables.labels import texts
+from bayes_allprior.readers.tables.layout import Layout
+from bayes_allprior.readers.tables.table import Table
+from bayes_allprior.readers.tables.vocabulary import (
     book_name,
     measures_in,
     names_factors,

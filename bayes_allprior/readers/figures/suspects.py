@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import listing
-from bayes_allprior.readers.cells import PRIOR_ORIGIN, Reading
-from bayes_allprior.readers.labels import month_end, parse
 from bayes_allprior.readers.options import setting
+from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
+from bayes_allprior.readers.tables.labels import month_end, parse
 
 _TITLE_DATE = re.compile(
     r"(?i)\b(?:as (?:of|at)|valued(?: at)?|evaluated(?: at)?|valuation date):? +"

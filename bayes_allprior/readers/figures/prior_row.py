@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from bayes_allprior.readers.cells import PRIOR_ORIGIN, Reading
 from bayes_allprior.readers.options import setting
+from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
 
 
 def place_prior_rows(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:

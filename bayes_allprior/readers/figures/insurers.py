@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import listing
-from bayes_allprior.readers.cells import PRIOR_ORIGIN, Reading
 from bayes_allprior.readers.options import MAX_INSURERS, column_setting, setting
-from bayes_allprior.readers.vocabulary import is_total
+from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
+from bayes_allprior.readers.tables.vocabulary import is_total
 
 DEFAULT_INSURER = "Insurer"
 

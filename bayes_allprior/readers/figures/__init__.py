@@ -1,0 +1,1 @@
+"""Labelled figures to cumulative triangles, checked against each other."""

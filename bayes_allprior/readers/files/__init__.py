@@ -1,0 +1,1 @@
+"""Bytes to grids: text, workbooks, PDF pages and frames."""

@@ -1,0 +1,1 @@
+"""Known forms, each rewritten as plain tables."""

@@ -1,0 +1,1 @@
+"""Grids to labelled figures: headings, periods and amounts."""
