@@ -68,8 +68,9 @@ def _digest(groups: Groups, record: str) -> str:
     """Hash the contents, since HDF5 does not notice a changed number."""
     digest = hashlib.sha256(record.encode())
     for group in sorted(groups):
+        attrs = sorted(groups[group].attrs.items())
         digest.update(
-            json.dumps({k: int(v) for k, v in sorted(groups[group].attrs.items())}).encode()
+            json.dumps({k: v if isinstance(v, str) else int(v) for k, v in attrs}).encode()
         )
         for name in sorted(map(str, groups[group].variables)):
             values = groups[group][name].values
