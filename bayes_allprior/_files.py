@@ -2,8 +2,9 @@
 
 import os
 import secrets
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bayes_allprior.errors import InputError
@@ -20,17 +21,28 @@ def bundled(folder: str) -> Path:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary path that takes the place of `path` once it is written."""
+    """Yield a temporary path that takes the place of `path`, and its mode, once written."""
     target = Path(path).expanduser().resolve()
     if target.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
     if not target.parent.is_dir():
         raise InputError(f"{path}: the folder {target.parent} does not exist. Create it first.")
     partial = target.with_name(f".{secrets.token_hex(4)}.partial{target.suffix}")
+    old = target.stat() if target.exists() else None
     try:
+        if old:
+            # The new contents must not be open to others even while they are written.
+            partial.touch(0o600, exist_ok=False)
         yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
+        if old:
+            if hasattr(os, "chown"):
+                with suppress(OSError):
+                    os.chown(partial, -1, old.st_gid)
+            # What one group was allowed is not granted to another.
+            denied = 0 if partial.stat().st_gid == old.st_gid else stat.S_IRWXG
+            partial.chmod(stat.S_IMODE(old.st_mode) & ~denied)
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
