@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior.errors import InputError, listing
-from bayes_allprior.portfolio.tables import has_prior_row, to_tables
+from bayes_allprior.portfolio.tables import MEASURES, has_prior_row, to_tables
 
 
 def collapse(data: xr.Dataset, first: int) -> tuple[pd.DataFrame, pd.DataFrame, int | None]:
@@ -35,7 +35,7 @@ def collapse(data: xr.Dataset, first: int) -> tuple[pd.DataFrame, pd.DataFrame, 
             continue
         valuations = np.arange(first, latest + 1)
         row = _prior_row(own.sel(origin=origins), valuations, had_row, stops_early)
-        if row.isna().all(axis=None):
+        if row[MEASURES].isna().all(axis=None):
             raise InputError(
                 f"Insurer {insurer!r}: no valuation has amounts for all of the older origins, "
                 "so they cannot be summed. Fill the missing cells."
@@ -59,21 +59,20 @@ def _prior_row(
     """Sum one insurer's old origins at each valuation. A missing part leaves the sum missing."""
     last_age = int(old.age[-1])
     age = valuations - old.origin.values[:, None] + 1
-    paid, reported = (
-        np.take_along_axis(old[name].values, np.minimum(age, last_age) - 1, axis=1)
-        for name in ("paid", "reported")
-    )
-    # An origin whose records ended before the row starts adds nothing to it.
-    closed = age[:, 0] > last_age
-    if not np.isnan(paid).all():
-        paid[closed] = 0.0
-    if not np.isnan(reported).all():
-        reported[closed] = 0.0
-    if stops_early and not np.isnan(paid).all() and not np.isnan(reported).all():
-        # The row never shows these case reserves being paid, so it must not carry them.
-        reported = np.where(age >= last_age, paid, reported)
+    amounts = {
+        name: np.take_along_axis(old[name].values, np.minimum(age, last_age) - 1, axis=1)
+        for name in (*MEASURES, "booked")
+        if name in old
+    }
+    given = [name for name, values in amounts.items() if not np.isnan(values).all()]
+    for name in given:
+        # An origin whose records ended before the row starts adds nothing to it.
+        amounts[name][age[:, 0] > last_age] = 0.0
+        if stops_early and "paid" in given:
+            # The row never shows these reserves being paid, so it must not carry them.
+            amounts[name] = np.where(age >= last_age, amounts["paid"], amounts[name])
 
-    row = pd.DataFrame({"paid": paid.sum(axis=0), "reported": reported.sum(axis=0)})
+    row = pd.DataFrame({name: values.sum(axis=0) for name, values in amounts.items()})
     if had_row:
         for name in row:
             row[name] += old[f"prior_{name}"].sel(valuation=valuations).values

@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayes_allprior import _display
 from bayes_allprior.errors import InputError, listing, unknown
+from bayes_allprior.portfolio import provenance
 from bayes_allprior.portfolio.collapse import collapse
 from bayes_allprior.portfolio.periods import PRIOR, period_label, period_number
 from bayes_allprior.portfolio.tables import (
@@ -29,6 +30,8 @@ class Portfolio:
     """Loss triangles, Prior rows and premium for one or more insurers.
 
     Make one with `bayes_allprior.read`. A portfolio never changes: its methods return new ones.
+    Two are equal if their amounts are, whatever files they came from. Booked amounts count only
+    if both have them.
     """
 
     def __init__(self, data: xr.Dataset) -> None:
@@ -46,7 +49,7 @@ class Portfolio:
         over the first two. ``prior_paid`` and ``prior_reported`` run over insurer and valuation,
         and ``prior_premium`` and ``prior_loss_ratio`` over insurer and prior_origin. Ages count
         periods from one. Other periods are years, or ``year * periods_per_year`` plus the half or
-        quarter counted from zero.
+        quarter counted from zero. ``booked`` and ``prior_booked`` are there if the source had them.
         """
         return self._data.copy()
 
@@ -76,13 +79,31 @@ class Portfolio:
         table = to_tables(self._data)[1]
         return table.assign(origin=self._labels(table.origin))
 
+    @property
+    def books(self) -> pd.DataFrame:
+        """Each insurer's ``company`` and ``line`` as the source gave them, or else blank."""
+        known = provenance.books(self._data)
+        rows = [known.get(name, ["", ""]) for name in self.insurers]
+        return pd.DataFrame(rows, pd.Index(self.insurers, name="insurer"), ["company", "line"])
+
+    @property
+    def account(self) -> pd.DataFrame:
+        """What became of the figures in the source, when it was read.
+
+        Each row has a ``source``, a ``part`` of it, the count of its ``figures``, and a ``detail``.
+        The ``outcome`` is ``read``, ``unread``, ``checked`` (used only to tie others), ``note`` or
+        ``warning``.
+        """
+        return pd.DataFrame(provenance.account(self._data), columns=provenance.ACCOUNT_COLUMNS)
+
     def to_frame(self) -> pd.DataFrame:
         """Return the losses as the plain long table that `bayes_allprior.read` takes.
 
         Returns
         -------
         pandas.DataFrame
-            One row per insurer, origin and valuation. A column with no amounts is left out. The
+            One row per insurer, origin and valuation, with ``paid``, ``reported``, ``premium`` and
+            ``booked``, which is incurred with IBNR. A column with no amounts is left out. The
             table cannot say that a collapsed Prior row stops at some age, so give that age as the
             horizon when you fit it.
         """
@@ -96,7 +117,7 @@ class Portfolio:
 
         Parameters
         ----------
-        measure : {"paid", "reported", "case"}
+        measure : {"paid", "reported", "case", "booked"}
             The cumulative amount to show.
         insurer : str, optional
             Needed when there is more than one.
@@ -106,8 +127,8 @@ class Portfolio:
         pandas.DataFrame
             Origins down, the Prior row first, and valuations across.
         """
-        if measure not in ("paid", "reported", "case"):
-            raise unknown("measure", measure, ["paid", "reported", "case"])
+        if measure not in (choices := (*MEASURES, "case", "booked")):
+            raise unknown("measure", measure, choices)
         if insurer is None and len(self.insurers) > 1:
             raise InputError(f"There are {len(self.insurers)} insurers. Name one with insurer=.")
         table = to_tables((self if insurer is None else self.select(insurer))._data)[0]
@@ -167,7 +188,8 @@ class Portfolio:
                 "records that stop early. Combine before collapsing, or leave one row out."
             )
         tables = (pd.concat(pair) for pair in zip(*map(to_tables, both), strict=True))
-        return from_tables(next(tables), next(tables), self.periods_per_year, *last_ages)
+        joined = from_tables(next(tables), next(tables), self.periods_per_year, *last_ages)
+        return joined._heir_of(self, other)
 
     def as_of(self, year: int | str) -> Portfolio:
         """Keep the losses that were known at an earlier valuation.
@@ -222,10 +244,18 @@ class Portfolio:
                 f"than the {latest - oldest + 1} that the history has."
             )
         losses, prior_years, last_age = collapse(self._data, latest - n + 1)
-        return from_tables(losses, prior_years, self.periods_per_year, last_age)
+        return from_tables(losses, prior_years, self.periods_per_year, last_age)._heir_of(self)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Portfolio) and self._data.identical(other._data)
+        if not isinstance(other, Portfolio):
+            return False
+        # A fit saved without booked amounts is still a fit of the same file.
+        shared = [name for name in self._data.data_vars if name in other._data]
+        one, two = (
+            data[shared].assign_attrs(dict.fromkeys(provenance.KEYS, ""))
+            for data in (self._data, other._data)
+        )
+        return one.identical(two)
 
     def __repr__(self) -> str:
         return f"<Portfolio: {self._description()}>"
@@ -265,7 +295,10 @@ class Portfolio:
 
     def _like(self, losses: pd.DataFrame, prior_years: pd.DataFrame) -> Portfolio:
         last_age = self._data.attrs.get("prior_row_last_age")
-        return from_tables(losses, prior_years, self.periods_per_year, last_age)
+        return from_tables(losses, prior_years, self.periods_per_year, last_age)._heir_of(self)
+
+    def _heir_of(self, *parents: Portfolio) -> Portfolio:
+        return Portfolio(provenance.inherited(self._data, *(parent._data for parent in parents)))
 
 
 def from_tables(

@@ -1,8 +1,8 @@
 """Between the tidy tables and the labelled arrays that a portfolio holds.
 
 The *losses* table has the columns ``insurer`` (str), ``origin`` (a period number, NaN for the
-Prior row), ``valuation`` (a period number), ``paid``, ``reported`` and ``premium``. The *prior
-years* table has ``insurer``, ``origin``, ``premium`` and ``loss_ratio``. NaN means missing.
+Prior row), ``valuation`` (a period number), ``paid``, ``reported``, ``premium`` and ``booked``. The
+*prior years* table has ``insurer``, ``origin``, ``premium`` and ``loss_ratio``. NaN means missing.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 MEASURES = ["paid", "reported"]
-LOSS_COLUMNS = ["insurer", "origin", "valuation", *MEASURES, "premium"]
+LOSS_COLUMNS = ["insurer", "origin", "valuation", *MEASURES, "premium", "booked"]
 PRIOR_YEAR_COLUMNS = ["insurer", "origin", "premium", "loss_ratio"]
 
 
@@ -46,7 +46,7 @@ def to_dataset(losses: pd.DataFrame, prior_years: pd.DataFrame) -> xr.Dataset:
         return xr.Variable(dims, values)
 
     older = prior_years.rename(columns={"origin": "prior_origin"})
-    return xr.Dataset(
+    data = xr.Dataset(
         {
             **{name: spread(cells, name, "insurer", "origin", "age") for name in MEASURES},
             "premium": spread(premium, "premium", "insurer", "origin"),
@@ -56,17 +56,28 @@ def to_dataset(losses: pd.DataFrame, prior_years: pd.DataFrame) -> xr.Dataset:
         },
         coords,
     )
+    # Booked amounts are never fitted, so they fill the axes but do not stretch them.
+    booked = losses[losses.booked.notna() & losses.valuation.isin(coords["valuation"])]
+    booked = booked.assign(age=booked.valuation - booked.origin + 1)
+    inside = booked[booked.origin.isin(coords["origin"]) & booked.age.isin(coords["age"])]
+    if len(inside) or booked.origin.isna().any():
+        data["booked"] = spread(inside, "booked", "insurer", "origin", "age")
+        data["prior_booked"] = spread(
+            booked[booked.origin.isna()], "booked", "insurer", "valuation"
+        )
+    return data
 
 
 def to_tables(data: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Undo `to_dataset`."""
-    cells = data[[*MEASURES, "premium"]].to_dataframe(["insurer", "origin", "age"]).reset_index()
+    amounts = [name for name in (*MEASURES, "booked") if name in data]
+    cells = data[[*amounts, "premium"]].to_dataframe(["insurer", "origin", "age"]).reset_index()
     cells["valuation"] = cells.origin + cells.age - 1
-    known = has_amount(cells)
+    known = cells[amounts].notna().any(axis=1)
     # An origin with premium but no losses keeps one row, to carry the premium.
     bare = ~known.groupby([cells.insurer, cells.origin]).transform("any")
     cells = cells[known | (bare & cells.premium.notna() & (cells.age == 1))]
-    row = data[["prior_paid", "prior_reported"]].to_dataframe(["insurer", "valuation"])
+    row = data[[f"prior_{name}" for name in amounts]].to_dataframe(["insurer", "valuation"])
     row = row.rename(columns=lambda name: name.removeprefix("prior_")).dropna(how="all")
     losses = pd.concat([row.reset_index(), cells]).reindex(columns=LOSS_COLUMNS)
     order = pd.Index(data.insurer.values).get_indexer(losses.insurer).argsort(kind="stable")
