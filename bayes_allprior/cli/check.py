@@ -17,7 +17,7 @@ def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "check",
         help="show how a file is read, without fitting",
-        description="Read the data and show it as cumulative triangles by valuation.",
+        description="Read the data, show it as cumulative triangles by valuation, and account for every figure.",
     )
     add_input_arguments(parser)
     parser.add_argument(
@@ -30,7 +30,7 @@ def add_parser(commands: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Print the portfolio's summary and triangles."""
+    """Print the portfolio's summary, triangles and account."""
     portfolio = read_input(args)
     shown = portfolio.select(args.insurer or portfolio.insurers[:_MOST_SHOWN])
     parts = [portfolio._description()]
@@ -38,22 +38,36 @@ def run(args: argparse.Namespace) -> int:
         parts += _tables(shown.select(insurer))
     if (hidden := len(portfolio.insurers) - len(shown.insurers)) and not args.insurer:
         parts.append(f"{hidden} more not shown. Choose insurers with --insurer NAME.")
-    print("\n\n".join(parts))
+    print("\n\n".join([*parts, _account(portfolio.account)]))
     return 0
 
 
 def _tables(book: Portfolio) -> list[str]:
     name, losses = printable(book.insurers[0]), book.to_frame()
-    parts: list[str] = []
-    for measure in [m for m in ("paid", "reported") if m in losses]:
+    known = [f"{key} {printable(value)}" for key, value in book.books.iloc[0].items() if value]
+    parts = [f"{name}: {'; '.join(known)}"] if known else []
+    measures = [m for m in ("paid", "reported", "booked") if m in losses]
+    for measure in measures:
         triangle = book.triangle(measure).rename_axis(index=None, columns=None)
-        if "premium" in losses and not parts:
+        if "premium" in losses and measure == measures[0]:
             triangle["premium"] = losses.groupby("origin").premium.first()
         parts.append(f"{name}: cumulative {measure}, by origin and valuation\n{_written(triangle)}")
     years = book.prior_years.drop(columns="insurer").set_index("origin").dropna(axis=1, how="all")
     if not years.empty:
         parts.append(f"{name}: prior years\n{_written(years.rename_axis(index=None))}")
     return parts
+
+
+def _account(account: pd.DataFrame) -> str:
+    lines = ["Account of the figures"]
+    for source, entries in account.groupby("source", sort=False):
+        lines += [f"  {printable(source)}"] * bool(source)
+        for _, part, figures, outcome, detail in entries.itertuples(index=False):
+            what = ": ".join(filter(None, [part, detail]))
+            lines.append(
+                f"    {outcome:<8}{f'{figures:,}' if figures else '':>10}  {printable(what)}"
+            )
+    return "\n".join(lines)
 
 
 def _written(table: pd.DataFrame) -> str:

@@ -32,7 +32,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, optional: bool = False)
         "file",
         metavar="FILE",
         nargs="?" if optional else None,
-        help="the losses: CSV, TSV, Excel or Parquet",
+        help="the losses: PDF, text, CSV, Excel or Parquet",
     )
     files = parser.add_argument_group("further files")
     files.add_argument(
@@ -68,6 +68,23 @@ def add_input_arguments(parser: argparse.ArgumentParser, optional: bool = False)
             f"--{name.replace('_', '-')}", choices=CHOICES[name], metavar=shown, help=what
         )
     flags.add_argument("--encoding", metavar="NAME", help="of a text file, such as cp1252")
+    flags.add_argument(
+        "--period", choices=CHOICES["period"], help="the period to sum claims or origins to"
+    )
+    flags.add_argument(
+        "--ignore",
+        metavar="LABEL",
+        action="append",
+        help="a heading, title, sheet or book to leave unread; may be repeated",
+    )
+    files.add_argument(
+        "--also",
+        metavar="FILE",
+        nargs="+",
+        action="extend",
+        default=[],
+        help="more files to read with the first, such as Schedule P's other Parts",
+    )
 
 
 def read_input(args: argparse.Namespace) -> Portfolio:
@@ -77,7 +94,7 @@ def read_input(args: argparse.Namespace) -> Portfolio:
     for heading, value in args.where:
         where.setdefault(heading, []).append(value)
     return read(
-        [args.file, others],
+        [args.file, *args.also, others],
         args.prior_years,
         columns={role: heading or None for role, heading in args.column},
         where=where,
@@ -85,6 +102,8 @@ def read_input(args: argparse.Namespace) -> Portfolio:
         cumulative=args.cumulative,
         as_of=args.as_of,
         encoding=args.encoding,
+        period=args.period,
+        ignore=args.ignore,
         **{name: getattr(args, name) for name in _CHOICE_HELP},
     )
 
@@ -93,6 +112,7 @@ def refuse_overwriting(outputs: Iterable[PathLike], args: argparse.Namespace) ->
     """Refuse to write over any file that the command reads."""
     names = ("file", "prior_years", "priors", "fit", *_SEPARATE_FILES)
     given = [Path(name).expanduser() for key in names if (name := getattr(args, key, None))]
+    given += [Path(name).expanduser() for name in getattr(args, "also", ())]
     for output in (Path(name).expanduser() for name in outputs):
         for source in given:
             if output.exists() and source.exists() and output.samefile(source):

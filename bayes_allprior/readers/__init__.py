@@ -1,7 +1,8 @@
 """Files and frames as people keep them, to a portfolio.
 
-`sources` finds the tables in what it is given, `layout` and `naming` say what each holds, `cells`
-lists their amounts, and `assembly` checks those and builds the portfolio.
+`sources` has `files` turn what it is given into grids. `forms` takes the known forms off those, and
+`tables` finds the rest and lists every amount. `assembly` runs the checks in `figures` and builds
+the portfolio. Whatever any of them leaves unread goes into the `account`.
 """
 
 from bayes_allprior.readers.core import read

@@ -6,37 +6,78 @@ import pandas as pd
 from bayes_allprior.errors import InputError
 from bayes_allprior.portfolio.core import Portfolio, from_tables
 from bayes_allprior.readers.figures import shapes
+from bayes_allprior.readers.figures.bases import warn_of_mixed_bases
 from bayes_allprior.readers.figures.increments import accumulate
-from bayes_allprior.readers.figures.insurers import name_insurers, with_triangles
-from bayes_allprior.readers.figures.measures import by_origin, paid_and_reported
+from bayes_allprior.readers.figures.insurers import (
+    name_insurers,
+    warn_of_split_names,
+    with_triangles,
+)
+from bayes_allprior.readers.figures.measures import by_origin, from_ratios, paid_and_reported
+from bayes_allprior.readers.figures.periods import summed_losses, summed_premium
 from bayes_allprior.readers.figures.prior_row import place_prior_rows
+from bayes_allprior.readers.figures.sums import without_sums
 from bayes_allprior.readers.figures.suspects import warn_of_suspects
-from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
+from bayes_allprior.readers.options import Options
+from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading, read_cells
+from bayes_allprior.readers.tables.naming import Piece
 
 
-def assemble(cells: pd.DataFrame, reading: Reading) -> Portfolio:
-    """Check the cells, bring them to cumulative paid and reported, and build the portfolio."""
-    cells = name_insurers(cells, reading)
+def assemble(pieces: list[Piece], options: Options) -> tuple[Portfolio, Reading]:
+    """Check the cells, bring them to cumulative amounts, and build the portfolio.
+
+    Every step that may drop cells goes through `Reading.keep`, which accounts for them.
+    """
+    cells, reading = read_cells(pieces, options)
+    keep = reading.keep
+    cells = from_ratios(name_insurers(cells, reading), reading)
     shapes.check_span(cells, reading)
-    losses = shapes.without_padding(cells[cells.end.notna()], reading)
-    if (losses.origin == PRIOR_ORIGIN).all():
+    cells = keep(cells, without_sums(cells, reading), "the book is a sum of others")
+    warn_of_mixed_bases(cells, reading)
+    yearly, cells = cells[cells.end.isna()], cells[cells.end.notna()]
+    yearly = keep(yearly, yearly[yearly.origin != PRIOR_ORIGIN], "the Prior row takes no premium")
+    yearly = by_origin(yearly, reading)
+
+    cells = keep(cells, shapes.without_padding(cells, reading), "zeros outside the triangle")
+    if (cells.origin == PRIOR_ORIGIN).all():
         raise InputError(f"{reading.tables[0].place} has no amount for any single origin.")
-    shapes.check_duplicates(losses, reading)
-    losses = place_prior_rows(losses, reading)
-    losses = shapes.without_unknown_dashes(losses, reading)
+    shapes.check_duplicates(cells, reading)
+    cells = keep(cells, place_prior_rows(cells, reading), "the Prior row, or its padding")
+    cells = keep(cells, shapes.without_unknown_dashes(cells, reading), "dashes, read as unknown")
+    cells = keep(
+        cells,
+        shapes.without_unreported_reserves(cells, reading),
+        "zeros from before reserves were reported",
+    )
 
-    had_losses = losses.insurer[losses.origin != PRIOR_ORIGIN]
-    cells = shapes.up_to_as_of(pd.concat([losses, cells[cells.end.isna()]]), reading)
-    cells = with_triangles(cells, reading, had_losses)
-    losses = shapes.at_period_ends(accumulate(cells[cells.end.notna()], reading), reading)
-    shapes.check_latest(losses, reading)
-    losses = paid_and_reported(losses, reading)
-    premium, older = _split_by_origin(by_origin(cells, reading), losses, reading)
+    had_losses = cells.insurer[cells.origin != PRIOR_ORIGIN].drop_duplicates()
+    cells = pd.concat([cells, yearly])
+    cells = keep(cells, shapes.up_to_as_of(cells, reading), "after the valuation asked for")
+    cells = keep(cells, with_triangles(cells, reading, had_losses), "the insurer has no losses")
+    yearly, cells = summed_premium(cells[cells.end.isna()], reading), cells[cells.end.notna()]
+    cells = keep(cells, accumulate(cells, reading), "increments that cannot be added up")
+    summed = reading.period != reading.length
+    cells = summed_losses(cells, reading)
+    whole = shapes.at_period_ends(cells, reading, summed)
+    cells = whole if summed else keep(cells, whole, "valued between the ends of periods")
+    del whole
+    shapes.check_latest(cells, reading)
+    losses = paid_and_reported(cells, reading)
+    del cells
+    premium, older = _split_by_origin(yearly, losses, reading)
     warn_of_suspects(losses, pd.concat([premium, older[older.measure == "premium"]]), reading)
+    warn_of_split_names(losses[losses.origin != PRIOR_ORIGIN], reading)
+    reading.close()
+    return _portfolio(losses, premium, older, reading), reading
 
+
+def _portfolio(
+    losses: pd.DataFrame, premium: pd.DataFrame, older: pd.DataFrame, reading: Reading
+) -> Portfolio:
     # An origin may have premium and no losses, so premium gets a row at the origin's first age.
     premium = premium.assign(end=premium.origin + reading.length, premium=premium.value)
     keys = ["insurer", "origin", "end"]
+    losses = losses[[*keys, "paid", "reported", "booked"]]
     table = losses.merge(premium[[*keys, "premium"]], on=keys, how="outer").sort_values(keys)
     table["origin"] = (table.origin // reading.length).mask(table.origin == PRIOR_ORIGIN)
     table["valuation"] = table.end // reading.length - 1
@@ -71,4 +112,6 @@ def _split_by_origin(
         premium[ahead & (premium.value != 0)],
         "this origin begins after the latest valuation, so its premium was left out.",
     )
+    used = pd.concat([premium[~ahead], older])
+    reading.keep(cells, used, "the origin is not in the triangle")
     return premium[~ahead], older

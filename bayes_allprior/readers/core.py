@@ -5,16 +5,20 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from bayes_allprior.errors import DataWarning, InputError, unknown
-from bayes_allprior.portfolio import Portfolio
+from bayes_allprior.portfolio import Portfolio, provenance
 from bayes_allprior.readers.assembly import assemble
-from bayes_allprior.readers.files.sources import NoRowsError, load
+from bayes_allprior.readers.forms import listing
+from bayes_allprior.readers.forms.schedule_p.books import settle_parts
+from bayes_allprior.readers.forms.schedule_p.pages import Part
 from bayes_allprior.readers.options import MEASURES, Options
-from bayes_allprior.readers.tables.cells import read_cells
+from bayes_allprior.readers.sources import load
+from bayes_allprior.readers.tables.amounts import count_figures
 from bayes_allprior.readers.tables.labels import texts
 from bayes_allprior.readers.tables.layout import find_layout
-from bayes_allprior.readers.tables.naming import name_pieces
-from bayes_allprior.readers.tables.table import Table
-from bayes_allprior.readers.tables.vocabulary import measures_in, role_name, same
+from bayes_allprior.readers.tables.naming import Piece, leave_out, name_pieces
+from bayes_allprior.readers.tables.rearranged import upright
+from bayes_allprior.readers.tables.table import NoRowsError, Table
+from bayes_allprior.readers.tables.vocabulary import measures_in, mentions, role_name, same
 
 
 def read(
@@ -32,29 +36,35 @@ def read(
     blanks: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    period: str | None = None,
+    ignore: str | Iterable[str] | None = None,
 ) -> Portfolio:
     """Read loss triangles, Prior rows and premium into a portfolio.
 
     The layout is found from the headings and titles. The keyword arguments are for files that
-    leave something unsaid, and the error or warning names the one that is needed.
+    leave something unsaid, and the error or warning names the one that is needed. The portfolio's
+    `account` says what became of every figure.
 
     Parameters
     ----------
     source : path, file, DataFrame, chainladder.Triangle, list or mapping
-        A long table or triangles, as CSV, TSV, Excel or Parquet. The plain form has the columns
+        Schedule P or Solvency II's S.19.01 as filed, a long table, triangles or a listing of
+        claims, as PDF, text, CSV, Excel or Parquet. The plain form has the columns
         ``insurer, origin, valuation, paid, reported, premium``. A list is read as one. A mapping's
-        keys are insurers, or the measures "paid", "reported", "case", "incurred", "bulk" and
-        "premium". A `Portfolio` is returned as it is.
+        keys are insurers, Parts such as "Part 3", or "premium" and the measures below. A
+        `Portfolio` is returned as it is.
     prior_years : path, file or DataFrame, optional
         The years inside the Prior row, as ``insurer, origin, premium, loss_ratio``. The first and
         last may be absent. A premium of 0 in the oldest year means that the company began after it.
-    measure : {"paid", "reported", "case", "incurred", "bulk"}, optional
-        What a triangle holds, where nothing says.
+    measure : {"paid", "reported", "case", "incurred", "bulk", "booked", "provision"}, optional
+        What a triangle holds, where nothing says. Booked is incurred with IBNR, and a provision is
+        booked less paid.
     columns : mapping, optional
         The heading for each role, as in ``{"paid": "Net paid"}``, or None to leave a role unread.
         A measure's heading may also be a title or a sheet's name.
     where : mapping, optional
-        Keep the rows with this value, or one of these values, under each heading.
+        Keep the rows with this value, or one of these values, under each heading. In Schedule P,
+        ``{"line": "commercial auto"}`` keeps the lines whose titles have those words.
     sheet : str or iterable of str, optional
         The worksheets to read. The default is all that are visible.
     cumulative : bool or mapping, optional
@@ -73,6 +83,10 @@ def read(
         The decimal mark.
     encoding : str, optional
         The encoding of a text file that has no byte-order mark.
+    period : {"year", "half", "quarter"}, optional
+        The period to sum to. The default is years for claims and months, or else the origins' own.
+    ignore : str or iterable of str, optional
+        Headings, titles, sheets or books to leave unread, each given whole or by some of its words.
 
     Returns
     -------
@@ -95,42 +109,70 @@ def read(
     >>> read(paid, measure="paid")
     <Portfolio: 1 insurer, origins 2022 to 2023, valued at 2023; paid>
     """
-    several = isinstance(sheet, Iterable) and not isinstance(sheet, str)
-    sheets = [] if sheet is None else [str(name) for name in sheet] if several else [str(sheet)]
     options = Options(
-        measure, columns or {}, where or {}, sheets, cumulative, ages, as_of,
-        prior_row, blanks, decimal, encoding,
+        measure, columns or {}, where or {}, _names(sheet), cumulative, ages, as_of,
+        prior_row, blanks, decimal, encoding, period, _names(ignore),
     )  # fmt: skip
-    kept = {}
-    if isinstance(source, Portfolio):
+    earlier = source.data if isinstance(source, Portfolio) else None
+    if earlier is not None:
         if prior_years is None and options == Options():
             return source
         prior_years = source.prior_years if prior_years is None else prior_years
-        # A table cannot say where a collapsed Prior row stops.
-        source, kept = source.to_frame(), source.data.attrs
+        source = source.to_frame()
+    try:
+        portfolio, reading = assemble(_pieces(source, prior_years, options), options)
+    except MemoryError:
+        raise InputError(
+            "The data needs more memory than is free. Split it, or sum it before reading it."
+        ) from None
 
-    tables = load(source, options, "source", sheets)
+    for message in options.account.messages():
+        warnings.warn(message, DataWarning, stacklevel=2)
+    data, entries, known = portfolio.data, options.account.closed(), reading.known
+    if earlier is not None:
+        # A table cannot say where it came from, or where a collapsed Prior row stops.
+        entries = [
+            *provenance.account(earlier),
+            *(e for e in entries if e[::3] != ("source", "read")),
+        ]
+        known |= provenance.books(earlier)
+        if "prior_row_last_age" in earlier.attrs:
+            last_age = earlier.attrs["prior_row_last_age"] * portfolio.periods_per_year
+            data.attrs["prior_row_last_age"] = -(-last_age // earlier.attrs["periods_per_year"])
+    return Portfolio(provenance.recorded(data, entries, known))
+
+
+def _names(given: Any) -> list[str]:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return [] if given is None else [str(name) for name in given] if several else [str(given)]
+
+
+def _pieces(source: Any, prior_years: Any, options: Options) -> list[Piece]:
+    """Find the tables, and say what each column of amounts holds."""
+    tables = load(source, options, "source", options.sheet)
     if not tables:
         raise InputError("source is empty. Give at least one file or table.")
-    if sheets and not any(table.sheet for table in tables):
+    if options.sheet and not any(table.sheet for table in tables):
         raise InputError(f"{tables[0].place} is not a workbook, so leave out sheet= (--sheet).")
+    tables = [t if isinstance(t, Part) else upright(t, options) for t in tables]
     if prior_years is not None:
-        tables += _prior_year_tables(prior_years, options)
+        tables += _prior_year_tables(prior_years, {table.place for table in tables}, options)
     _check_names(tables, options)
+    tables = settle_parts(_without_ignored(tables, options), options)
     pieces = name_pieces([find_layout(table, options) for table in tables], options)
-    portfolio = assemble(*read_cells(pieces, options))
-    for message in options.warnings.values():
-        warnings.warn(message, DataWarning, stacklevel=2)
-    return Portfolio(portfolio.data.assign_attrs(kept))
+    return [listing.summed(piece, options) for piece in pieces]
 
 
-def _prior_year_tables(source: Any, options: Options) -> list[Table]:
+def _prior_year_tables(source: Any, places: set[str], options: Options) -> list[Table]:
     try:
         found = load(source, options, "prior_years", [])
     except NoRowsError:
         return []
     # A workbook may hold the prior years beside the losses.
-    tables = [table for table in found if not find_layout(table, options).has_time]
+    layouts = [find_layout(table, options) for table in settle_parts(found, options)]
+    tables = [layout.table for layout in layouts if not layout.has_time]
+    for layout in (x for x in layouts if x.has_time and x.table.place not in places):
+        leave_out(layout, "prior years have no ages or valuations", options)
     if found and not tables:
         raise InputError(
             f"{found[0].place} has valuations or ages, but prior_years takes one row for each "
@@ -141,9 +183,44 @@ def _prior_year_tables(source: Any, options: Options) -> list[Table]:
     return tables
 
 
+def _without_ignored(tables: list[Table], options: Options) -> list[Table]:
+    """Find the labels that `ignore` means, and drop the tables that have one."""
+    if not options.ignore:
+        return tables
+    labels = {
+        label
+        for table in tables
+        for label in (*table.labels, *table.headings.values(), table.insurer)
+    }
+    for table in tables:
+        for column, heading in table.headings.items():
+            if role_name(heading, options) in ("insurer", "line", "measure"):
+                labels.update(texts(table.body[column]).unique())
+    known = sorted(filter(None, labels))
+    for name in options.ignore:
+        whole = [label for label in known if same(label, name)]
+        if not (meant := whole or [label for label in known if mentions(label, name)]):
+            raise InputError(f"{tables[0].place}: {unknown('label to ignore', name, known)}")
+        options.ignored.update(meant)
+    kept = []
+    for table in tables:
+        if options.ignored.isdisjoint([*table.labels, table.insurer]):
+            kept.append(table)
+        else:
+            options.account.unread(
+                table.place, table.part, count_figures(table.body.iloc[:, 1:]), "as asked"
+            )
+    if not kept:
+        raise InputError(
+            f"{tables[0].place}: ignore= (--ignore) leaves nothing to read. Give more of the label."
+        )
+    return kept
+
+
 def _check_names(tables: list[Table], options: Options) -> None:
     """Refuse a heading in `columns` or `where` that no table has, which would do nothing."""
     headings = list(dict.fromkeys(h for table in tables for h in table.headings.values() if h))
+    headings += ["line"] * any(isinstance(table, Part) for table in tables)
     labels = [label for table in tables for label in table.labels if label]
     labels += sorted({name for label in labels for name in measures_in(label)} & {"incurred"})
     for table in tables if options.columns else []:

@@ -1,29 +1,38 @@
-"""The arguments of one reading, and the warnings that it gathers."""
+"""The arguments of one reading, its limits, and the account that it gathers."""
 
 import codecs
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from bayes_allprior.errors import InputError, unknown
+from bayes_allprior.readers.account import Account
 
 # Flows accumulate over time. Balances are what stands at each valuation.
-FLOWS = ("paid", "reported", "incurred")
-BALANCES = ("case", "bulk")
+# Booked losses are incurred with IBNR, and a provision is the whole reserve, case and IBNR.
+FLOWS = ("paid", "reported", "incurred", "booked")
+BALANCES = ("case", "bulk", "provision")
 MEASURES = (*FLOWS, *BALANCES, "premium")
 ROLES = (
     "insurer", "line", "origin", "valuation", "age", "measure", "value", *MEASURES, "loss_ratio",
+    "claim",
 )  # fmt: skip
+PERIODS = {"year": 12, "half": 6, "quarter": 3}
 CHOICES = {
     "measure": (*FLOWS, *BALANCES),
     "ages": ("months", "quarters", "from-0", "from-1"),
     "prior_row": ("shifted", "aligned", "ignore"),
     "blanks": ("zero", "missing"),
     "decimal": (".", ","),
+    "period": tuple(PERIODS),
 }
 
 MAX_BYTES = 200_000_000
 MAX_FILE_CELLS = 20_000_000
+MAX_COLUMNS = 5_000
+MAX_PAGES = 5_000
+MAX_AMOUNTS = 8_000_000
 MAX_INSURERS = 10_000
 
 
@@ -42,7 +51,11 @@ class Options:
     blanks: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    warnings: dict[str, str] = field(default_factory=dict)
+    period: str | None = None
+    ignore: list[str] = field(default_factory=list)
+    # The labels in the data that `ignore` was found to mean.
+    ignored: set[str] = field(default_factory=set)
+    account: Account = field(default_factory=Account)
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -69,7 +82,7 @@ class Options:
 
     def warn(self, kind: str, message: str) -> None:
         """Keep the first warning of each kind, for `read` to raise once it has succeeded."""
-        self.warnings.setdefault(kind, message)
+        self.account.warn(kind, message)
 
     def stated_cumulative(self, measure: str) -> bool | None:
         """Return what the user said about one measure, or None."""
@@ -80,10 +93,20 @@ class Options:
 
 def setting(name: str, value: object) -> str:
     """Spell an argument for a message, both for Python and for the command."""
-    return f"{name}={value!r} (--{name.replace('_', '-')} {value})"
+    return f"{name}={value!r} (--{name.replace('_', '-')} {_word(str(value))})"
 
 
 def column_setting(role: str, heading: str = "HEADING") -> str:
     """Spell the `columns` argument likewise."""
-    word = f'"{heading}"' if " " in heading else heading
-    return f"columns={{{role!r}: {heading!r}}} (--column {role}={word})"
+    return f"columns={{{role!r}: {heading!r}}} (--column {role}={_word(heading)})"
+
+
+def where_setting(heading: str, value: str) -> str:
+    """Spell the `where` argument likewise."""
+    return f"where={{{heading!r}: {value!r}}} (--where {_word(heading)}={_word(value)})"
+
+
+def _word(value: str) -> str:
+    """Quote a value for a shell: with double quotes where they will do, since Windows has those."""
+    quoted = shlex.quote(value)
+    return quoted if quoted == value or set(value) & set('"$`!\\') else f'"{value}"'

@@ -4,10 +4,9 @@ import pandas as pd
 import pytest
 
 from bayes_allprior.errors import DataWarning, InputError
-from bayes_allprior.readers import read
+from bayes_allprior.readers import read, sources
 from bayes_allprior.readers.figures import insurers
-from bayes_allprior.readers.files import sources
-from bayes_allprior.readers.tables import table
+from bayes_allprior.readers.files import sheet
 from tests.readers.samples import LONG, PAID, book, strictly, whole
 
 
@@ -44,9 +43,8 @@ from tests.readers.samples import LONG, PAID, book, strictly, whole
         (PAID.replace("24", "2A"), "column '2A'.*not an age"),
         (PAID.replace("12,24,36", "2,3,4"), "--ages"),
         (PAID.replace("12,24,36", "2021,2022,2023"), "row 3, column '2021'.*before the origin"),
-        ("origin,1,2\n2023-01,1,2\n2023-02,1,\n", "Sum the data"),
+        ("origin,1,2\n2023-01,1,2\n2023-02,1,\n", "no valuation is at the end of an origin year"),
         ("origin,1,2,3\n98,1,2,3\n99,1,2\n00,1\n", "four digits"),
-        ("age,2021,2022,2023\n12,400,450,520\n24,1000,1150\n36,1300\n", "origins down the side"),
         ("origin,valuation,paid\n", "no rows"),
         ("origin,valuation,paid\n2021,2021,\n", "no rows"),
         ("\n\n", "empty"),
@@ -95,7 +93,7 @@ def test_arguments_that_would_do_nothing_are_refused(arguments, message):
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(sources, "MAX_BYTES"), (table, "MAX_FILE_CELLS"), (insurers, "MAX_INSURERS")],
+    [(sources, "MAX_BYTES"), (sheet, "MAX_FILE_CELLS"), (insurers, "MAX_INSURERS")],
 )
 def test_limits(save, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 1)

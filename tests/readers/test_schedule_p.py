@@ -72,9 +72,9 @@ def test_part_2_is_never_taken_for_reported(save):
 
 def test_blank_bulk_reserve(save):
     path = save(STATEMENT.replace(".....100,.....20\n", ".....100,.........\n"))
+    assert amounts(strictly(path), "Prior", "reported")["2023"] == 1000
     with pytest.warns(DataWarning, match="bulk reserve is blank"):
-        assert "2023" not in amounts(read(path), "Prior", "reported")
-    assert amounts(strictly(path, blanks="zero"), "Prior", "reported")["2023"] == 1000
+        assert "2023" not in amounts(read(path, blanks="missing"), "Prior", "reported")
 
 
 def test_part_1_that_does_not_foot(save):

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_allprior.errors import listing
 from bayes_allprior.portfolio.validation import MAX_CELLS
-from bayes_allprior.readers.options import setting
+from bayes_allprior.readers.options import BALANCES, setting
 from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, ROW, Reading
 
 
@@ -16,7 +16,7 @@ def accumulate(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     mixed = losses.groupby(ROW, observed=True).incremental.transform("nunique") > 1
     reading.refuse(losses[mixed], "this origin is given partly as increments. Give it one way.")
     steps = losses[losses.incremental].sort_values([*ROW, "end"])
-    step = _step(steps, reading.length)
+    step = _step(steps, reading.period)
     first = losses.origin.where(losses.origin != PRIOR_ORIGIN)
     first = first.groupby(losses.insurer, observed=True).transform("min")
     steps = _without_late_starts(steps.assign(first=first), step, reading)
@@ -87,7 +87,7 @@ def _with_zeros(steps: pd.DataFrame, latest: float, step: int, reading: Reading)
     oldest = (steps.end - steps.origin)[~is_prior].max()
     rows = steps.drop_duplicates(ROW)
     in_triangle = rows.origin != PRIOR_ORIGIN
-    start = (rows.origin + step).where(in_triangle, rows.end)
+    start = ((rows.origin // step + 1) * step).where(in_triangle, rows.end)
     stop = np.minimum(rows.origin + oldest, latest).where(
         in_triangle & rows.by_age & rows.wide, latest
     )
@@ -103,9 +103,7 @@ def _with_zeros(steps: pd.DataFrame, latest: float, step: int, reading: Reading)
 def _check_shared_start(losses: pd.DataFrame, starts: pd.DataFrame, reading: Reading) -> None:
     """Refuse a Prior row whose reported amount counts payments that its paid amount lacks."""
     paid = starts.set_index("insurer").end
-    others = losses[
-        (losses.origin == PRIOR_ORIGIN) & ~losses.measure.isin(["paid", "case", "bulk"])
-    ]
+    others = losses[(losses.origin == PRIOR_ORIGIN) & ~losses.measure.isin(["paid", *BALANCES])]
     reading.refuse(
         others[others.end < paid.reindex(others.insurer).to_numpy()],
         "the Prior row starts earlier here than its payments do, so its case reserve cannot be "

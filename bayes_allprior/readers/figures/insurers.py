@@ -1,10 +1,14 @@
 """Give every cell its insurer's final name."""
 
+from collections import defaultdict
+from difflib import SequenceMatcher
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import listing
-from bayes_allprior.readers.options import MAX_INSURERS, column_setting, setting
+from bayes_allprior.readers.options import MAX_INSURERS, column_setting, setting, where_setting
 from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
 from bayes_allprior.readers.tables.vocabulary import is_total
 
@@ -12,55 +16,108 @@ DEFAULT_INSURER = "Insurer"
 
 
 def name_insurers(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """Join insurer and line, name the unnamed, and leave out totals."""
-    options = reading.options
-    for role in ("insurer", "line"):
-        is_loss = cells.end.notna()
-        names = list(cells[role][is_loss].unique())
-        totals = [name for name in names if is_total(name)]
-        if totals and len(totals) < len(names):
-            is_sum = cells[role].isin(totals)
-            reading.warn("total", cells[is_sum], f"{totals[0]!r} is taken for a sum and left out.")
-            cells = cells[~is_sum]
-        elif names == ["Total"]:
-            # Results keep this name for the sum.
-            cells = cells.assign(**{role: cells[role].mask(cells[role] == "Total", "")})
-
-    losses = cells[cells.end.notna()]
-    lines = [line for line in losses.line.unique() if line]
-    if len(lines) > 1:
-        if losses.insurer.nunique() > 1:
-            options.warn(
-                "lines",
-                f"The data holds several lines ({listing(lines)}), and the model pools all that "
-                "it is given. Choose one with where={'HEADING': 'LINE'} (--where HEADING=LINE).",
-            )
-        insurer = cells.insurer.to_numpy() if losses.insurer.any() else ""
-        joined = np.where((insurer != "") & (cells.line != ""), " / ", "").astype(object)
-        cells = cells.assign(insurer=insurer + joined + cells.line.to_numpy())
-    elif lines:
-        cells = cells[cells.line.isin(["", *lines])]
-
-    named = [name for name in cells.insurer[cells.end.notna()].unique() if name]
-    if len(named) > MAX_INSURERS:
+    """Join insurer and line, name the unnamed, and bring together a name's spellings."""
+    books = pd.DataFrame(list(reading.books), columns=["insurer", "line"], dtype=object)
+    is_loss = cells.end.notna().to_numpy()
+    has_losses = np.bincount(cells.book[is_loss], minlength=len(books)) > 0
+    if has_losses.sum() > MAX_INSURERS:
         reading.refuse(
-            cells[cells.insurer == named[MAX_INSURERS]],
+            cells[cells.book == np.flatnonzero(has_losses)[MAX_INSURERS]],
             f"there are more insurers than the limit of {MAX_INSURERS:,}. Split the data, or name "
             f"the right column with {column_setting('insurer')}.",
         )
-    if not named:
-        named = [name for name in cells.insurer.unique() if name] or [DEFAULT_INSURER]
-    blank = cells.insurer == ""
+    for role in ("insurer", "line"):
+        books[role] = _respelled(books, role, has_losses, cells, reading)
+        if list(books[role][has_losses].unique()) == ["Total"]:
+            # Results keep this name for the sum.
+            books[role] = books[role].mask(books[role] == "Total", "")
+
+    names, losses = books.insurer, books[has_losses]
+    lines = [line for line in losses.line.unique() if line]
+    if len(lines) > 1:
+        proper = [line for line in lines if not is_total(line)]
+        if len(proper) > 1 and sum(not is_total(name) for name in losses.insurer.unique()) > 1:
+            piece = next(piece for piece in reading.pieces if "line" in piece.layout.roles)
+            heading = piece.table.headings[piece.layout.roles["line"]]
+            reading.options.warn(
+                "lines",
+                f"The data holds several lines ({listing(lines)}), and the model pools all that "
+                f"it is given. Choose one, as with {where_setting(heading, proper[0])}.",
+            )
+        pairs = books.itertuples(index=False) if losses.insurer.any() else zip(books.line)
+        names = pd.Series([" / ".join(filter(None, pair)) for pair in pairs], dtype=object)
+    elif lines and not (same_line := books.line.isin(["", *lines]).to_numpy()).all():
+        cells = reading.keep(cells, cells[same_line[cells.book]], "for a line with no losses")
+        names = names.where(same_line, losses.insurer.iloc[0])
+
+    named = [name for name in names[has_losses].unique() if name]
+    named = named or [name for name in names.unique() if name] or [DEFAULT_INSURER]
     if len(named) > 1:
         reading.refuse(
-            cells[blank],
+            cells[(names == "").to_numpy()[cells.book]],
             f"this table does not say which of {listing(named)} it is for. Add an insurer column, "
             f"or choose sheets with {setting('sheet', 'NAME')}.",
         )
-    cells = cells.assign(insurer=cells.insurer.mask(blank, named[0])).drop(columns="line")
-    # Grouping by codes is several times faster than by text.
-    order = list(dict.fromkeys([*named, *cells.insurer.unique()]))
-    return cells.astype({"insurer": pd.CategoricalDtype(order), "measure": "category"})
+    names = names.mask(names == "", named[0])
+    order = pd.Index(list(dict.fromkeys([*named, *names])), dtype=object)
+    for cell in cells[["book", "table"]][cells.end.notna()].drop_duplicates("book").itertuples():
+        (insurer, line), table = books.iloc[cell.book], reading.tables[cell.table]
+        reading.known[names[cell.book]] = [
+            table.company or insurer * bool(line),
+            line or table.line,
+        ]
+    codes = order.get_indexer(names).astype(np.int32)[cells.book]
+    return cells.drop(columns="book").assign(insurer=pd.Categorical.from_codes(codes, order))
+
+
+def _respelled(
+    books: pd.DataFrame, role: str, has_losses: np.ndarray, cells: pd.DataFrame, reading: Reading
+) -> pd.Series:
+    """Join names that differ only in case, spaces or punctuation, unless they share a cell."""
+    spellings = defaultdict(list)
+    for name in books[role].unique():
+        spellings["".join(filter(str.isalnum, name.casefold().replace("&", "and")))].append(name)
+    names, other = books[role], books["line" if role == "insurer" else "insurer"].to_numpy()
+    for plain, alike in spellings.items():
+        # Codes such as 1.10 and 11.0 are not spellings.
+        if len(alike) < 2 or not any(map(str.isalpha, plain)):
+            continue
+        own = cells[names.isin(alike).to_numpy()[cells.book] & cells.end.notna()]
+        keys = own[["book", "measure", "origin", "end"]].drop_duplicates()
+        apart = keys.assign(book=other[keys.book]).duplicated().any()
+        first = next((name for name in alike if has_losses[names == name].any()), alike[0])
+        second = next(name for name in alike if name != first)
+        reading.warn(
+            "spelling",
+            cells[(names == second).to_numpy()[cells.book]],
+            f"{first!r} and {second!r} differ only in letter case, spaces or punctuation. They were "
+            + ("kept apart, since they share cells. " if apart else f"read as the same {role}. ")
+            + "Spell one name one way, and two names differently.",
+        )
+        names = names if apart else names.mask(names.isin(alike), first)
+    return names
+
+
+def warn_of_split_names(triangle: pd.DataFrame, reading: Reading) -> None:
+    """Warn where one book's origins stop just as those of a book with a like name begin."""
+    spans = triangle.groupby("insurer", observed=True).origin.agg(["min", "max"])
+    partial = spans[(spans["min"] > spans["min"].min()) | (spans["max"] < spans["max"].max())]
+    for (one, *a), (two, *b) in combinations(partial.head(200).itertuples(), 2):
+        if reading.length in (b[0] - a[1], a[0] - b[1]):
+            x, y = sorted(
+                ("".join(filter(str.isalpha, name.casefold())) for name in (one, two)), key=len
+            )
+            if (
+                len(x) > 2
+                and x != y
+                and (y.startswith(x) or SequenceMatcher(None, x, y).ratio() > 0.85)
+            ):
+                reading.warn(
+                    "spelling",
+                    triangle[triangle.insurer == two],
+                    f"{one!r} and {two!r} divide the origins between them. If they are the same "
+                    "insurer, spell the name one way.",
+                )
 
 
 def with_triangles(cells: pd.DataFrame, reading: Reading, before: pd.Series) -> pd.DataFrame:
@@ -68,7 +125,7 @@ def with_triangles(cells: pd.DataFrame, reading: Reading, before: pd.Series) -> 
     names = cells.insurer[cells.end.notna() & (cells.origin != PRIOR_ORIGIN)].unique()
     lacking = cells[~cells.insurer.isin(names)]
     odd = lacking[~lacking.insurer.isin(before)]
-    if len(odd) and not (reading.options.where or reading.options.sheet):
+    if len(odd) and not (reading.options.where or reading.options.sheet or reading.options.ignore):
         reading.refuse(
             odd[~odd.dated],
             f"the losses have no insurer {odd.insurer.iloc[0]!r}. They have {listing(names)}. "

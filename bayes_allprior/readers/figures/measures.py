@@ -1,30 +1,84 @@
-"""From the measures given to paid, reported and premium."""
+"""From the measures given to paid, reported, booked and premium."""
 
+import numpy as np
 import pandas as pd
 
 from bayes_allprior.readers.options import BALANCES, FLOWS, column_setting, setting
-from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
+from bayes_allprior.readers.tables.amounts import rounding
+from bayes_allprior.readers.tables.cells import Reading
 from bayes_allprior.readers.tables.naming import BOOKED
-from bayes_allprior.readers.tables.vocabulary import measures_in
+from bayes_allprior.readers.tables.vocabulary import measures_in, same
 
 _KEYS = ["insurer", "origin", "end"]
 
 
+def from_ratios(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Multiply loss ratios by their origins' premium."""
+    if not cells.ratio.any():
+        return cells
+    ratios, keys = cells[cells.ratio], ["insurer", "origin"]
+    premium = cells[cells.measure == "premium"].groupby(keys, observed=True).value.max()
+    premium = premium.reindex(pd.MultiIndex.from_frame(ratios[keys])).to_numpy()
+    reading.refuse(
+        ratios[np.isnan(premium) & (ratios.value != 0)],
+        "this is a loss ratio, and its origin has no premium to turn it into an amount. Add a "
+        "column or a table of premium, or give amounts.",
+    )
+    # Percentages without their sign are far larger than any ratio.
+    size = (
+        ratios.value.abs()
+        .groupby([ratios["table"], ratios.insurer, ratios.origin], observed=True)
+        .transform("max")
+    )
+    percent = size.groupby(ratios["table"]).transform("median") > 5
+    reading.warn(
+        "percent",
+        ratios[percent],
+        "these loss ratios were read as percentages. To be sure, write 70 as 70% or as 0.7.",
+    )
+    amounts = ratios.value * np.nan_to_num(premium) / np.where(percent, 100, 1)
+    for number in ratios["table"].unique():
+        table = reading.tables[number]
+        reading.options.account.add(
+            table.place, table.part, 0, "note", "ratios were multiplied by premium"
+        )
+    return cells.assign(value=amounts.reindex(cells.index).fillna(cells.value))
+
+
 def paid_and_reported(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Return one row for each insurer, origin and valuation, with a place that it came from."""
-    given = losses.pivot(index=_KEYS, columns="measure", values="value")
-    given = given.set_axis(list(given.columns), axis=1).reindex(columns=[*FLOWS, *BALANCES, BOOKED])
-    if not losses.measure.isin(["paid", "reported"]).all():
-        given = _derive(given, losses, reading)
-    places = losses.drop_duplicates(_KEYS).set_index(_KEYS)[["table", "row", "column", "wide"]]
-    return given[["paid", "reported"]].dropna(how="all").join(places).reset_index()
+    cell = losses.groupby(_KEYS, observed=True).ngroup().to_numpy()
+    first = np.unique(cell, return_index=True)[1]
+    places = losses[[*_KEYS, "table", "row", "column", "wide"]].iloc[first].reset_index(drop=True)
+    given = pd.DataFrame(index=places.index)
+    for name in losses.measure.unique():
+        own, values = (losses.measure == name).to_numpy(), np.full(len(places), np.nan)
+        values[cell[own]] = losses.value.to_numpy()[own]
+        given[name] = values
+    if not {*given} <= {"paid", "reported"}:
+        given = _derive(
+            given.reindex(columns=[*FLOWS, *BALANCES]),
+            places.insurer,
+            losses.assign(cell=cell),
+            reading,
+        )
+    result = places.join(given.reindex(columns=["paid", "reported", BOOKED]))
+    return result.dropna(subset=["paid", "reported", BOOKED], how="all")
 
 
-def _derive(given: pd.DataFrame, losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    # Each insurer's reported amount comes one way only, so that gaps do not mix two bases.
-    has = given.notna().groupby(level="insurer", observed=True).transform("any")
+def _derive(
+    given: pd.DataFrame, insurer: pd.Series, losses: pd.DataFrame, reading: Reading
+) -> pd.DataFrame:
+    def cells(measure: str, rows: pd.Series) -> pd.DataFrame:
+        return losses[(losses.measure == measure) & rows.to_numpy()[losses.cell]]
+
+    def total(values: pd.Series) -> pd.Series:
+        return values.groupby(insurer, observed=True).transform("sum")
+
+    # Each insurer's amounts come one way only, so that gaps do not mix two bases.
+    has = given.notna().groupby(insurer, observed=True).transform("any")
     if reading.options.blanks == "zero":
-        for name in BALANCES:
+        for name in ("case", "bulk"):
             given[name] = given[name].mask(has[name] & given[name].isna(), 0.0)
     incurred = given[BOOKED].fillna(given.incurred)
     has_incurred = has[BOOKED] | has.incurred
@@ -32,22 +86,53 @@ def _derive(given: pd.DataFrame, losses: pd.DataFrame, reading: Reading) -> pd.D
     by_case = ~has.reported & ~by_bulk & has.case & has.paid
     as_given = ~has.reported & ~by_bulk & ~by_case
 
-    def cells(measure: str, rows: pd.Series) -> pd.DataFrame:
-        own = losses[losses.measure == measure]
-        return (
-            own[pd.MultiIndex.from_frame(own[_KEYS]).isin(rows.index[rows])]
-            if rows.any()
-            else own[:0]
-        )
-
     reported = given.reported.mask(by_bulk, incurred - given.bulk)
     reported = reported.mask(by_case, given.paid + given.case).mask(as_given, given.incurred)
     paid = given.paid.mask(~has.paid, reported - given.case)
 
-    booked = "these incurred losses include bulk and IBNR reserves, so they are not reported losses"
+    # Incurred that is more than reported has IBNR in it.
+    slack = 2 * rounding(losses.value.to_numpy())
+    excess = (given.incurred - reported).where(~as_given)
+    with_ibnr = by_bulk | (total(excess.where(excess.abs() > slack)) > 0)
+    booked = (reported + given.bulk).mask(has.provision, paid + given.provision)
+    booked = booked.mask(with_ibnr & has.incurred, given.incurred).mask(has[BOOKED], given[BOOKED])
+    for name, rows, problem in (
+        (
+            "case",
+            has.paid & ((reported - paid - given.case).abs() > slack),
+            "paid plus case is not reported",
+        ),
+        (
+            "bulk",
+            (booked - reported - given.bulk).abs() > slack,
+            "reported plus bulk is not incurred",
+        ),
+        ("incurred", ~with_ibnr & (excess.abs() > slack), "incurred is below reported"),
+    ):
+        reading.warn(
+            "measures do not tie",
+            cells(name, rows),
+            f"{problem} here, so the measures do not tie, in {rows.sum():,} of their cells. Correct "
+            f"them, or leave one unread, as with columns={{{name!r}: None}} (--column {name}=).",
+        )
+    _check_run_off(losses[losses.measure == "provision"], reading)
+
+    problem = (
+        "these incurred losses include bulk and IBNR reserves, so they are not reported losses"
+    )
     cure = "Add the bulk reserves (Schedule P, Part 4), as 'bulk' or with --bulk FILE"
-    reading.refuse(cells(BOOKED, as_given & ~has.paid), f"{booked}. {cure}, or the paid losses.")
-    reading.warn("booked", cells(BOOKED, as_given), f"{booked} and were left out. {cure}.")
+    reading.refuse(
+        cells(BOOKED, as_given & ~has.paid & ~has.incurred),
+        f"{problem}. {cure}, or the paid losses.",
+    )
+    alone = cells(BOOKED, as_given & ~has.incurred)
+    # One who has called them booked knows that.
+    if len(alone) and not same(
+        reading.pieces[alone["table"].iloc[0]].label(alone.column.iloc[0]), BOOKED
+    ):
+        reading.warn(
+            "booked", alone, f"{problem}. They are kept as booked, but left out of a fit. {cure}."
+        )
     assumed = cells("incurred", as_given)
     reading.warn(
         "incurred",
@@ -72,7 +157,20 @@ def _derive(given: pd.DataFrame, losses: pd.DataFrame, reading: Reading) -> pd.D
             "reported is far below paid, so it may be a count of claims. Name the amounts with "
             f"{_as_reported(cells('incurred', has.incurred), reading)}.",
         )
-    return pd.DataFrame({"paid": paid, "reported": reported})
+    return pd.DataFrame({"paid": paid, "reported": reported, BOOKED: booked})
+
+
+def _check_run_off(reserves: pd.DataFrame, reading: Reading) -> None:
+    """Warn of a best estimate that does not fall with age, as a reserve does and an ultimate not."""
+    rows = reserves.sort_values("end").groupby(["insurer", "origin"], observed=True).value
+    ends = rows.agg(["first", "last", "size"]).query("size > 2")
+    if len(ends) > 1 and (ends["last"] > 0.85 * ends["first"]).all() and (ends["first"] > 0).all():
+        reading.warn(
+            "run-off",
+            reserves,
+            "this was read as the reserve still held, and added to paid to give booked, but it "
+            "does not run off with age. If it is the ultimate, title it Booked.",
+        )
 
 
 def _as_reported(incurred: pd.DataFrame, reading: Reading) -> str:
@@ -87,7 +185,6 @@ def _as_reported(incurred: pd.DataFrame, reading: Reading) -> str:
 def by_origin(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Return the premium and loss ratio cells, once for each insurer and origin."""
     keys = ["insurer", "measure", "origin"]
-    cells = cells[cells.end.isna() & (cells.origin != PRIOR_ORIGIN)]
     cells = cells[~(cells.dash & (cells.measure == "loss_ratio"))]
     # Dashes may pad the other rows of an origin that gives its premium once.
     cells = cells[~cells.dash | cells.groupby(keys, observed=True).dash.transform("all")]

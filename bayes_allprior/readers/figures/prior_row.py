@@ -1,5 +1,6 @@
 """Date the Prior row's cells, under each of the conventions in use."""
 
+import numpy as np
 import pandas as pd
 
 from bayes_allprior.readers.options import setting
@@ -33,6 +34,7 @@ def place_prior_rows(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     padding = (rows.end < rows.start) | (rows.by_age & (rows.end > rows.latest))
     rows = rows[~padding | (rows.value != 0)]
     _check(rows, reading)
+    rows = _without_all_payments(rows, triangle, reading)
     return pd.concat([rows.drop(columns=["start", "latest"]), triangle]).sort_index()
 
 
@@ -53,6 +55,32 @@ def _check(rows: pd.DataFrame, reading: Reading) -> None:
         "the Prior row has a single paid amount, and only its changes count. If this is the "
         "latest period's payment, put 0 in the period before.",
     )
+
+
+def _without_all_payments(
+    rows: pd.DataFrame, triangle: pd.DataFrame, reading: Reading
+) -> pd.DataFrame:
+    """Drop a Prior row whose one payment is the sum of all that older years have ever paid."""
+    lone = rows[rows.measure == "paid"]
+    lone = lone[lone.value != 0].drop_duplicates("insurer", keep=False)
+    lone = lone[lone.incremental & (lone.end == lone.latest)]
+    if lone.empty:
+        return rows
+    paid = triangle[(triangle.measure == "paid") & triangle.incremental & (triangle.value != 0)]
+    origins = paid.sort_values("end").groupby(["insurer", "origin"], observed=True).value
+    sizes = origins.agg(["sum", "last", "size"]).abs().groupby("insurer", observed=True).head(3)
+    oldest = sizes.groupby("insurer", observed=False).max().reindex(lone.insurer)
+    # Old years together pay more than one year's last payment, but not more than all it has paid.
+    limit = np.maximum(oldest["sum"], 10 * oldest["last"]).where(oldest["size"] > 2)
+    huge = lone[lone.value > limit.to_numpy()]
+    reading.warn(
+        "prior from inception",
+        huge,
+        "the Prior row's payment is more than any of the oldest origins has paid in all, so it "
+        "seems to be cumulative from inception, and the row was left out. Give the latest year's "
+        f"payments in its place, or confirm this with {setting('prior_row', 'ignore')}.",
+    )
+    return rows[~rows.insurer.isin(huge.insurer)]
 
 
 def _by_age(row: pd.DataFrame, first: float, latest: float, reading: Reading) -> pd.DataFrame:

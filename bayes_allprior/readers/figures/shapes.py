@@ -1,25 +1,32 @@
 """Which cells lie inside the triangle: padding, dashes, strays and part-year valuations."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.portfolio.validation import MAX_PERIODS
-from bayes_allprior.readers.options import column_setting, setting
-from bayes_allprior.readers.tables.cells import ACCUMULATING, PRIOR_ORIGIN, ROW, Reading
+from bayes_allprior.readers.options import FLOWS, column_setting, setting, where_setting
+from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, ROW, Reading
 from bayes_allprior.readers.tables.labels import month_end, text
 from bayes_allprior.readers.tables.timing import as_of_month
 
 
 def check_span(cells: pd.DataFrame, reading: Reading) -> None:
     """Refuse a mistyped year before anything is allocated for it."""
-    months = pd.concat([cells.origin[cells.origin != PRIOR_ORIGIN], cells.end.dropna() - 1])
-    if months.max() - months.min() >= MAX_PERIODS * reading.length:
+    first = cells.origin.where(cells.origin != PRIOR_ORIGIN)
+    if (
+        np.fmax(first.max(), cells.end.max() - 1) - np.fmin(first.min(), cells.end.min() - 1)
+        >= MAX_PERIODS * reading.period
+    ):
+        months = pd.concat([first.dropna(), cells.end.dropna() - 1])
         furthest = (months - months.median()).abs().to_numpy().argmax()
+        many = months.nunique() > MAX_PERIODS
         reading.refuse(
             cells.loc[[months.index[furthest]]],
-            f"{reading.origin(months.iloc[furthest])} takes the data past the limit of "
-            f"{MAX_PERIODS} periods. Look for a mistyped year.",
+            f"{reading.origin(months.iloc[furthest])} takes the data past the limit of {MAX_PERIODS} "
+            f"periods. {'Delete the oldest origins or ages' if many else 'Look for a mistyped year'}.",
         )
 
 
@@ -39,7 +46,7 @@ def without_padding(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         return losses
 
     # Cumulative amounts do not all fall to zero, but a book may well pay nothing for a period.
-    flows = triangle[triangle.measure.isin(ACCUMULATING)]
+    flows = triangle[triangle.measure.isin(FLOWS)]
     if flows.incremental.all():
         age = flows.end - flows.origin
         youngest = flows.origin == flows.origin.max()
@@ -58,7 +65,7 @@ def without_padding(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 def without_unknown_dashes(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Drop the dashes that cannot be a cumulative amount of zero."""
-    doubtful = losses.dash & ~losses.incremental & losses.measure.isin(ACCUMULATING)
+    doubtful = losses.dash & ~losses.incremental & losses.measure.isin(FLOWS)
     if not doubtful.any():
         return losses
     amount = losses.end.where(losses.value != 0)
@@ -81,6 +88,25 @@ def without_unknown_dashes(losses: pd.DataFrame, reading: Reading) -> pd.DataFra
     return losses[~unknown]
 
 
+def without_unreported_reserves(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Drop the diagonals of zeros that Solvency II's reserves have from before it began."""
+    rbns = [
+        n
+        for n, table in enumerate(reading.tables)
+        if re.search("(?i)rbns|not settled", " ".join(table.labels))
+    ]
+    reserves = losses[
+        (losses.measure == "provision") | (losses["table"].isin(rbns) & (losses.measure == "case"))
+    ]
+    first = (
+        reserves.end.where(reserves.value != 0)
+        .groupby([reserves.insurer, reserves.measure], observed=True)
+        .transform("min")
+    )
+    early = reserves.index[~(reserves.end >= first)]
+    return losses.drop(early) if len(early) else losses
+
+
 def check_duplicates(losses: pd.DataFrame, reading: Reading) -> None:
     """Refuse a cell that is given twice, and name the column that may tell the two apart."""
     keys = [*ROW, "end"]
@@ -89,15 +115,18 @@ def check_duplicates(losses: pd.DataFrame, reading: Reading) -> None:
         return
     second = again.iloc[0]
     first = losses[(losses[keys] == second[keys]).all(axis=1)].iloc[0]
-    cure = "Keep one. If they are two books, add an insurer column or give each a title."
+    cure = (
+        "Keep one. If they are two books, add an insurer column or give each a title. If they are "
+        "two claims, add a column of claim numbers."
+    )
     if first["table"] == second["table"]:
         table = reading.tables[first["table"]]
         for column, heading in table.headings.items():
             one, other = (text(table.body[column][cell["row"]]) for cell in (first, second))
             if heading and one != other and any(map(str.isalpha, one)):
                 cure = (
-                    f"The rows differ in {heading!r}. Choose with where={{{heading!r}: {one!r}}} "
-                    f"(--where), or read them as books with {column_setting('insurer', heading)}."
+                    f"The rows differ in {heading!r}. Choose with {where_setting(heading, one)}, "
+                    f"or read them as books with {column_setting('insurer', heading)}."
                 )
                 break
     raise InputError(
@@ -111,8 +140,8 @@ def up_to_as_of(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if limit is None:
         return cells
     ends = cells.end[(cells.origin != PRIOR_ORIGIN) & cells.end.notna()]
-    if limit % reading.length or not (ends == limit).any():
-        whole = np.unique(ends[ends % reading.length == 0])
+    if limit % reading.period or not (ends == limit).any():
+        whole = np.unique(ends[ends % reading.period == 0])
         raise InputError(
             f"as_of={reading.options.as_of!r} is not a period end at which the data is valued. "
             f"Those are: {listing(map(reading.valuation, whole[::-1]), 12) or 'none'}."
@@ -120,7 +149,7 @@ def up_to_as_of(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return cells[(cells.origin < limit) & ~(cells.end > limit)]
 
 
-def at_period_ends(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def at_period_ends(losses: pd.DataFrame, reading: Reading, summed: bool) -> pd.DataFrame:
     """Keep the valuations that end an origin period, and never count part of one as a whole."""
     between = losses.end % reading.length != 0
     if not between.any():
@@ -132,7 +161,7 @@ def at_period_ends(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             losses,
             f"no valuation is at the end of an origin {period}, and the latest is "
             f"{month_end(latest)}. Give {period}-end figures. If the origins are fiscal years, "
-            "write each as its first day.",
+            "write each as its first day, or as its first and last.",
         )
     if latest % reading.length:
         whole = reading.valuation(losses.end[~between].max())
@@ -141,7 +170,7 @@ def at_period_ends(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             f"the latest valuation, {month_end(latest)}, is part of the way through a {period} "
             f"and cannot count as a whole one. Leave it out with {setting('as_of', whole)}.",
         )
-    if reading.options.as_of is None:
+    if reading.options.as_of is None and not summed:
         interim = losses[between & (losses.origin != PRIOR_ORIGIN)]
         if interim.origin.nunique() == 1 and interim.end.min() > latest - reading.length:
             # As in ages 12, 24, 30: the younger origins' last cells are then as short as this one.

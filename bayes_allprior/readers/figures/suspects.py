@@ -10,6 +10,7 @@ from bayes_allprior.errors import listing
 from bayes_allprior.readers.options import setting
 from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
 from bayes_allprior.readers.tables.labels import month_end, parse
+from bayes_allprior.readers.tables.vocabulary import mentions
 
 _TITLE_DATE = re.compile(
     r"(?i)\b(?:as (?:of|at)|valued(?: at)?|evaluated(?: at)?|valuation date):? +"
@@ -19,10 +20,13 @@ _TITLE_DATE = re.compile(
 
 def warn_of_suspects(losses: pd.DataFrame, premium: pd.DataFrame, reading: Reading) -> None:
     """Look over the result of `measures.paid_and_reported`, and the premium cells."""
-    losses = losses.sort_values(["insurer", "origin", "end"])
+    losses = losses.dropna(subset=["paid", "reported"], how="all")
     losses = losses.assign(amount=losses.reported.fillna(losses.paid))
     triangle = losses[losses.origin != PRIOR_ORIGIN]
+    _signs(triangle, reading)
     _paid_above_reported(losses, reading)
+    _reported_unit(triangle, reading)
+    _prior_row(losses, triangle, reading)
     for measure in ("paid", "reported"):
         known = losses.dropna(subset=measure)
         if ((known[measure].diff() < 0) & (known.origin.diff() == 0)).any():
@@ -30,6 +34,8 @@ def warn_of_suspects(losses: pd.DataFrame, premium: pd.DataFrame, reading: Readi
     if len(premium):
         _units(triangle, premium, reading)
     _diagonal(triangle, reading)
+    _transposed(triangle, reading)
+    _ratios(triangle, premium, reading)
     _dates(triangle, reading)
 
 
@@ -48,8 +54,123 @@ def _warn(kind: str, rows: pd.DataFrame, problem: str, reading: Reading) -> None
         reading.options.warn(kind, f"{place}: {problem}{whose}")
 
 
+def _unless_rare(rows: pd.DataFrame, among: pd.DataFrame) -> pd.DataFrame:
+    """Among many insurers, a few tiny books with extreme figures are to be expected."""
+    return rows if rows.insurer.nunique() > 0.03 * among.insurer.nunique() else rows[:0]
+
+
+def _signs(triangle: pd.DataFrame, reading: Reading) -> None:
+    for measure in ("paid", "reported"):
+        below, above = (_sums(triangle, sign * triangle[measure] > 0) for sign in (-1, 1))
+        odd = triangle[(triangle[measure] < 0) & (below >= 3) & (below > 9 * above)]
+        _warn(
+            "signs",
+            _unless_rare(odd, triangle) if odd.origin.nunique() > 1 else odd[:0],
+            f"{measure} is negative here and nearly everywhere, as in a ledger. Losses are "
+            "positive: reverse the signs.",
+            reading,
+        )
+
+
+def _reported_unit(triangle: pd.DataFrame, reading: Reading) -> None:
+    both = triangle[(triangle.paid > 0) & (triangle.reported > 0)]
+    ratio = both.reported / both.paid
+    odd = (_sums(both, ratio > 100) > 0.5 * _sums(both, ratio > 0)) & (_sums(both, ratio < 10) == 0)
+    _warn(
+        "reported unit",
+        _unless_rare(both[odd & (_sums(both, ratio > 0) >= 3)], triangle),
+        "reported is over a hundred times paid in most cells, and is never near it. Check that "
+        "both are in the same unit, such as thousands.",
+        reading,
+    )
+
+
+def _prior_row(losses: pd.DataFrame, triangle: pd.DataFrame, reading: Reading) -> None:
+    """Look for a row that counts from inception in one cell or measure, and not in the others."""
+    prior = losses[losses.origin == PRIOR_ORIGIN]
+    if prior.empty:
+        return
+
+    def of_book(values: pd.Series, how: str) -> np.ndarray:
+        return (
+            values.groupby(triangle.insurer, observed=False)
+            .agg(how)
+            .reindex(prior.insurer)
+            .to_numpy()
+        )
+
+    largest, books = of_book(triangle.amount.abs(), "max"), prior.groupby("insurer", observed=True)
+    step, count = books.paid.diff(), books.cumcount()
+    later = step.abs().where(count > 1).groupby(prior.insurer, observed=True).transform("max")
+    jumps = (count == 1) & (step > 3 * largest) & ~(step < 20 * later)
+    case = prior.reported - prior.paid
+    least = case.abs().groupby(prior.insurer, observed=True).transform("min")
+    most = case.abs().groupby(prior.insurer, observed=True).transform("max")
+    held = (triangle.reported - triangle.paid).abs().where(triangle.end == triangle.end.max())
+    stays = (least > 3 * np.maximum(largest, of_book(held, "sum"))) & (least > 0.8 * most)
+    _warn(
+        "prior from inception",
+        _unless_rare(prior[(jumps | stays) & (largest > 0)], triangle),
+        "the Prior row is far larger here than its other figures allow, as if it held all "
+        "payments from inception. Count its paid and reported amounts from one date throughout.",
+        reading,
+    )
+
+
+def _transposed(triangle: pd.DataFrame, reading: Reading) -> None:
+    """With numbered origins, only growth shows which way a triangle develops."""
+    numbered = triangle[triangle.wide & (triangle.origin < 1000 * 12)]
+    for _, book in numbered.groupby("insurer", observed=True):
+        grid = book.assign(age=book.end - book.origin).pivot(
+            index="origin", columns="age", values="amount"
+        )
+        grid = grid.where(grid > 0).to_numpy()
+        if min(grid.shape) < 4 or not np.isfinite(grid[:3, :3]).sum() >= 8:
+            continue
+        down, along = (np.nanmedian(np.log(g[1] / g[0])) for g in (grid, grid.T))
+        slows = np.nanmedian(np.log(grid[2] / grid[1])) < 0.7 * down
+        if down > max(0.1, 2 * along) and slows and np.nanmin(grid[1] / grid[0]) > 1:
+            _warn(
+                "transposed",
+                book,
+                "the amounts develop down the columns more than along the rows, so the triangle "
+                "may be transposed. If so, head the first column Age. If not, label the origins "
+                "down the side with their years.",
+                reading,
+            )
+
+
+def _ratios(triangle: pd.DataFrame, premium: pd.DataFrame, reading: Reading) -> None:
+    """Look for triangles that are not money: ratios, or counts beside the amounts."""
+    wide = triangle[triangle.wide & (triangle.amount != 0)]
+    if wide.empty:
+        return
+    books = wide.assign(whole=wide.amount % 1 == 0).groupby("insurer", observed=True)
+    books = books.agg(most=("amount", "max"), whole=("whole", "mean"), cells=("amount", "size"))
+    small = (books.most < 2.5) & (books.most > 0.2) & (books.whole < 0.5) & (books.cells > 5)
+    small &= ~books.index.isin(premium.insurer[premium.value < 50])
+    _warn(
+        "ratios",
+        wide[wide.insurer.isin(books.index[small])],
+        "every figure is the size of a ratio. If these are loss ratios, say so in their title and "
+        "give premium. If they are amounts, give premium too, or use a smaller unit.",
+        reading,
+    )
+    for name in books.index[books.whole == 1][:200]:
+        # A block that adds words to another's title, and is far smaller, is often its claims.
+        parents = [n for n in books.index[:200] if n != name and mentions(name, n)]
+        if parents and books.most[parents].max() > 8 * books.most[name]:
+            _warn(
+                "counts",
+                wide[wide.insurer == name],
+                f"these are whole numbers, and far smaller than those of {parents[0]!r}. If they "
+                f"are counts of claims, say {setting('ignore', name)}.",
+                reading,
+            )
+
+
 def _paid_above_reported(losses: pd.DataFrame, reading: Reading) -> None:
-    if not (losses.paid > losses.reported).any():
+    if "signs" in reading.options.account.warnings or not (losses.paid > losses.reported).any():
         return
     both = losses.dropna(subset=["paid", "reported"])
     excess = (both.paid - both.reported).clip(lower=0)
@@ -87,7 +208,7 @@ def _falls(losses: pd.DataFrame, measure: str, reading: Reading) -> None:
         )
     lost = before.where((values == 0) & (before > 0), 0)
     material = _sums(losses, lost) > 0.02 * (peak * is_last).sum()
-    if measure == "paid" and "increments" not in reading.options.warnings:
+    if measure == "paid" and "increments" not in reading.options.account.warnings:
         _warn(
             "falls to zero",
             losses[material & (lost > 0)],
@@ -102,13 +223,12 @@ def _units(triangle: pd.DataFrame, premium: pd.DataFrame, reading: Reading) -> N
     paired = both[both.amount.notna() & (both.value > 0)]
     ratio = _sums(paired, paired.amount) / _sums(paired, paired.value)
     odd = paired[(ratio > 20) | ((ratio > 0) & (ratio < 0.003))]
-    # Among many insurers, a tiny book with an extreme loss ratio is to be expected.
-    if odd.insurer.nunique() > 0.03 * paired.insurer.nunique():
+    if len(_unless_rare(odd, paired)):
         _warn(
             "premium unit",
             odd,
             f"losses are {ratio[odd.index[0]]:.3g} times premium. Check that both are in the same "
-            "unit, such as thousands.",
+            "unit, such as thousands. If the losses are loss ratios, say so in their title.",
             reading,
         )
     negative = both.value.clip(upper=0)

@@ -2,15 +2,16 @@
 
 import codecs
 import csv
-import io
 import re
-from itertools import islice
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import chain, islice
 
 from bayes_allprior.errors import InputError
+from bayes_allprior.readers.files.sheet import Sheet, Word, check_size, split_leaders
 from bayes_allprior.readers.options import Options, setting
-from bayes_allprior.readers.tables.blocks import header_rank, time_columns
+from bayes_allprior.readers.tables.headings import header_rank, time_columns
 from bayes_allprior.readers.tables.labels import without_leaders
-from bayes_allprior.readers.tables.table import Sheet, check_size
 from bayes_allprior.readers.tables.vocabulary import role_of
 
 _MARKS = (
@@ -22,29 +23,43 @@ _MARKS = (
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 _FIGURE = re.compile(r"(?i)[-($]*\d[\d,.]*\)?|x+|-|nan?")
+# A row of Schedule P or of S.19.01, with nothing but spaces and leaders after its label.
+_PRINTED_FORM = re.compile(
+    r"(?im)^ *(?:\d{1,2}\.? *(?:prior|\d{4})|(?:n ?- ?\d+|\d{4}) +R0\d\d0)[ .…]+[-(\dx]"
+)
+_LONGEST_FORM = 20_000_000
 
 
 def read_text(content: bytes | str, place: str, options: Options) -> Sheet:
     """Split CSV, TSV or a printed table into rows of cells."""
     decoded = content if isinstance(content, str) else _decode(content, place, options)
-    lines = io.StringIO(_INVISIBLE.sub("", decoded), newline=None).readlines()
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0])):
-        lines[0], delimiter = "\n", declared[1]
+    decoded = _INVISIBLE.sub("", decoded).replace("\r\n", "\n").replace("\r", "\n")
+    decoded = decoded.replace("\f", " ")
+    lines = _lines(decoded)
+    if declared := re.match(r'"?sep=(.)"?\n', decoded):
+        lines, delimiter = chain(["\n"], islice(lines, 1, None)), declared[1]
+    elif len(decoded) < _LONGEST_FORM and _is_printed_form(decoded):
+        delimiter = " "
     else:
-        delimiter = _delimiter(lines, options)
-    check_size(place, len(lines), 1 + decoded.count(delimiter) // max(len(lines), 1) // 2)
+        delimiter = _delimiter(_lines(decoded), options)
+    count = decoded.count("\n")
+    check_size(place, count, 1 + decoded.count(delimiter) // max(count, 1) // 2)
     if delimiter == " ":
-        return Sheet(place, [_printed_cells(line, options) for line in lines], delimiter=" ")
+        page = list(lines)
+        cells = [_printed_cells(line, options) for line in page]
+        return Sheet(place, cells, delimiter=" ", printed=lambda number: _words(page[number]))
 
     rows: list[list[str]] = []
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    # Labels that repeat down a long file then share their memory.
+    strip = lru_cache(maxsize=16_384)(str.strip)
     try:
         end = 0
         for row in reader:
             # A heading may wrap, but figures inside the quotes are rows that were swallowed.
             if reader.line_num > end + 1 and any(_holds_rows(cell, delimiter) for cell in row):
                 raise csv.Error
-            rows.append([cell.strip() for cell in row])
+            rows.append(list(map(strip, row)))
             end = reader.line_num
     except csv.Error:
         raise InputError(
@@ -52,6 +67,24 @@ def read_text(content: bytes | str, place: str, options: Options) -> Sheet:
             "Look for a quotation mark that is never closed."
         ) from None
     return Sheet(place, rows, delimiter=delimiter)
+
+
+def _lines(decoded: str) -> Iterator[str]:
+    return (match[0] for match in re.finditer(r".*\n|.+", decoded))
+
+
+def _is_printed_form(decoded: str) -> bool:
+    """Look through all the text, since a statement has many pages before Schedule P."""
+    rows = islice(_PRINTED_FORM.finditer(decoded), 3)
+    return sum(not re.search(r"[\t;|]", decoded[m.start() : m.end() + 12]) for m in rows) == 3
+
+
+def _words(line: str) -> list[Word]:
+    return [
+        word
+        for m in re.finditer(r"\S+", line)
+        for word in split_leaders(m[0], range(*m.span()), range(m.start() + 1, m.end() + 1))
+    ]
 
 
 def _holds_rows(cell: str, delimiter: str) -> bool:
@@ -81,12 +114,14 @@ def _decode(content: bytes, place: str, options: Options) -> str:
                 f"{place} is not UTF-8 and was read as Windows-1252, giving {around!r}. "
                 f"Confirm or change that with {setting('encoding', 'cp1252')}.",
             )
-    if "\0" in decoded or decoded.startswith("%PDF"):
-        raise InputError(f"{place} is not text, a workbook or Parquet. Save it as CSV or .xlsx.")
+    if "\0" in decoded:
+        raise InputError(
+            f"{place} is not text, a workbook, a PDF or Parquet. Save it as CSV or .xlsx."
+        )
     return decoded
 
 
-def _delimiter(lines: list[str], options: Options) -> str:
+def _delimiter(lines: Iterator[str], options: Options) -> str:
     """Choose the delimiter that reveals headings. Titles and decimal commas mislead counting."""
     head = list(islice((line[:10_000] for line in lines if line.strip()), 60))
     ranks = {
@@ -98,7 +133,11 @@ def _delimiter(lines: list[str], options: Options) -> str:
         header_rank(_printed_cells(line, options), options) > 1 and best not in line
         for line in head
     )
-    return " " if printed else best
+    # A bare matrix has no headings to reveal.
+    bare = not any(best in line for line in head) and all(
+        _FIGURE.fullmatch(token) for line in head for token in line.split()
+    )
+    return " " if printed or bare else best
 
 
 def _rows(lines: list[str], delimiter: str) -> list[list[str]]:

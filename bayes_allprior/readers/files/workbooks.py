@@ -1,17 +1,20 @@
 """The worksheets of a workbook, as grids of cells."""
 
 import io
+import re
 import warnings
 import zipfile
 from typing import Any
 
 from bayes_allprior.errors import InputError, unknown
+from bayes_allprior.readers.files.sheet import Sheet, check_size
 from bayes_allprior.readers.options import MAX_BYTES, Options, setting
-from bayes_allprior.readers.tables.table import Sheet, check_size
 from bayes_allprior.readers.tables.vocabulary import same
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MAX_UNPACKED_BYTES = 5 * MAX_BYTES
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument)/")
+_TRANSITIONAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 
 
 def read_workbook(content: bytes, place: str, wanted: list[str], options: Options) -> list[Sheet]:
@@ -48,46 +51,90 @@ def _chosen(visible: dict[str, bool], place: str, wanted: list[str], options: Op
     for name in wanted:
         if not any(same(name, known) for known in visible):
             raise InputError(f"{place}: {unknown('sheet', name, visible)}")
-    if wanted:
-        return [known for known in visible if any(same(name, known) for name in wanted)]
-    for name in [name for name, shown in visible.items() if not shown]:
-        options.warn(
-            "hidden sheet",
-            f"{place}: hidden sheets such as {name!r} were left out. "
-            f"Name the sheets to read with {setting('sheet', 'NAME')}.",
-        )
-    return [name for name, shown in visible.items() if shown]
+    named = [known for known in visible if any(same(name, known) for name in wanted)]
+    chosen = named if wanted else [name for name, shown in visible.items() if shown]
+    for name in [name for name in visible if name not in chosen]:
+        reason = "not among the sheets asked for" if wanted else "hidden"
+        options.account.add(f"{place}, sheet {name!r}", "the sheet", 0, "note", f"unread: {reason}")
+        if not wanted:
+            options.warn(
+                "hidden sheet",
+                f"{place}: hidden sheets such as {name!r} were left out. "
+                f"Name the sheets to read with {setting('sheet', 'NAME')}.",
+            )
+    return chosen
 
 
 def _xlsx(content: bytes, place: str, wanted: list[str], options: Options) -> dict[str, list]:
     # Unlike faster readers, openpyxl tells #REF! and an uncalculated formula from a blank.
     from openpyxl import load_workbook
 
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        settings = archive.read("xl/workbook.xml")
+        if _STRICT.search(settings):
+            content = _transitional(archive)
+    # A program that cannot calculate stores 0 for each formula, and asks Excel to do it on opening.
+    uncalculated = bool(re.search(rb"fullCalcOnLoad=.(?:1|true)", settings))
     book = load_workbook(io.BytesIO(content), read_only=True)
     results = None
     visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
     grids = {}
     for name in _chosen(visible, place, wanted, options):
-        rows: list[list[Any]] = []
-        formulas: dict[int, list[int]] = {}
-        width = 0
-        book[name].reset_dimensions()
-        for cells in book[name].iter_rows():
-            row = _tidy([cell.value for cell in cells])
-            if found := [at for at, cell in enumerate(cells) if cell.data_type == "f"]:
-                formulas[len(rows)] = found
-            rows.append(row)
-            width = max(width, len(row))
-            check_size(f"{place}, sheet {name!r}", len(rows), width if row else 1)
+        own = f"{place}, sheet {name!r}"
+        rows, formulas = _grid(book[name], own)
         if formulas:
             results = results or load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            results[name].reset_dimensions()
-            for number, cells in enumerate(results[name].iter_rows()):
-                for at in formulas.get(number, ()):
-                    if cells[at].value is not None or cells[at].data_type != "n":
-                        rows[number][at] = _cell(cells[at].value)
+            saved = _saved_results(results[name], formulas)
+            if uncalculated and not any(saved.values()):
+                saved = {at: value for at, value in saved.items() if value == ""}
+            elif uncalculated and (zeros := [row for (row, _), v in saved.items() if v == 0]):
+                options.warn(
+                    "formula",
+                    f"{own}, row {zeros[0] + 1}: a formula's saved result is 0, and Excel has not "
+                    "calculated this workbook. Open it in Excel and save it.",
+                )
+            for (row, column), value in saved.items():
+                rows[row][column] = value
         grids[name] = rows
     return grids
+
+
+def _transitional(archive: zipfile.ZipFile) -> bytes:
+    """Rename Strict OOXML's namespaces, in which openpyxl finds no sheets."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new:
+        for name in archive.namelist():
+            new.writestr(name, _STRICT.sub(_TRANSITIONAL, archive.read(name)))
+    return copy.getvalue()
+
+
+def _grid(sheet: Any, place: str) -> tuple[list[list[Any]], dict[int, list[int]]]:
+    """Return the rows down to the last that has a value, and the columns of their formulas."""
+    rows: list[list[Any]] = []
+    formulas: dict[int, list[int]] = {}
+    width = 0
+    sheet.reset_dimensions()
+    for number, cells in enumerate(sheet.iter_rows()):
+        if not cells or not (row := _tidy([cell.value for cell in cells])):
+            continue
+        width = max(width, len(row))
+        check_size(place, number + 1, width)
+        for at in [at for at in range(len(row)) if cells[at].data_type == "f"]:
+            formulas.setdefault(number, []).append(at)
+            # An array formula is an object.
+            row[at] = row[at] if isinstance(row[at], str) else getattr(row[at], "text", "=TABLE()")
+        rows += [*[[]] * (number - len(rows)), row]
+    return rows, formulas
+
+
+def _saved_results(sheet: Any, formulas: dict[int, list[int]]) -> dict[tuple[int, int], Any]:
+    sheet.reset_dimensions()
+    return {
+        (number, at): _cell(cells[at].value)
+        for number, cells in enumerate(sheet.iter_rows(max_row=max(formulas) + 1))
+        for at in formulas.get(number, ())
+        if cells[at].value is not None or cells[at].data_type != "n"
+    }
 
 
 def _other_format(
@@ -115,7 +162,5 @@ def _cell(value: Any) -> Any:
 
 
 def _tidy(values: list[Any]) -> list[Any]:
-    row = [_cell(value) for value in values]
-    while row and row[-1] == "":
-        row.pop()
-    return row
+    filled = [at for at, value in enumerate(values) if value is not None and _cell(value) != ""]
+    return [_cell(value) for value in values[: filled[-1] + 1]] if filled else []

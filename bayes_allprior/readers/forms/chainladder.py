@@ -10,9 +10,10 @@ from bayes_allprior.errors import DataWarning, InputError
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.core import as_portfolio
 from bayes_allprior.portfolio.tables import MEASURES, to_tables
+from bayes_allprior.readers.files.sheet import check_size
 from bayes_allprior.readers.options import BALANCES, FLOWS, Options
-from bayes_allprior.readers.tables.labels import texts
-from bayes_allprior.readers.tables.table import Table, check_size
+from bayes_allprior.readers.tables.labels import month_end, texts
+from bayes_allprior.readers.tables.table import Table
 from bayes_allprior.readers.tables.vocabulary import role_name
 
 
@@ -70,13 +71,11 @@ def triangle_table(triangle: Any, place: str, options: Options) -> Table:
     if triangle.is_pattern or triangle.is_ultimate:
         raise InputError(f"{place} holds factors or projections. Pass the Triangle of losses.")
     check_size(place, int(np.prod(triangle.shape)), 1)
-    dense = (triangle if triangle.is_val_tri else triangle.dev_to_val()).set_backend("numpy")
-    origins, valuations = pd.DatetimeIndex(dense.odims), pd.DatetimeIndex(dense.ddims)
-    begun = origins.to_numpy()[:, None] <= valuations.to_numpy()
-    age = np.cumsum(begun, axis=1)
-    values = np.where(np.asarray(dense.values) == 0, np.nan, dense.values)
-    # Turned to valuations, old origins gain cells past the last age that the Triangle had.
-    inside = begun & (age <= age[~np.isnan(values).all(axis=(0, 1))].max(initial=0))
+    dense = triangle.set_backend("numpy")
+    origins = pd.DatetimeIndex(dense.odims)
+    values, inside, valuations = _by_valuation(
+        dense, np.asarray(origins.year * 12 + origins.month - 1)
+    )
 
     names = [str(name) for name in dense.columns]
     roles = [role_name(name, options) for name in names]
@@ -87,7 +86,10 @@ def triangle_table(triangle: Any, place: str, options: Options) -> Table:
     if [role_name(key, options) for key in keys] not in _PLAIN_INDEXES:
         keys["insurer"] = keys.agg(" / ".join, axis=1)
     body = keys.iloc[book].reset_index(drop=True)
-    body["origin"], body["valuation"] = origins[origin], valuations[valuation]
+    body["origin"], body["valuation"] = (
+        origins[origin],
+        np.array(valuations, dtype=object)[valuation],
+    )
     amounts = pd.DataFrame(values[book, :, origin, valuation], columns=names)
     body = pd.concat([body, amounts], axis=1)
     row_names = pd.MultiIndex.from_arrays(
@@ -96,6 +98,37 @@ def triangle_table(triangle: Any, place: str, options: Options) -> Table:
     headings = dict(enumerate(body.columns))
     body = body.set_axis(list(headings), axis=1)
     return Table(place, headings, body, row_names, cumulative=triangle.is_cumulative)
+
+
+def _by_valuation(triangle: Any, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Return the amounts by valuation, the cells that the Triangle has, and the valuations.
+
+    chainladder's own conversion takes the ages to be consecutive, which a slice's may not be.
+    """
+    given = np.where(np.asarray(triangle.values) == 0, np.nan, triangle.values)
+    filled = ~np.isnan(given).all(axis=(0, 1))
+    if triangle.is_val_tri:
+        dates = pd.DatetimeIndex(triangle.ddims)
+        ends = np.broadcast_to(np.asarray(dates.year * 12 + dates.month), filled.shape)
+    else:
+        ends = starts[:, None] + np.asarray(triangle.ddims, dtype=int)
+    ages, latest = ends - starts[:, None], pd.Timestamp(triangle.valuation_date)
+    own = (
+        (ages > 0)
+        & (ends <= latest.year * 12 + latest.month)
+        & (ages <= ages[filled].max(initial=0))
+    )
+    if triangle.is_val_tri:
+        # By valuation, nothing but the amounts shows which ages were cut away.
+        own &= np.isin(ages, ages[filled])
+    months = np.unique(ends[own])
+    origin, column = np.nonzero(own)
+    valuation = np.searchsorted(months, ends[own])
+    values = np.full((*given.shape[:3], len(months)), np.nan)
+    values[:, :, origin, valuation] = given[:, :, origin, column]
+    inside = np.zeros(values.shape[2:], dtype=bool)
+    inside[origin, valuation] = True
+    return values, inside, list(map(month_end, months))
 
 
 _PLAIN_INDEXES = (["insurer"], ["line"], ["insurer", "line"], ["line", "insurer"])

@@ -1,7 +1,10 @@
 """Amounts as people write them, to numbers."""
 
 import re
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,7 @@ _MISSING = re.compile(r"(?i)|\.|x{1,6}|x x x|#?n[/.]?a\.?|nan|<na>|null|none")
 _DASH = re.compile("[-\u2010-\u2015\u2212]{1,3}")
 _CURRENCY = re.compile(r"(?:US|[ACR])?[$€£¥₹]|\b(?:USD|EUR|GBP|CAD|AUD|CHF)\b")
 _SIGNED = re.compile(r"\((?P<bracket>.+)\)|-(?P<before>.+)|(?P<after>.+)-|\+?(?P<plain>.+)")
+_PLAIN = re.compile(r"-?\d+(\.\d+)?")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     mark: re.compile(
@@ -27,12 +31,50 @@ _NUMBER = {
 }
 
 
+# So many cells settle the decimal mark, or that a column is text.
+_SAMPLE = 5_000
+
+
 def is_number(cell: Any) -> bool:
     """Say whether a cell holds a number in any notation."""
     if not isinstance(cell, str):
         return _is_numeric(cell) and not pd.isna(cell)
+    if not cell or _PLAIN.fullmatch(cell):
+        return bool(cell)
     digits = _split(cell)[1].rstrip("% ")
     return bool(re.search(r"\d", digits)) and any(n.fullmatch(digits) for n in _NUMBER.values())
+
+
+def is_blank(cell: Any) -> bool:
+    """Say whether a cell is empty, or holds a dash or a mark such as NA."""
+    sign, digits = _split(text(cell))
+    return not sign or not digits
+
+
+def count_figures(cells: pd.DataFrame | pd.Series) -> int:
+    """Count the cells that hold a number."""
+    if isinstance(cells, pd.DataFrame):
+        return sum(count_figures(column) for _, column in cells.items())
+    if cells.dtype.kind in "iufmMb":
+        return int(cells.notna().sum()) * (cells.dtype.kind in "iuf")
+    filled = [cell for cell in cells.dropna().tolist() if cell != ""]
+    if len(filled) > _SAMPLE and not any(map(is_number, filled[:: len(filled) // _SAMPLE])):
+        return 0
+    return sum(map(is_number, filled))
+
+
+def refuse_formulas(place: str, cells: Iterable[Any]) -> None:
+    """Refuse a formula that was never calculated, where a label belongs."""
+    for cell in cells:
+        if isinstance(cell, str) and re.match(r"=[-+(]*\$?\w", cell):
+            raise InputError(f"{place}: {_complaint(cell, None)}")
+
+
+def rounding(values: np.ndarray) -> float:
+    """Return the unit to which amounts seem to have been rounded, such as 1 or 0.01."""
+    known = values[np.isfinite(values)][:_SAMPLE]
+    whole = (d for d in range(7) if np.allclose(known, known.round(d), rtol=1e-13, atol=0))
+    return max(10.0 ** -next(whole, 300), 1e-11 * np.abs(known).max(initial=0))
 
 
 def read_amounts(
@@ -43,36 +85,30 @@ def read_amounts(
     Only the columns in `ratios` may hold percentages.
     """
     values = np.full(body.shape, np.nan)
-    dashes = np.zeros(body.shape, dtype=bool)
     written = {}
     for position, column in enumerate(body.columns):
         if body[column].dtype.kind in "iuf":
-            values[:, position] = body[column].to_numpy(dtype=float, na_value=np.nan)
+            values[:, position] = body[column].to_numpy(dtype=float, na_value=np.nan) + 0.0
         else:
-            written[position] = pd.factorize(body[column].astype(object))
-    parts = {
-        cell: _split(cell)
-        for _, distinct in written.values()
-        for cell in distinct
-        if isinstance(cell, str)
-    }
-    mark = options.decimal or _decimal_mark([digits for _, digits in parts.values()], table)
+            written[position] = body[column].to_numpy(dtype=object)
+    mark = options.decimal or _decimal_mark(_evidence(list(written.values())), table)
 
-    for position, (codes, distinct) in written.items():
-        column = body.columns[position]
-        numbers = np.full(len(distinct) + 1, np.nan)
-        dashed = np.zeros(len(distinct) + 1, dtype=bool)
-        for code, cell in enumerate(distinct):
-            try:
-                if isinstance(cell, str):
-                    dashed[code] = parts[cell][0] == 0
-                    numbers[code] = _number(*parts[cell], mark, column in ratios)
+    for position, cells in written.items():
+        column, numbers = body.columns[position], []
+        is_ratio = column in ratios
+        try:
+            for cell in cells:
+                plain = isinstance(cell, str) and _PLAIN.fullmatch(cell)
+                if plain and (mark == "." or not plain[1]):
+                    numbers.append(float(cell) + 0.0)
                 else:
-                    numbers[code] = float(cell if _is_numeric(cell) else "not a number")
-            except ValueError:
-                place = table.at(body.index[np.argmax(codes == code)], column)
-                raise InputError(f"{place}: {_complaint(text(cell), mark)}") from None
-        values[:, position], dashes[:, position] = numbers[codes], dashed[codes]
+                    numbers.append(_amount(cell, mark, is_ratio))
+        except (ValueError, TypeError):
+            place = table.at(body.index[len(numbers)], column)
+            raise InputError(f"{place}: {_complaint(text(cell), mark)}") from None
+        values[:, position] = numbers
+    dashes = (values == 0) & np.signbit(values)
+    values[dashes] = 0.0
 
     for row, position in np.argwhere(np.isinf(values))[:1]:
         raise InputError(
@@ -80,6 +116,28 @@ def read_amounts(
             "Correct it, or leave it blank if it is unknown."
         )
     return values, dashes
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _amount(cell: Any, mark: str | None, is_ratio: bool) -> float:
+    """Read one cell. Only a dash gives a zero with a minus sign."""
+    if not isinstance(cell, str):
+        return np.nan if pd.isna(cell) else float(cell if _is_numeric(cell) else "no number") + 0.0
+    sign, digits = _split(cell)
+    return _number(sign, digits, mark, is_ratio) + 0.0 if sign else -0.0
+
+
+def _evidence(columns: list[np.ndarray]) -> list[str]:
+    """Return the digits of some cells that have a mark, and of some that have none."""
+
+    def cells(marked: bool) -> Iterator[str]:
+        for column in columns:
+            found = (
+                c for c in column if isinstance(c, str) and c and ("." in c or "," in c) == marked
+            )
+            yield from islice(found, _SAMPLE)
+
+    return [_split(cell)[1] for cell in dict.fromkeys([*cells(True), *cells(False)])]
 
 
 def _is_numeric(cell: Any) -> bool:

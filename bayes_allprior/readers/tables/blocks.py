@@ -1,75 +1,52 @@
 """Find the tables on a sheet, among its titles, gaps and notes."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import InputError
-from bayes_allprior.readers.forms import schedule_p
-from bayes_allprior.readers.options import MEASURES, Options
-from bayes_allprior.readers.tables.amounts import is_number
-from bayes_allprior.readers.tables.labels import AGES, CALENDAR, Label, is_origin, parse, text
-from bayes_allprior.readers.tables.table import Sheet, Table, check_size
-from bayes_allprior.readers.tables.vocabulary import is_summary_row, role_name, role_of
+from bayes_allprior.readers.files.sheet import Sheet, check_size, check_width
+from bayes_allprior.readers.options import MEASURES, Options, setting
+from bayes_allprior.readers.tables.amounts import is_number, refuse_formulas
+from bayes_allprior.readers.tables.headings import (
+    BY_CALENDAR,
+    LONG,
+    NAMED,
+    NONE,
+    continues,
+    header_rank,
+    numbers_columns,
+    runs,
+    time_columns,
+)
+from bayes_allprior.readers.tables.labels import is_origin, is_span, parse, text
+from bayes_allprior.readers.tables.rearranged import bare_matrix, joined
+from bayes_allprior.readers.tables.table import Table
+from bayes_allprior.readers.tables.vocabulary import role_name, role_of
 
-# How surely a row is a table's headings. Of several stacked rows, the surest is taken.
-_NONE, _NAMED, _LONG, _BY_AGE, _BY_CALENDAR = range(5)
 _SPLIT = re.compile(r"(?<![\d.])\d{1,3},\d{3}(?!\d)")
-TIME_ROLES = ("valuation", "development", "age")
-
-
-def time_columns(headings: dict[int, str]) -> dict[int, Label]:
-    """Return the headings that are ages, or those that are calendar periods."""
-    parsed = {column: label for column, h in headings.items() if (label := parse(h))}
-    ages = {column: label for column, label in parsed.items() if label.kind in AGES}
-    dates = {column: label for column, label in parsed.items() if label.kind in CALENDAR}
-    # Ages in months pass 999 only after a long run of smaller ones, and then look like years.
-    return dates if len(dates) >= min(len(ages), 2) and len(ages) < 80 and dates else ages
-
-
-def header_rank(row: Sequence[Any], options: Options) -> int:
-    """Judge a row as headings. Zero means that it is not."""
-    cells = {column: written for column, cell in enumerate(row) if (written := text(cell))}
-    if len(cells) < 2:
-        return _NONE
-    roles = {found[0] for cell in cells.values() if (found := role_of(cell, options))}
-    times = time_columns(cells)
-    wide = _BY_AGE if times and next(iter(times.values())).kind in AGES else _BY_CALENDAR
-    if "origin" in roles:
-        if times and not (roles & set(TIME_ROLES) and len(times) == 1):
-            return wide
-        return _LONG if roles & {*TIME_ROLES, *MEASURES, "loss_ratio"} else _NAMED
-    if len(times) < 2 or min(times) == 0:
-        return _NONE
-    left = [cell for column, cell in cells.items() if column < min(times)]
-    if any(is_origin(cell) or is_number(cell) or _is_total(cell) for cell in left):
-        return _NONE
-    stray = any(is_number(cell) and not parse(cell) for cell in cells.values())
-    return wide if not stray and _is_axis(list(_runs(times)[0].values())) else _NONE
 
 
 def find_tables(sheet: Sheet, options: Options) -> list[Table]:
     """Cut a sheet into tables, whether they are stacked or side by side."""
-    filled = [number for number, row in enumerate(sheet.rows) if _filled(row)]
-    rows = sheet.rows[: filled[-1] + 1] if filled else []
+    end = next((n + 1 for n in reversed(range(len(sheet.rows))) if _filled(sheet.rows[n])), 0)
+    rows = sheet.rows[:end]
     width = max(map(len, rows), default=0)
     check_size(sheet.place, len(rows), width)
-    tables = []
+    check_width(sheet.place, max(map(_filled, rows), default=0))
+    tables: list[Table] = []
     for left, right in pairwise([*_strips(rows, width, options), width]):
         strip = rows if right - left == width else [[""] * left + r[left:right] for r in rows]
-        for first, last, part in schedule_p.sections(strip, sheet):
-            found = [
-                table
-                for block in _blocks(strip, first, last, options)
-                for table in _tables(block, strip, sheet, options)
-            ]
-            if part == 1 and not any(_has_role(t, "premium", options) for t in found):
-                found = schedule_p.part_one(strip, first, last, sheet)
-            tables += found if part < 5 else []
+        blocks = _blocks(strip, options)
+        if not blocks and right - left == width and (matrix := bare_matrix(sheet, options)):
+            return [matrix]
+        tables += joined([t for block in blocks for t in _tables(block, strip, sheet, options)])
+        _account_for_the_rest(blocks, strip, sheet, options)
     return tables
 
 
@@ -82,41 +59,18 @@ class _Block:
     rows: list[int] = field(default_factory=list)
 
 
-def _has_role(table: Table, role: str, options: Options) -> bool:
-    return any(role_name(h, options) == role for h in table.headings.values())
-
-
 def _filled(row: list[Any]) -> int:
     return len(row) - row.count("")
-
-
-def _is_total(cell: str) -> bool:
-    return is_summary_row(cell) and not re.search(r"(?i)paid|reported|incurred|case|bulk", cell)
-
-
-def _runs(times: dict[int, Label]) -> list[dict[int, Label]]:
-    """Split time headings where they start over, as they do for triangles side by side."""
-    runs: list[dict[int, Label]] = []
-    for column, label in times.items():
-        if not runs or (len(runs[-1]) > 1 and label == next(iter(runs[-1].values()))):
-            runs.append({})
-        runs[-1][column] = label
-    return runs
-
-
-def _is_axis(labels: list[Label]) -> bool:
-    steps = [b.number - a.number for a, b in pairwise(labels)]
-    if labels[0].kind in CALENDAR:
-        return all(0 < step <= 12 for step in steps) or all(-12 <= step < 0 for step in steps)
-    return steps[0] in (1, 3, 6, 12) and labels[0].number <= 2 * steps[0] and min(steps) > 0
 
 
 def _strips(rows: list[list[Any]], width: int, options: Options) -> list[int]:
     """Return the columns at which tables start that an empty column parts from their neighbours."""
     starts = [0]
-    for column in range(2, width):
-        if any(len(row) >= column and row[column - 1] != "" for row in rows):
-            continue
+    empty = set(range(width))
+    for row in rows:
+        if not (empty := {c for c in empty if c >= len(row) or row[c] == ""} if row else empty):
+            break
+    for column in sorted(c + 1 for c in empty - {0} if c + 1 not in empty):
         cells = [text(row[column]) if len(row) > column else "" for row in rows]
         years = [p.number if (p := parse(cell)) and p.kind == "year" else 0 for cell in cells]
         counts_up = any(
@@ -124,23 +78,26 @@ def _strips(rows: list[list[Any]], width: int, options: Options) -> list[int]:
         )
         named = any(role_name(cell, options) == "origin" for cell in cells)
         if (named or counts_up) and all(
-            any(header_rank(row[part], options) > _NAMED for row in rows)
+            any(header_rank(row[part], options) > NAMED for row in rows)
             for part in (slice(starts[-1], column), slice(column, None))
         ):
             starts.append(column)
     return starts
 
 
-def _blocks(rows: list[list[Any]], first: int, last: int, options: Options) -> list[_Block]:
+def _blocks(rows: list[list[Any]], options: Options) -> list[_Block]:
     blocks: list[_Block] = []
     block: _Block | None = None
     since: list[int] = []
     seen: set[tuple[str, ...]] = set()
-    for number in range(first, last):
-        row = rows[number]
-        keys = tuple(text(row[c]) for c in block.keys if c < len(row)) if block else ()
-        if block and any(map(is_origin, keys)):
-            if since and keys in seen and block.rank > _LONG:
+    for number, row in enumerate(rows):
+        if not row:
+            since.append(number)
+            continue
+        keys = tuple([text(row[c]) for c in block.keys if c < len(row)]) if block else ()
+        # Beneath calendar periods, the rows may be ages.
+        if block and any(map(_is_period if block.rank == BY_CALENDAR else is_origin, keys)):
+            if since and keys in seen and block.rank > LONG:
                 # The origins start over beneath a new title, under the same headings.
                 block = _Block(block.header, block.rank, _titles(rows, since), block.keys)
                 blocks.append(block)
@@ -150,12 +107,16 @@ def _blocks(rows: list[list[Any]], first: int, last: int, options: Options) -> l
                 block.above += [n for n in _titles(rows, since) if _filled(rows[n]) == 1]
             block.rows += [*since, number]
             since = []
-            seen.add(keys)
+            if block.rank > LONG:
+                seen.add(keys)
             continue
         rank = header_rank(row, options)
-        inside_long = block and block.rank == _LONG and block.rows and not since
-        if inside_long and rank > _LONG and not _key_columns(row, _LONG, options):
-            rank = _NONE
+        if not rank and block and block.rows and block.rank > LONG:
+            before, after = (dict(enumerate(map(text, r))) for r in (rows[block.header], row))
+            rank = block.rank if continues(before, after) else NONE
+        inside_long = block and block.rank == LONG and block.rows and not since
+        if inside_long and rank > LONG and not _key_columns(row, LONG, options):
+            rank = NONE
         # A line such as "Year, 2023" above the headings does not outrank them.
         outranked = block and not block.rows and rank < block.rank
         if not rank or (block and outranked and _filled(rows[block.header]) > 2):
@@ -175,11 +136,38 @@ def _blocks(rows: list[list[Any]], first: int, last: int, options: Options) -> l
     return [block for block in blocks if block.rows]
 
 
+def _is_period(label: str) -> bool:
+    return parse(label) is not None or is_span(label)
+
+
+def _account_for_the_rest(
+    blocks: list[_Block], rows: list[list[Any]], sheet: Sheet, options: Options
+) -> None:
+    """Name the figures that belong to no table."""
+    loose = np.ones(len(rows), dtype=bool)
+    for block in blocks:
+        loose[[block.header, *block.rows]] = False
+    counts = {
+        int(n): count
+        for n in np.flatnonzero(loose)
+        if (count := sum(map(is_number, rows[n])))
+        and not (numbers_columns(rows[n]) or header_rank(rows[n], options))
+    }
+    if counts:
+        # A date or a page number in a title is no cause for alarm.
+        many = sum(counts.values()) > 5 or max(counts.values()) > 2
+        cure = "If these are losses, put a row of headings above them."
+        if sheet.name and not blocks:
+            cure += f" If not, name the other sheets with {setting('sheet', 'NAME')}."
+        part, reason = f"the block in {sheet.span(list(counts))}", "it has no known headings"
+        options.account.unread(sheet.place, part, sum(counts.values()), reason, cure * many)
+
+
 def _key_columns(row: list[Any], rank: int, options: Options) -> list[int]:
     """Return the columns in which a row of data has its origin."""
     cells = dict(enumerate(map(text, row)))
     named = [c for c, cell in cells.items() if role_name(cell, options) == "origin"]
-    if rank <= _LONG:
+    if rank <= LONG:
         return named
     return sorted({*named, *range(min(time_columns(cells)))})
 
@@ -193,6 +181,8 @@ def _titles(rows: list[list[Any]], numbers: list[int]) -> list[int]:
 def _check_lengths(block: _Block, rows: list[list[Any]], sheet: Sheet) -> None:
     """Refuse a row of a long table whose cells may stand under the wrong headings."""
     width = len(rows[block.header])
+    if sheet.delimiter not in (" ", ",") or all(len(rows[n]) == width for n in block.rows):
+        return
     lengths = {n: len(rows[n]) for n in block.rows if _filled(rows[n]) > 1}
     usual = max(width, min(lengths.values(), default=0))
     for number, length in lengths.items():
@@ -202,50 +192,46 @@ def _check_lengths(block: _Block, rows: list[list[Any]], sheet: Sheet) -> None:
             problem = "there are more cells than headings. Put quotes around amounts such as 1,234"
         else:
             continue
-        raise InputError(f"{sheet.place}, row {number + 1}: {problem}.")
+        raise InputError(f"{sheet.place}, row {sheet.row_name(number)}: {problem}.")
 
 
 def _tables(
     block: _Block, rows: list[list[Any]], sheet: Sheet, options: Options
 ) -> Iterator[Table]:
     header = [text(cell) for cell in rows[block.header]]
+    refuse_formulas(f"{sheet.place}, row {sheet.row_name(block.header)}", header)
+    block.rows = [number for number in block.rows if rows[number]] or block.rows[:1]
     width = max(len(rows[number]) for number in [block.header, *block.rows])
-    body = pd.DataFrame([rows[n] + [""] * (width - len(rows[n])) for n in block.rows], dtype=object)
+    full = [r if len(r := rows[n]) == width else r + [""] * (width - len(r)) for n in block.rows]
+    body = pd.DataFrame(full, dtype=object)
     headings = {column: header[column] if column < len(header) else "" for column in body}
-    if block.rank == _LONG:
+    if block.rank == LONG:
         _check_lengths(block, rows, sheet)
-    runs = _runs(time_columns(headings)) if block.rank > _LONG else []
-    if runs:
+    spans = runs(time_columns(headings)) if block.rank > LONG else []
+    if spans:
         # The headings of the columns beside a triangle often stand a row or two higher.
-        for column in [c for c in headings if not headings[c] and c > max(runs[-1])]:
+        for column in [c for c in headings if not headings[c] and c > max(spans[-1])]:
             over = [text(rows[n][column]) for n in block.above[-4:] if column < len(rows[n])]
             headings[column] = " ".join(filter(None, over))
 
-        for column in [c for c in headings if not headings[c] and c < min(runs[0])]:
+        for column in [c for c in headings if not headings[c] and c < min(spans[0])]:
             near = [rows[n] for n in (block.rows[0], *block.above[-1:]) if column < len(rows[n])]
             names = [text(row[column]) for row in near]
             headings[column] = next((name for name in names if _is_key(name, options)), "")
 
-    edges = [0, *(max(run) + 1 for run in runs[:-1]), len(headings)]
+    edges = [0, *(max(run) + 1 for run in spans[:-1]), len(headings)]
     for index, (left, right) in enumerate(pairwise(edges)):
         columns = list(range(left, right))
-        own = [c for c in columns if runs and c < min(runs[index])]
+        own = [c for c in columns if spans and c < min(spans[index])]
         if index and not any(is_origin(text(cell)) for c in own for cell in body[c]):
-            columns = [*range(min(runs[0])), *columns]
-        end = max(runs[index]) + 1 if runs else right
-        lines = [rows[number][left:end] for number in reversed(block.above)]
+            columns = [*range(min(spans[0])), *columns]
+        end = max(spans[index]) + 1 if spans else right
+        lines = [rows[n][left:end] for n in reversed(block.above) if not numbers_columns(rows[n])]
         corner = [headings[c] for c in own if not _is_key(headings[c], options)]
         titles = [" ".join(filter(None, map(text, line))) for line in [corner, *lines]]
-        yield Table(
-            sheet.place,
-            {column: headings[column] for column in columns},
-            body[columns],
-            [number + 1 for number in block.rows],
-            list(filter(None, titles)),
-            sheet.name,
-            sheet.file,
-            sheet.delimiter,
-        )
+        table = Table.on(sheet, {c: headings[c] for c in columns}, body[columns], block.rows)
+        table.titles = list(filter(None, titles))
+        yield table
 
 
 def _is_key(heading: str, options: Options) -> bool:

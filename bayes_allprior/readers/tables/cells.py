@@ -1,25 +1,41 @@
 """One row for every amount, whatever the layout that it came in."""
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.portfolio.periods import period_label
-from bayes_allprior.readers.forms import schedule_p
-from bayes_allprior.readers.options import FLOWS, Options
+from bayes_allprior.readers.options import (
+    FLOWS,
+    MAX_AMOUNTS,
+    MEASURES,
+    PERIODS,
+    Options,
+    column_setting,
+    setting,
+)
 from bayes_allprior.readers.tables import timing
-from bayes_allprior.readers.tables.amounts import read_amounts
-from bayes_allprior.readers.tables.labels import month_end, text
-from bayes_allprior.readers.tables.layout import data_rows
-from bayes_allprior.readers.tables.naming import BOOKED, Piece, measure_of_label
+from bayes_allprior.readers.tables.amounts import count_figures, read_amounts
+from bayes_allprior.readers.tables.labels import is_span, month_end, text
+from bayes_allprior.readers.tables.naming import Piece, measure_of_label
+from bayes_allprior.readers.tables.rows import data_rows
 from bayes_allprior.readers.tables.table import Table
-from bayes_allprior.readers.tables.vocabulary import is_summary_row, says_cumulative
+from bayes_allprior.readers.tables.vocabulary import (
+    hints_increments,
+    is_summary_row,
+    measures_in,
+    names_events,
+    names_loss_ratios,
+    says_cumulative,
+)
 
 # The Prior row's origin. It sorts first and, unlike NaN, it survives grouping and joining.
 PRIOR_ORIGIN = -1.0
-ACCUMULATING = (*FLOWS, BOOKED)
+KINDS = pd.CategoricalDtype([*MEASURES, "loss_ratio"])
 ROW = ["insurer", "measure", "origin"]
 
 
@@ -27,14 +43,62 @@ ROW = ["insurer", "measure", "origin"]
 class Reading:
     """What the steps after `read_cells` need, besides the cells.
 
-    The cells are a frame of `value` by `insurer`, `line`, `measure`, `origin` (its first month)
-    and `end` (the months complete at the valuation, NaN for premium). `table`, `row` and `column`
-    say where each came from. `dash`, `incremental` and `by_age` say how it was written.
+    The cells are a frame of `value` by `book` (a position in `books`, until it gives way to
+    `insurer`), `measure`, `origin` (its first month) and `end` (the months complete at the
+    valuation, NaN for premium). `id`, `table`, `row` and `column` say where each came from. `dash`,
+    `ratio`, `incremental` and `by_age` say how it was written.
     """
 
-    tables: list[Table]
+    pieces: list[Piece]
     options: Options
+    # The months in an origin, of the losses and of each table.
     length: int = 12
+    lengths: dict[int, int] = field(default_factory=dict)
+    # Each book's name and line, and each insurer's company and line once it has its final name.
+    books: dict[tuple[str, str], int] = field(default_factory=dict)
+    known: dict[str, list[str]] = field(default_factory=dict)
+    # How many cells of each table and measure are still to be used, and which cells are not.
+    counts: dict[tuple[int, str], int] = field(default_factory=dict)
+    gone: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=bool))
+
+    @cached_property
+    def tables(self) -> list[Table]:
+        """The tables that the cells' `table` counts."""
+        return [piece.table for piece in self.pieces]
+
+    @property
+    def period(self) -> int:
+        """The months in the portfolio's periods, to which shorter origins are summed."""
+        return PERIODS.get(self.options.period or "", 12 if self.length == 1 else self.length)
+
+    def keep(self, before: pd.DataFrame, after: pd.DataFrame, reason: str) -> pd.DataFrame:
+        """Account for the cells that a step has left out, and return those that it kept."""
+        out = ~self.gone
+        out[after["id"].to_numpy()] = False
+        left = before[out[before["id"].to_numpy()]].drop_duplicates("id")
+        self.gone[left["id"].to_numpy()] = True
+        sizes = left.groupby(["table", "measure"], observed=True).size() if len(left) else {}
+        for (number, measure), count in sizes.items():
+            self.counts[number, measure] -= count
+            table, part = self.tables[number], self._part(number, measure)
+            if table.is_sums:
+                self.options.account.add(table.place, part, 0, "note", f"some sums are {reason}")
+            else:
+                self.options.account.unread(table.place, f"some of {part}", count, reason)
+        return after
+
+    def close(self) -> None:
+        """Account for the cells that were used."""
+        for (number, measure), count in self.counts.items():
+            if not self.tables[number].is_sums:
+                place, part = self.tables[number].place, self._part(number, measure)
+                self.options.account.add(place, part, count, "read", measure.replace("_", " "))
+
+    def _part(self, number: int, measure: str) -> str:
+        piece = self.pieces[number]
+        own = (c for c, m in piece.measures.items() if m in (measure, ""))
+        column = min(own, key=lambda c: not piece.measures[c])
+        return piece.table.part if column in piece.layout.across else piece.table.column(column)
 
     def place(self, cell: pd.Series) -> str:
         """Name a cell's file, row and column."""
@@ -52,6 +116,8 @@ class Reading:
 
     def origin(self, start: float) -> str:
         """Name the origin that begins in this month."""
+        if self.length == 1:
+            return month_end(start + 1)[:-3]
         return period_label(int(start // self.length), 12 // self.length)
 
     def valuation(self, end: float) -> str:
@@ -61,96 +127,127 @@ class Reading:
 
 def read_cells(pieces: list[Piece], options: Options) -> tuple[pd.DataFrame, Reading]:
     """Gather the amounts of all the tables."""
-    frames, length = [], None
     # Triangles come first: a few dates in a table of premium may not show the period's length.
-    pieces = sorted(pieces, key=lambda piece: not piece.layout.has_time)
-    for number, piece in enumerate(pieces):
+    reading = Reading(sorted(pieces, key=lambda piece: not piece.layout.has_time), options)
+    frames, total = [], 0
+    for number, piece in enumerate(reading.pieces):
         keys = data_rows(piece.layout, list(piece.measures), options)
+        keys = known_measures(keys, piece, options)
         if keys.empty:
             continue
-        frame, own = _cells(piece, keys, length, options)
-        if length not in (None, own):
+        frames.append(_cells(number, keys, total, reading))
+        total += len(frames[-1])
+        own = reading.lengths[number]
+        reading.length = next(iter(reading.lengths.values()))
+        summed = not piece.layout.has_time and (own == 1 or options.period or reading.length == 1)
+        if own != reading.length and not (summed and reading.period % own == 0):
             raise InputError(
                 f"{piece.table.start}: these origins are {own} months long, and those of "
-                f"{pieces[0].table.place} are {length}. Give them all in the same periods."
+                f"{reading.tables[0].place} are {reading.length}. Give them all in the same periods."
             )
-        length = own
-        frames.append(frame.assign(table=number))
     cells = pd.concat(frames, ignore_index=True) if frames else None
     if cells is None or cells.end.isna().all():
         kept = " that where= (--where) keeps" if options.where else ""
-        raise InputError(f"{pieces[0].table.place} has no rows of losses{kept}.")
-    return cells, Reading([piece.table for piece in pieces], options, length or 12)
+        raise InputError(f"{reading.tables[0].place} has no rows of losses{kept}.")
+    reading.gone = np.zeros(len(cells), dtype=bool)
+    reading.counts = cells.groupby(["table", "measure"], observed=True).size().to_dict()
+    return cells.assign(id=np.arange(len(cells), dtype=np.int32)), reading
 
 
-def _cells(
-    piece: Piece, keys: pd.DataFrame, usual_length: int | None, options: Options
-) -> tuple[pd.DataFrame, int]:
-    table, layout, columns = piece.table, piece.layout, list(piece.measures)
-    if "measure" in keys:
-        keys = _known_measures(keys, table, options)
-    rows = keys.index.to_numpy()
-    if list(table.headings.values()) == schedule_p.PART_ONE_HEADINGS:
-        schedule_p.check_net_premium(
-            table, read_amounts(table, table.body[[1, 2, 3]], [], options)[0]
+def known_measures(keys: pd.DataFrame, piece: Piece, options: Options) -> pd.DataFrame:
+    """Leave out the rows whose entry in a column of measures names none."""
+    if "measure" not in keys:
+        return keys
+    others = [name for name in keys.measure.unique() if not measure_of_label(name, options)]
+    left = keys.measure.isin(others)
+    if others:
+        options.account.unread(
+            piece.table.place,
+            f"each row of {listing(map(repr, others))}",
+            count_figures(piece.table.body.loc[keys.index[left], list(piece.measures)]),
+            "it names no known measure",
+            f"To read one, name it as in {column_setting('paid', others[0])}. "
+            f"If it is not needed, say {setting('ignore', others[0])}.",
         )
-    ratios = [column for column in columns if piece.measures[column] == "loss_ratio"]
+    return keys[~left]
+
+
+def _cells(number: int, keys: pd.DataFrame, so_far: int, reading: Reading) -> pd.DataFrame:
+    piece, options = reading.pieces[number], reading.options
+    table, layout, columns = piece.table, piece.layout, list(piece.measures)
+    rows = keys.index.to_numpy()
+    ratios = [c for c in columns if piece.measures[c] == "loss_ratio" or piece.is_ratio(c)]
     values, dashes = read_amounts(table, table.body.loc[rows, columns], ratios, options)
+    if (count := so_far + np.count_nonzero(~np.isnan(values))) > MAX_AMOUNTS:
+        raise InputError(
+            f"{table.place}: {count:,} amounts is over the limit of {MAX_AMOUNTS:,}. "
+            "Split the data, or keep some of it with where= (--where)."
+        )
 
     origin_axis = timing.Axis(keys.origin, lambda i: table.at(rows[i], layout.roles["origin"]))
-    origins = timing.read_origins(origin_axis, usual_length, options)
+    times = [table.headings[c] for c in layout.across]
+    times += list(keys[layout.time_role].unique()) if layout.time_role else []
+    usual = reading.length if reading.lengths else None
+    origins = timing.read_origins(origin_axis, usual, times, options)
+    reading.lengths[number] = origins.length
     if table.is_prior_years:
         origin_axis.refuse(origin_axis.among("prior"), "is not one year. Give each year a row.")
-    insurer = keys.get("insurer", pd.Series("", keys.index, dtype=object)).to_numpy(dtype=object)
-    line = keys.get("line", pd.Series("", keys.index, dtype=object)).to_numpy(dtype=object)
-    if piece.insurer:
-        named = np.array([f"{piece.insurer} / {name}" for name in insurer], dtype=object)
-        insurer = named if len(set(insurer)) > 1 else np.full(len(rows), piece.insurer, object)
-    first = pd.Series(origins.start).groupby([insurer, line]).transform("min").to_numpy()
+    book = _books(piece, keys, reading)
+    first = pd.Series(origins.start).groupby(book).transform("min").to_numpy()
     prior_end = np.where(np.isnan(origins.prior_end), first, origins.prior_end)
 
     end, by_age = np.full(values.shape, np.nan), False
     if layout.has_time:
         end, by_age = _ends(piece, keys, origins, prior_end, values, options)
 
-    down, along = np.indices(values.shape).reshape(2, -1)
-    measure = np.array(list(piece.measures.values()), dtype=object)[along]
-    written = np.array([table.headings[column] for column in columns], dtype=object)[along]
+    down, along = np.nonzero(~np.isnan(values))
+    # Each cell has a label, which is its column's or else its row's entry among the measures.
+    labels = [(piece.measures[c], piece.label(c), c in ratios) for c in columns]
+    label = along
     if "measure" in keys:
-        listed = measure == ""
-        written[listed] = keys.measure.to_numpy(dtype=object)[down][listed]
-        names = {label: measure_of_label(label, options) for label in keys.measure.unique()}
-        measure[listed] = [names[label] for label in written[listed]]
+        codes, names = pd.factorize(keys.measure)
+        listed = np.array([not piece.measures[column] for column in columns])
+        label = np.where(listed[along], len(labels) + codes[down], along)
+        labels += [(measure_of_label(x, options) or "", x, names_loss_ratios(x)) for x in names]
+    steps = {x: is_incremental(piece, x[0], x[1], times, options) for x in set(labels) if x[0]}
+    measure = KINDS.categories.get_indexer([x[0] for x in labels]).astype(np.int8)[label]
+    by_origin = np.array([x[0] in ("premium", "loss_ratio") for x in labels])[label]
     frame = pd.DataFrame(
         {
-            "insurer": pd.Series(insurer[down], dtype=object),
-            "line": pd.Series(line[down], dtype=object),
-            "measure": pd.Series(measure, dtype=object),
+            "book": book[down],
+            "measure": pd.Categorical.from_codes(measure, dtype=KINDS),
             "origin": np.nan_to_num(origins.start, nan=PRIOR_ORIGIN)[down],
-            "end": np.where(np.isin(measure, ["premium", "loss_ratio"]), np.nan, end.ravel()),
-            "value": values.ravel(),
-            "row": rows[down],
-            "column": np.array(columns)[along],
-            "dash": dashes.ravel(),
-            "incremental": _incremental(table, measure, written, options),
+            "end": np.where(by_origin, np.nan, end[down, along]),
+            "value": values[down, along],
+            "table": np.int32(number),
+            "row": rows.astype(np.int32)[down],
+            "column": np.array(columns, dtype=np.int16)[along],
+            "dash": dashes[down, along],
+            "ratio": np.array([x[2] for x in labels])[label] & ~by_origin,
+            "incremental": np.array([steps.get(x, False) for x in labels])[label],
             "by_age": by_age,
             "wide": bool(layout.across),
             "dated": layout.has_time,
-            "prior_end": origins.prior_end[down],
-        }
+            "prior_end": origins.prior_end.astype(np.float32)[down],
+        },
+        copy=False,
     )
-    return _without_carried_reserve(frame[frame.value.notna()], piece, options), origins.length
+    return _without_carried_reserve(frame, piece, options)
 
 
-def _known_measures(keys: pd.DataFrame, table: Table, options: Options) -> pd.DataFrame:
-    others = [name for name in keys.measure.unique() if not measure_of_label(name, options)]
-    if others:
-        options.warn(
-            "measures left out",
-            f"{table.place}: the rows of {listing(map(repr, others))} were left out. "
-            "To read some, name them as in columns={'paid': 'NAME'} (--column paid=NAME).",
-        )
-    return keys[~keys.measure.isin(others)]
+def _books(piece: Piece, keys: pd.DataFrame, reading: Reading) -> np.ndarray:
+    """Return each row's position among the reading's books."""
+    blank = pd.Series("", keys.index, dtype=object)
+    (insurer, insurers), (line, lines) = (
+        pd.factorize(keys.get(role, blank)) for role in ("insurer", "line")
+    )
+    if piece.insurer:
+        several = len(insurers) > 1
+        insurers = [f"{piece.insurer} / {name}" if several else piece.insurer for name in insurers]
+    codes, pairs = pd.factorize(insurer * len(lines) + line)
+    found = [(insurers[pair // len(lines)], lines[pair % len(lines)]) for pair in pairs]
+    books = [reading.books.setdefault(pair, len(reading.books)) for pair in found]
+    return np.array(books, dtype=np.int32)[codes]
 
 
 def _ends(
@@ -191,22 +288,45 @@ def _ends(
     return end, by_age
 
 
-def _incremental(
-    table: Table, measure: np.ndarray, written: np.ndarray, options: Options
-) -> np.ndarray:
-    result = np.zeros(len(measure), dtype=bool)
-    groups = pd.DataFrame({"measure": measure, "written": written}, dtype=object)
-    for (name, heading), at in groups.groupby(["measure", "written"]).indices.items():
-        if name in ACCUMULATING:
-            said = (
-                options.stated_cumulative("incurred" if name == BOOKED else name),
-                table.cumulative,
-                says_cumulative([heading, *table.labels]),
-                # Solvency II's template of claims paid is incremental.
-                not any("S.19.01" in label for label in table.labels),
-            )
-            result[at] = not next(answer for answer in said if answer is not None)
-    return result
+def is_incremental(
+    piece: Piece, measure: str, label: str, times: list[str], options: Options
+) -> bool:
+    """Say whether amounts are one period's, going by the caller's word and then by the labels."""
+    table = piece.table
+    if measure not in FLOWS:
+        # A reserve is a balance unless its own label says otherwise.
+        own = says_cumulative([label]) is False or hints_increments(label)
+        return own and measure != "premium" and not table.is_sums and len(measures_in(label)) == 1
+    beside = " ".join(table.headings.values()).lower()
+    said = (
+        True if table.is_sums else options.stated_cumulative(measure),
+        options.stated_cumulative("incurred") if measure == "booked" else None,
+        table.cumulative,
+        says_cumulative([label, *table.labels] if not piece.layout.across else table.labels),
+        # Solvency II's template of claims paid is incremental.
+        False if any("S.19.01" in x for x in table.labels) or "sum of years" in beside else None,
+    )
+    if (answer := next((x for x in said if x is not None), None)) is not None:
+        return not answer
+    if hints_increments(label):
+        options.warn(
+            "read as increments",
+            f"{table.place}: {label!r} was read as increments, and added up. Confirm that with "
+            "cumulative=False (--incremental), or else say cumulative=True (--cumulative).",
+        )
+        return True
+    heading = table.headings[piece.layout.roles[role]] if (role := piece.layout.time_role) else ""
+    by_payment = names_events(heading) or (
+        heading and re.fullmatch("(?i)(claims? )?payments", label)
+    )
+    if by_payment or any(map(is_span, times)):
+        options.warn(
+            "increments",
+            f"{table.place}: {measure} amounts by {(heading or times[0])!r} are often increments, "
+            "but nothing says so, and they were read as cumulative. Confirm that with "
+            "cumulative=True (--cumulative), or else say cumulative=False (--incremental).",
+        )
+    return False
 
 
 def _without_carried_reserve(frame: pd.DataFrame, piece: Piece, options: Options) -> pd.DataFrame:
@@ -222,5 +342,8 @@ def _without_carried_reserve(frame: pd.DataFrame, piece: Piece, options: Options
         "carried reserve",
         f"{piece.table.at(row)}: one figure for older years beneath the total is a carried "
         "reserve, not a Prior row, so it was left out.",
+    )
+    options.account.unread(
+        piece.table.place, f"row {piece.table.row_names[row]}", 1, "a carried reserve"
     )
     return frame.drop(prior.index)

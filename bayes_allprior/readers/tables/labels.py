@@ -26,7 +26,8 @@ class Label(NamedTuple):
 LENGTHS = {"year": 12, "fiscal": 12, "half": 6, "quarter": 3, "month": 1}
 DATES = ("first day", "last day", "mid-month")
 CALENDAR = (*LENGTHS, *DATES)
-AGES = ("number", "months", "years")
+# A span, such as 0-12, is the months up to an age.
+AGES = ("number", "months", "years", "span")
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -42,11 +43,36 @@ _DECORATION = re.compile(
     r"|(?<=\w)\s*(?:[*†:]+|[(\[]\w[)\]]|\(?unaudited\)?|\.)$"
 )
 _PREFIX = re.compile(
-    r"^(?:[acfpru]y|uwy|ye|x|d[yv]?|dev(?:elopment)?(?:[ _](?:year|period|lag))?|lag|age"
+    r"^(?:[acfpru]y|uwy|ye|[vx]|d[yv]?|dev(?:elopment)?(?:[ _](?:year|period|lag))?|lag|age"
     r"|(?:accident |policy |report |calendar )?year|as (?:of|at))[ _.-]*(?=\d)"
 )
 _YEARS = r"(?: (?:accident )?(?:years?|yrs?|ays?|periods?))?"
 _OLDER = rf"(?:all[ _-]?)?(?:prior|earlier|older|before|previous){_YEARS}"
+_COUNTS = [
+    "zero",
+    "one",
+    "two",
+    "three",
+    "four",
+    "five",
+    "six",
+    "seven",
+    "eight",
+    "nine",
+    "ten",
+    "eleven",
+    "twelve",
+    "thirteen",
+    "fourteen",
+    "fifteen",
+    "sixteen",
+    "seventeen",
+    "eighteen",
+    "nineteen",
+    "twenty",
+]
+_TIME_OF_DAY = re.compile(r"(?i)[ t]\d\d?:\d\d\S*(?: ?[ap]m| utc)?$")
+_SPAN = re.compile(r"(?i)(\d{1,3}) ?(?:[-\u2013]|to) ?(\d{1,3}) ?(?:m|mos?|mths?|months?)?")
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 
@@ -76,25 +102,47 @@ def without_leaders(cell: str) -> str:
     return " ".join(_LEADERS.sub(" ", cell).split())
 
 
-@lru_cache(maxsize=4096)
+def without_time(label: str) -> str:
+    """Remove the time of day from a date."""
+    return _TIME_OF_DAY.sub("", label) if ":" in label else label
+
+
 def parse(label: str) -> Label | None:
     """Read a label, or return None if it is no period, age or Prior row."""
-    if len(label) > 200:
-        return None
+    return _parse(without_time(label)) if len(label) <= 200 else None
+
+
+@lru_cache(maxsize=65_536)
+def _parse(label: str) -> Label | None:
     label = re.sub("[\u2010-\u2015]", "-", without_leaders(label).lower())
     label = _DECORATION.sub("", label)
-    return _prior(label) or _period(_PREFIX.sub("", label))
+    plain = _PREFIX.sub("", label)
+    return _prior(label) or _period(plain) or _range(plain) or _years_later(label)
 
 
 def parse_all(labels: Sequence[str]) -> list[Label | None]:
-    """Read the distinct labels of one axis. Only the others show that 2004-05 is not May."""
-    spans = [re.fullmatch(r"(\d{4})[-/](\d\d)", label) for label in labels]
-    found = [span for span in spans if span]
-    fiscal = len(found) > 1 and all((int(s[1]) + 1) % 100 == int(s[2]) for s in found)
-    return [
-        Label("fiscal", int(span[1]) * 12) if span and fiscal else parse(label)
-        for label, span in zip(labels, spans, strict=True)
-    ]
+    """Read the distinct labels of one axis, some of which only the others explain.
+
+    They show that 2004-05 is not May, and that 12-24 is an age and not the heading of a factor.
+    """
+    parsed = [parse(label) for label in labels]
+    years = {n: m for n, s in enumerate(labels) if (m := re.fullmatch(r"(\d{4})[-/](\d\d)", s))}
+    if len(years) > 1 and all((int(m[1]) + 1) % 100 == int(m[2]) for m in years.values()):
+        for n, match in years.items():
+            parsed[n] = Label("fiscal", int(match[1]) * 12)
+    spans = {n: (int(m[1]), int(m[2])) for n, s in enumerate(labels) if (m := _SPAN.fullmatch(s))}
+    first = min(spans.values(), default=(9, 0))
+    if first[0] == 0 or (first[0] == 1 and first[1] in (3, 6, 12)):
+        for n, (_, last) in spans.items():
+            # 0-11 counts whole months from zero, and 0-1 counts periods.
+            last += first[1] in (2, 5, 11)
+            parsed[n] = Label("number" if first[1] == 1 else "span", last)
+    return parsed
+
+
+def is_span(label: str) -> bool:
+    """Say whether a label runs from one age to another."""
+    return bool(_SPAN.fullmatch(label))
 
 
 def is_origin(label: str) -> bool:
@@ -135,6 +183,37 @@ def _period(label: str) -> Label | None:
     if match := re.fullmatch(r"n(?: ?- ?(\d{1,2}))?", label):
         return Label("relative", int(match[1] or 0))
     return _part_of_year(label) or _month(label) or _date(label)
+
+
+def _range(label: str) -> Label | None:
+    """Read a policy period, such as 7/1/2019-6/30/2020 or 7/1/19-20, as its first month."""
+    for cut in re.finditer(r" ?(?:-| to | through | thru ) ?", label):
+        first, last = _period(label[: cut.start()]), label[cut.end() :]
+        if not first or first.kind not in (*DATES, "month"):
+            continue
+        if re.fullmatch(r"\d\d|\d{4}", last) and _year(last) == first.number // 12 + 1:
+            return Label("first day", first.number)
+        end = _period(last)
+        if end and end.kind in (*DATES, "month") and end.number - first.number in _RANGE_MONTHS:
+            return Label("first day", first.number + (first.kind == "last day"))
+    return None
+
+
+_RANGE_MONTHS = (2, 3, 5, 6, 11, 12)
+
+
+def _years_later(label: str) -> Label | None:
+    """Read the ages of a table of claims development under IFRS."""
+    label = label.lstrip("- ")
+    if re.fullmatch(
+        r"(?:(?:as )?at |in )?(?:the )?end of (?:the )?(?:\w+ )?year(?: of \w+)?", label
+    ):
+        return Label("years", 1)
+    match = re.fullmatch(r"(\w+) years? later|after (\w+) years?", label)
+    count = match[1] or match[2] if match else ""
+    if count.isdecimal() or count in _COUNTS:
+        return Label("years", 1 + (int(count) if count.isdecimal() else _COUNTS.index(count)))
+    return None
 
 
 def _whole_number(number: int) -> Label | None:
@@ -183,23 +262,27 @@ def _month(label: str) -> Label | None:
 
 
 def _date(label: str) -> Label | None:
-    label = re.sub(r"[ t]\d\d?:\d\d\S*(?: ?[ap]m| utc)?$|(?<=\d)(?:st|th)\b", "", label)
-    parts = re.split(r"[ ,./-]+", label)
-    numbers = [_MONTHS.get(part, int(part) if part.isdecimal() else 0) for part in parts]
-    if len(parts) != 3 or not parts[2].isdecimal():
-        return None
-    if len(parts[0]) == 4 and parts[0].isdecimal():
-        return _day(*numbers)
-    if len(parts[2]) not in (2, 4):
-        return None
-    year = _year(parts[2])
-    readings = [
-        _day(year, numbers[month], numbers[1 - month])
-        for month in (0, 1)
-        if parts[1 - month] not in _MONTHS
-    ]
     # Periods begin and end at the edge of a month, which tells 1/4/2004 from 4/1/2004.
-    return min(filter(None, readings), key=lambda day: day.kind == "mid-month", default=None)
+    readings = filter(None, (_day(*day) for day in days(label) if day))
+    return min(readings, key=lambda day: day.kind == "mid-month", default=None)
+
+
+def days(label: str) -> list[tuple[int, int, int] | None]:
+    """Read a date as its year, month and day: with the month first, and with the day first."""
+    label = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", label.lower())
+    parts = re.split(r"[ ,./-]+", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", label))
+    if len(parts) != 3 or not parts[2].isdecimal():
+        return [None, None]
+    one, two, three = (_MONTHS.get(p, int(p) if p.isdecimal() else 0) for p in parts)
+    if len(parts[0]) == 4 and parts[0].isdecimal():
+        readings = [(one, two, three)] * 2
+    elif len(parts[2]) in (2, 4):
+        readings = [(_year(parts[2]), one, two), (_year(parts[2]), two, one)]
+        if parts[0] in _MONTHS or parts[1] in _MONTHS:
+            readings = [readings[parts[1] in _MONTHS]] * 2
+    else:
+        return [None, None]
+    return [day if _day(*day) else None for day in readings]
 
 
 def _day(year: int, month: int, day: int) -> Label | None:

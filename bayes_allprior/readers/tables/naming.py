@@ -4,26 +4,33 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
+
 from bayes_allprior.errors import InputError, listing
-from bayes_allprior.readers.forms import schedule_p
 from bayes_allprior.readers.options import MEASURES, Options, column_setting, setting
-from bayes_allprior.readers.tables.labels import texts
+from bayes_allprior.readers.tables.amounts import count_figures, read_amounts
+from bayes_allprior.readers.tables.labels import is_origin, texts
 from bayes_allprior.readers.tables.layout import Layout
 from bayes_allprior.readers.tables.table import Table
 from bayes_allprior.readers.tables.vocabulary import (
+    bases,
     book_name,
     measures_in,
     names_factors,
+    names_loss_ratios,
     names_other_figures,
+    part_named,
     role_of,
     same,
     says_cumulative,
+    short_measure,
     words,
 )
 
-# Incurred losses that are known to include bulk and IBNR reserves.
 BOOKED = "booked"
-_OTHER, _FACTORS = "other figures", "factors"
+PART_MEASURES = {2: BOOKED, 3: "paid", 4: "bulk"}
+OTHER, _FACTORS = "other figures", "factors"
+_ALIKE = [{"incurred", "reported"}, {"incurred", BOOKED}, *({name} for name in MEASURES)]
 
 
 @dataclass
@@ -33,6 +40,18 @@ class Piece:
     layout: Layout
     measures: dict[int, str]
     insurer: str = ""
+
+    def label(self, column: int) -> str:
+        """Return the heading or title that says what a column holds."""
+        if column not in self.layout.across and self.layout.roles.get("value") != column:
+            return self.table.headings[column]
+        return next(filter(measures_in, self.table.labels), "")
+
+    def is_ratio(self, column: int) -> bool:
+        """Say whether a column holds losses over premium."""
+        if self.measures[column] in ("premium", "loss_ratio"):
+            return False
+        return any(map(names_loss_ratios, [self.label(column), *self.table.titles[:1]]))
 
     @property
     def table(self) -> Table:
@@ -51,7 +70,7 @@ def name_pieces(layouts: list[Layout], options: Options) -> list[Piece]:
     titled = {id(x): _titled_measure(x, options) for x in open_ended}
     # An untitled triangle may be taken for paid only if no other is, and no other has a title.
     titles = {titled[id(x)] for x in open_ended if not x.table.measure}
-    may_be_paid = titles <= {None, _OTHER, _FACTORS, "premium"} and not any(
+    may_be_paid = titles <= {None, OTHER, _FACTORS, "premium"} and not any(
         x.table.measure == "paid" or "paid" in x.roles for x in layouts
     )
     per_source = Counter((x.table.file, x.table.measure) for x in open_ended)
@@ -73,14 +92,25 @@ def name_pieces(layouts: list[Layout], options: Options) -> list[Piece]:
             pieces.append(Piece(layout, measures, table.insurer or ""))
         elif measure is not None and (layout.has_time or table.measure or len(layouts) == 1):
             raise _no_amounts(layout)
+        elif not layout.has_time and not table.is_prior_years:
+            cure = f"If it holds premium, name the column with {column_setting('premium')}."
+            leave_out(layout, "it has no ages, valuations or premium", options, cure)
+    pieces = _without_repeats(pieces, options)
     if not any(piece.losses for piece in pieces):
         raise _no_amounts(next((x for x in layouts if not x.table.is_prior_years), layouts[0]))
     older = [layout for layout in layouts if layout.table.is_prior_years]
     if older and not any(piece.table.is_prior_years for piece in pieces):
         raise _no_amounts(older[0])
-    pieces = _without_repeats(pieces)
     _name_insurers([p for p in pieces if not p.insurer and not p.table.is_prior_years])
     return pieces
+
+
+def leave_out(layout: Layout, reason: str, options: Options, cure: str = "") -> None:
+    """Account for a table that is not read, or for a triangle if its premium is."""
+    table = layout.table
+    labels = {c for role, c in layout.roles.items() if role not in (*MEASURES, "value")}
+    figures = count_figures(table.body[layout.across or list(table.headings.keys() - labels)])
+    options.account.unread(table.place, table.part, figures, reason, cure)
 
 
 def measure_of_label(label: str, options: Options) -> str | None:
@@ -129,26 +159,48 @@ def _titled_measure(layout: Layout, options: Options) -> str | None:
     for role, name in options.columns.items():
         if role in MEASURES and any(same(name, label) for label in table.labels):
             return role
-    part, part_label = schedule_p.part_named(table.labels)
+    if table.holds:
+        return table.holds
+    part, part_label = part_named(table.labels)
     for label in table.labels:
-        named = measures_in(label)
+        named = measures_in(label) or short_measure(label)
         if names_factors(label) and not named:
             return _FACTORS
-        if part in schedule_p.PART_MEASURES and layout.across:
-            measure = schedule_p.PART_MEASURES[part]
-            if measure in measures_in(part_label) or not measures_in(part_label):
-                return BOOKED if part == 2 else measure
+        if part in PART_MEASURES and layout.across:
+            said = {BOOKED if name == "incurred" else name for name in measures_in(part_label)}
+            if PART_MEASURES[part] in said or not said:
+                return PART_MEASURES[part]
         if named == {"incurred", "bulk"} and re.search(r"\b(?:incl\w*|with|plus)\b", words(label)):
             return BOOKED
-        if names_other_figures(label) and (named or label != table.file):
-            return _FACTORS if names_factors(label) else _OTHER
+        plain = re.sub(r"(?i)%|percent\w*|ratios?", "", label)
+        if names_loss_ratios(label) and not names_other_figures(plain):
+            if not named:
+                continue
+        elif names_other_figures(label) and (named or label != table.file):
+            return _FACTORS if names_factors(label) else OTHER
         if named == {"incurred"}:
             beside = any("bulk" in measures_in(heading) for heading in table.headings.values())
             is_reported = same(options.columns.get("reported"), "incurred")
             return BOOKED if beside else "reported" if is_reported else "incurred"
         if len(named) == 1:
             return named.pop()
-    return None
+    if any(map(names_loss_ratios, table.titles)):
+        return OTHER
+    return _FACTORS if _looks_like_factors(layout, options) else None
+
+
+def _looks_like_factors(layout: Layout, options: Options) -> bool:
+    """Say whether a triangle's rows fall towards one, whatever they are called."""
+    table = layout.table
+    rows = texts(table.body[layout.roles["origin"]]).map(is_origin).to_numpy(dtype=bool)
+    try:
+        values = read_amounts(table, table.body.loc[rows, layout.across], [], options)[0]
+    except InputError:
+        return False
+    columns = [own for column in values.T if len(own := column[np.nan_to_num(column) != 0])]
+    middle = [np.median(own) for own in columns]
+    falls = len(middle) > 1 and 0.95 < middle[-1] < min(1.5, middle[0]) and middle[0] < 50
+    return falls and min(middle) > 0.9 and bool((np.concatenate(columns) % 1 != 0).mean() > 0.5)
 
 
 def _settle(
@@ -164,7 +216,7 @@ def _settle(
                 f"{table.place} looks like booked incurred losses, which include bulk and IBNR "
                 "reserves. It was read as reported, as asked.",
             )
-        elif title in MEASURES and title != stated and {title, stated} != {"incurred", "reported"}:
+        elif title in MEASURES and not any({title, stated} <= pair for pair in _ALIKE):
             options.warn(
                 "title differs",
                 f"{table.place} is labelled {title}, but was read as {stated}, as asked.",
@@ -172,20 +224,30 @@ def _settle(
         return BOOKED if (title, stated) == (BOOKED, "incurred") else stated
     if title in ("incurred", BOOKED) and stated in ("reported", "incurred"):
         return title if title == BOOKED else stated
-    if title == _OTHER:
-        options.warn(
-            f"left out {table.start}",
-            f"{table.start}: the table's title is not that of losses, so it was left out. "
-            f"To read it, name its title or sheet with {column_setting('paid', 'TITLE')}.",
+    if title == OTHER:
+        name = next(
+            filter(names_other_figures, table.labels), table.titles[0] if table.titles else ""
         )
-    if title in (_OTHER, _FACTORS) or (table.measure and title):
+        cure = (
+            f"To read it as losses, use {column_setting('paid', name)}. "
+            f"To confirm that it is not, say {setting('ignore', name)}."
+        )
+        leave_out(layout, "its title is not that of losses", options, cure)
+        return None
+    if title == _FACTORS:
+        leave_out(layout, "it holds development factors", options)
+        return None
+    if table.measure and title:
+        leave_out(layout, f"the file was given for the {table.measure} amounts", options)
         return None
     if title or not layout.has_time:
         return title if layout.has_time or title == "premium" else None
     if not may_be_paid:
+        name = next(filter(None, table.labels), "")
+        cure = f", say which, as in {column_setting('reported', name)}, or use {setting('ignore', name)}"
         raise InputError(
             f"{table.start}: nothing says which measure this triangle holds. Give it a title such "
-            f"as Paid or Reported, use {setting('measure', 'paid')}, or choose sheets with sheet=."
+            f"as Paid or Reported{cure * bool(name)}."
         )
     options.warn(
         "measure",
@@ -199,7 +261,13 @@ def _check_container(table: Table, measure: str | None, options: Options) -> Non
     """Warn if a lone triangle's title and the name of its sheet or file disagree."""
     outer = measures_in(table.sheet or table.file)
     alike = {"reported", "incurred", BOOKED}
-    if measure and outer and measure not in outer and not (measure in alike and outer & alike):
+    if (
+        not table.holds
+        and measure
+        and outer
+        and measure not in outer
+        and not (measure in alike and outer & alike)
+    ):
         options.warn(
             "title differs",
             f"{table.place}: the title makes this {measure}, unlike the name. "
@@ -207,8 +275,8 @@ def _check_container(table: Table, measure: str | None, options: Options) -> Non
         )
 
 
-def _without_repeats(pieces: list[Piece]) -> list[Piece]:
-    """Drop an incremental triangle that only restates a cumulative one."""
+def _without_repeats(pieces: list[Piece], options: Options) -> list[Piece]:
+    """Drop a triangle of increments or of loss ratios that only restates another."""
 
     def identity(piece: Piece) -> tuple:
         names = tuple(filter(None, map(book_name, piece.table.labels[-2:])))
@@ -217,11 +285,19 @@ def _without_repeats(pieces: list[Piece]) -> list[Piece]:
 
     incremental = [says_cumulative(piece.table.labels) is False for piece in pieces]
     whole = {identity(p) for p, steps in zip(pieces, incremental, strict=True) if not steps}
-    return [
-        piece
-        for piece, steps in zip(pieces, incremental, strict=True)
-        if not (steps and piece.layout.across and identity(piece) in whole)
-    ]
+    ratios = [any(map(piece.is_ratio, piece.layout.across[:1])) for piece in pieces]
+    amounts = {m for p, ratio in zip(pieces, ratios, strict=True) if not ratio for m in p.losses}
+    has_premium = any("premium" in piece.measures.values() for piece in pieces)
+    kept = []
+    for piece, steps, ratio in zip(pieces, incremental, ratios, strict=True):
+        if steps and piece.layout.across and identity(piece) in whole:
+            leave_out(piece.layout, "it restates a cumulative triangle as increments", options)
+        elif ratio and amounts and (piece.losses <= amounts or not has_premium):
+            cure = f"To confirm that, say {setting('ignore', piece.label(piece.layout.across[0]))}."
+            leave_out(piece.layout, "its title is not that of losses, but of ratios", options, cure)
+        else:
+            kept.append(piece)
+    return kept
 
 
 def _name_insurers(pieces: list[Piece]) -> None:
@@ -241,11 +317,15 @@ def _name_insurers(pieces: list[Piece]) -> None:
         joined = [" / ".join(filter(None, pair)) for pair in zip(names, level, strict=True)]
         if distinct(joined) > distinct(names):
             names = joined
-    bases = {b for name in names for b in re.findall(r"\b(?:gross|net|direct)\b", words(name))}
-    if bases and (len(bases) > 1 or "" in names):
+    sides = {name: bases(name).get("reinsurance") for name in names}
+    if any(sides.values()) and (len(set(sides.values()) - {None}) > 1 or "" in names):
+        # The cure must name one side alone.
+        word = next(
+            (w for name in names for w in ("gross", "direct") if w in words(name).split()), "net"
+        )
         raise InputError(
-            f"{pieces[0].table.place}: {listing(map(repr, dict.fromkeys(names)))} look like one "
-            f"book before and after reinsurance. Keep one, as with {setting('sheet', 'NAME')}."
+            f"{pieces[0].table.place}: {listing(map(repr, sides))} look like one book, gross and "
+            f"net of reinsurance. Leave one out, as with {setting('ignore', word)}."
         )
     for piece, name in zip(pieces, names, strict=True):
         piece.insurer = name
@@ -260,7 +340,7 @@ def _title_names(pieces: list[Piece]) -> list[str]:
     """Take each table's nearest title that sets it apart, or else that of the table above."""
     candidates = []
     for piece in pieces:
-        part, label = schedule_p.part_named(piece.table.titles)
+        part, label = part_named(piece.table.titles)
         titles = [label] if part else piece.table.titles
         candidates.append(list(filter(None, map(book_name, titles))))
     titled = [set(names) for names in candidates if names]

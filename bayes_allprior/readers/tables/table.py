@@ -1,24 +1,18 @@
-"""A grid of cells as found, and a table cut from it that can name its places."""
+"""A table cut from a grid, which can name its places."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import InputError
-from bayes_allprior.readers.options import MAX_FILE_CELLS
+from bayes_allprior.readers.files.sheet import Sheet, span
 
 
-@dataclass
-class Sheet:
-    """A worksheet or a text file. Text is stripped, and an empty cell is ``""``."""
-
-    place: str
-    rows: list[list[Any]]
-    name: str = ""
-    file: str = ""
-    delimiter: str | None = None
+class NoRowsError(InputError):
+    """A table has headings only."""
 
 
 @dataclass
@@ -32,7 +26,7 @@ class Table:
     place: str
     headings: dict[int, str]
     body: pd.DataFrame
-    row_names: Sequence[Any] | pd.Index
+    row_names: Sequence[Any] | pd.Index | np.ndarray
     titles: list[str] = field(default_factory=list)
     sheet: str = ""
     file: str = ""
@@ -42,6 +36,21 @@ class Table:
     insurer: str | None = None
     cumulative: bool | None = None
     is_prior_years: bool = False
+    # What a form has found it to be. A table of sums has had its own figures accounted for.
+    holds: str | None = None
+    company: str = ""
+    line: str = ""
+    is_sums: bool = False
+    # Names a cell's place, if the table is no longer laid out as it was in the file.
+    locate: Callable[[int, int | None], str] | None = None
+
+    @classmethod
+    def on(
+        cls, sheet: Sheet, headings: dict[int, str], body: pd.DataFrame, rows: Sequence[int]
+    ) -> Self:
+        """Make a table whose body is these rows of a sheet."""
+        names = np.add(rows, 1) if sheet.row_names is None else [sheet.row_name(n) for n in rows]
+        return cls(sheet.place, headings, body, names, [], sheet.name, sheet.file, sheet.delimiter)
 
     @property
     def labels(self) -> list[str]:
@@ -53,19 +62,20 @@ class Table:
         """The place where the table begins."""
         return self.at(0) if len(self.row_names) else self.place
 
+    @property
+    def part(self) -> str:
+        """What the account calls the table."""
+        rows = span(self.row_names[0], self.row_names[-1]) if len(self.row_names) else "no rows"
+        return f"{self.titles[0]!r} ({rows})" if self.titles else f"the table in {rows}"
+
+    def column(self, column: int) -> str:
+        """Name a column by its heading, or else by its number."""
+        heading = self.headings.get(int(column))
+        return f"column {repr(heading) if heading else int(column) + 1}"
+
     def at(self, row: int, column: int | None = None) -> str:
         """Name a row or a cell for a message."""
+        if self.locate:
+            return self.locate(int(row), None if column is None else int(column))
         place = f"{self.place}, row {self.row_names[int(row)]}"
-        if column is None:
-            return place
-        heading = self.headings.get(int(column))
-        return f"{place}, column {repr(heading) if heading else int(column) + 1}"
-
-
-def check_size(place: str, rows: int, columns: int) -> None:
-    """Refuse a grid before it is allocated."""
-    if rows * columns > MAX_FILE_CELLS:
-        raise InputError(
-            f"{place}: {rows:,} rows by {columns:,} columns is over the limit of "
-            f"{MAX_FILE_CELLS:,} cells. Delete stray cells and unused columns, or split the data."
-        )
+        return place if column is None else f"{place}, {self.column(column)}"

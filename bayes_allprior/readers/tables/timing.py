@@ -1,6 +1,6 @@
 """Place a table's origins and valuations on one scale: months since year zero."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,7 +72,9 @@ def as_of_month(options: Options) -> int | None:
     raise InputError(f"as_of={options.as_of!r} is not a period. Write it like 2013 or 2013Q2.")
 
 
-def read_origins(axis: Axis, usual_length: int | None, options: Options) -> Origins:
+def read_origins(
+    axis: Axis, usual_length: int | None, valuations: Iterable[str], options: Options
+) -> Origins:
     """Read origin labels. `usual_length` is that of the other tables, if any has been read."""
     prior = axis.among("prior")
     start = np.where(prior, np.nan, axis.numbers)
@@ -94,7 +96,7 @@ def read_origins(axis: Axis, usual_length: int | None, options: Options) -> Orig
         )
         start = start * 12
     elif family == "date":
-        start, length, offset = _dated_origins(axis, start, usual_length, options)
+        start, length, offset = _dated_origins(axis, start, usual_length, valuations, options)
     prior_end = np.where(prior & (axis.numbers > 0), axis.numbers, np.nan)
     return Origins(
         start[axis.codes],
@@ -109,18 +111,29 @@ _AS_OF = setting("as_of", 2023)
 
 
 def _dated_origins(
-    axis: Axis, months: np.ndarray, usual_length: int | None, options: Options
+    axis: Axis,
+    months: np.ndarray,
+    usual_length: int | None,
+    valuations: Iterable[str],
+    options: Options,
 ) -> tuple[np.ndarray, int, int]:
-    cure = "Sum the data by accident year, half-year or quarter."
+    cure = "Give years, halves, quarters or months, or a listing of claims with their dates."
     axis.refuse(axis.among("mid-month"), f"is not the first or last day of a period. {cure}")
     known = ~np.isnan(months)
-    spacing = int(np.gcd.reduce(np.diff(np.unique(months[known])).astype(int), initial=0))
-    length = int(np.gcd(spacing, usual_length or 12))
-    axis.refuse(
-        known & (length < 3 or length == 4), f"is one of origins a month or so apart. {cure}"
-    )
-    # A date stands for the period that it begins or ends.
-    closes = axis.among("last day") | (months % 3 == 2)
+    gaps = np.diff(np.unique(months[known])).astype(int)
+    spacing = int(np.gcd.reduce(gaps, initial=0))
+    # A table of premium may be in longer periods than monthly losses.
+    length = int(np.gcd(spacing, 12 if usual_length == 1 and spacing else usual_length or 12))
+    if length in (2, 4) or (length == 1 and len(gaps) and np.median(gaps) > 2):
+        usual = np.bincount((months[known] % 3).astype(int)).argmax()
+        axis.refuse(known & (months % 3 != usual), f"is out of step with the other origins. {cure}")
+    # A date stands for the period that it begins or ends. 1 December may begin a fiscal year, or
+    # be a spreadsheet's way to write December, as it is if the valuations are in December too.
+    days = {x.number % 12: x.kind for x in map(parse, valuations) if x and x.kind in CALENDAR}
+    month = int(months[known][0] % 12)
+    year_ends = days.get(0) == "year" and month == 11
+    names_month = length < 12 or year_ends or (month in days and (month - 1) % 12 not in days)
+    closes = axis.among("last day") | ((months % 3 == 2) & (axis.among("month") | names_month))
     start = np.where(closes, months + 1 - length, months)
     offset = int(start[known][0] % length)
     axis.refuse(known & (start % length != offset), "is out of step with the other origins.")
@@ -189,7 +202,7 @@ def read_valuations(axis: Axis, origins: Origins, options: Options) -> np.ndarra
 def _first_days(axis: Axis, opens: np.ndarray, origins: Origins) -> np.ndarray:
     """Read first days as naming their month, their period, or the close of the day before."""
     months = axis.numbers
-    if (months[opens] % 3 != 0).any():
+    if ((months[opens] - (origins.offset or 0)) % 3 != 0).any():
         return months + 1
     age = months[axis.codes] - (origins.offset or 0) - origins.start
     if not (age[opens[axis.codes]] == 0).any():
@@ -230,8 +243,10 @@ def read_ages(
 
 
 def _age_unit(axis: Axis, ordered: np.ndarray, origins: Origins, heading: str) -> str:
-    if axis.among("months").any() or (ordered[-1] > 0 and (ordered % 3 == 0).all()):
+    if axis.among("months", "span").any() or (ordered[-1] > 0 and (ordered % 3 == 0).all()):
         return "months"
+    if axis.among("years").all() and ordered[0] > 0:
+        return "from-1"
     if "month" in heading:
         return "months"
     if "quarter" in heading or "qtr" in heading:

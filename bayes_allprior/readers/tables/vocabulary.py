@@ -6,7 +6,11 @@ from functools import lru_cache
 
 from bayes_allprior.readers.options import Options
 
-_BASIS = "accident|acc|origin|policy|underwriting|uw|report|loss|occurrence|incurral"
+TIME_ROLES = ("valuation", "development", "age")
+
+_BASIS = "accident|acc|origin|policy|underwriting|uw|report|loss|occurrence|incurral|treaty"
+_ACCIDENT = "accident|acc|origin|loss|occurrence|incurral|incident|injury"
+_EVENT = "payment|pay|paid|transaction|trans|txn|posting|posted|booking|accounting|check|cheque"
 _PERIOD = "years?|yr|quarter|qtr|half(?:year)?|period|date"
 
 # Whole headings, with case, spaces and punctuation removed. Of two headings with one role, the
@@ -18,12 +22,18 @@ _HEADINGS = [
     ("insurer", "group|book|portfolio"),
     ("line", "lob|line|lineofbusiness|segment|class|reservingclass"),
     ("origin", "origin"),
-    ("origin", f"(?:{_BASIS})(?:{_PERIOD})|[aupr]y|aq|uwy|yearofaccount|yearsinwhich.*"),
+    ("origin", f"(?:{_BASIS})(?:years?|yr|quarter|qtr|half(?:year)?|period)|[aupr]y|aq|uwy"),
+    ("origin", "yearofaccount|yearsinwhich.*"),
+    ("origin", f"(?:{_ACCIDENT})(?:date|dt|month)|(?:date|month)of(?:{_ACCIDENT})|do[ali]"),
+    ("origin", f"(?:{_BASIS})(?:date|dt|month)"),
     ("origin", f"(?:(?:{_BASIS})(?:{_PERIOD})?|ay)(?:dev|age|lag).*|yearof(?:{_BASIS})"),
     ("origin", "years?|cohort"),
     ("valuation", "valuation"),
     ("valuation", f"(?:e?valuation|val|eval|calendar|cal|payment)(?:{_PERIOD}|yearend)"),
     ("valuation", "cy|as(?:of|at)(?:date)?|yearend"),
+    ("valuation", f"(?:{_EVENT})(?:{_PERIOD}|dt|month)|(?:date|year)(?:of)?(?:{_EVENT})"),
+    ("valuation", "(?:e?valuation|val|eval|calendar|snapshot)(?:dt|month|date)"),
+    ("claim", "(?:claim|clm)(?:id|no|nbr|num|number|ref|reference|key)?"),
     ("development", f"(?:development|dev)(?:{_PERIOD})?|dy|evaluation"),
     ("age", "(?:development|dev)?(?:age|lag|months?|maturity)(?:in)?(?:months|years|quarters)?"),
     ("age", "monthsofdevelopment|delay"),
@@ -32,35 +42,57 @@ _HEADINGS = [
     ("paid", r"paid|cumpaidloss(?:[a-z]\d?)?"),
     ("reported", "reported"),
     ("incurred", r"incurloss(?:[a-z]\d?)?"),
+    ("booked", "booked"),
+    ("provision", "(?:booked|carried)reserves?"),
     ("bulk", r"bulkloss(?:[a-z]\d?)?"),
     ("premium", r"premium|earnedpremnet(?:[a-z]\d?)?"),
 ]
 _MEASURES = {
+    "booked": "^booked(?: incurred| ultimates?)?(?! ibnr| bulk| prem| reserve| case| paid| reported)"
+    "|incurred (?:incl|including|with|plus) ibnr"
+    "|estimates? of (?:undiscounted )?(?:gross |net )?(?:cumulative|ultimate) claims",
+    "provision": "best estimate(?: claims)?(?: provisions?)?|(?:booked|carried) reserves?",
     "bulk": "incurred but not reported|bulk(?: and)?(?: ibnr)?|ibnr",
-    "reported": "(?:case|reported) incurred|paid (?:plus |and )?case(?: reserves?)?|reported",
-    "case": "case(?: outstanding| os)?(?: reserves?| estimates?)?|outstanding|os|oslr|rbns",
-    "paid": "paid|payments?",
-    "incurred": "incurred",
+    "case": "reported but not (?:yet )?settled"
+    "|case(?! incurred)(?: outstanding| os)?(?: reserves?| estimates?)?|outstanding|os|oslr|rbns",
+    "reported": "(?:case|reported) incurred|paid (?:plus |and )?case(?: reserves?)?"
+    "|reported|rptd?|reptd?",
+    "paid": "paid|payments?|pmts?",
+    "incurred": "incurred|incd|incrd|incur",
     "premium": "premiums?|prem|nep|ep",
 }
 _MEASURE = re.compile("|".join(rf"\b(?P<{name}>{words})\b" for name, words in _MEASURES.items()))
-_INCREMENTAL = r"incremental|increments?|incr|non cumulative"
+# These mean other things too, so they count only as a whole label.
+_SHORT = {"pd": "paid", "rep": "reported", "inc": "incurred"}
+_INCREMENTAL = r"incremental|increments?|incr|no[nt] cumulative|non cum|noncumulative"
+_IN_PERIOD = (
+    r"(?:(?:during|in|within) (?:the |each |that )?|(?:(?<=paid )|(?<=payments ))(?:per|(?:for )?each) )"
+    r"(?:calendar |development )?(?:year|period|quarter)(?! end| \d| of| to)"
+    r"|(?:annual|yearly|quarterly)(?= (?:claims? |loss )?payments)|movements?|changes?(?: in|$)"
+)
 _FILLER = re.compile(
-    rf"\b(?:{_INCREMENTAL}|cum|cumul|cumulative|loss(?:es)?|claims?|amounts?|values?|total|to date"
-    r"|reserves?|earned|triangles?|data|and|in|of|usd|eur|gbp|k|m|\d*000s?|thousands|millions)\b"
+    rf"\b(?:{_INCREMENTAL}|{_IN_PERIOD}|cum|cumul|cumulative|loss(?:es)?|claims?|amounts?|values?|total|to date"
+    r"|reserves?|earned|undiscounted|triangles?|data|and|in|of|usd|eur|gbp|k|m|\d*000s?|thousands|millions)\b"
 )
 _QUALIFIER = re.compile(r"\b(?:net|gross|direct|written)\b")
-_EXPENSE = re.compile(r"(?<=loss )(?:and )?(?:alae|lae|dcce?)\b")
+_EXPENSES = r"(?:alae|lae|dcce?)\b"
+_EXPENSE = re.compile(
+    rf"(?:(?<=loss )|(?<=paid )and |(?:incl|including|excl|excluding) )(?:and )?{_EXPENSES}"
+)
+_LOSS_RATIO = re.compile(r"\b(?:(?:loss|claims?) ratios?|lrs?)\b|(?<=of )(?:earned )?premiums?\b")
 _CAPTION = re.compile(
     r"\b(?:development|dev|ages?|months?|years?|periods?|accident|origin|by|ended|end|dollars"
-    r"|omitted|unaudited|valuation|calendar|page \d+|continued|sheet ?\d*)\b"
+    r"|omitted|unaudited|valuation|calendar|page \d+|sheet ?\d*)\b"
 )
 _FACTORS = re.compile(
     r"\b(?:factors?|[lc]dfs?|link ratios?|age to age|ata)\b|^\d+ (?:to )?\d+ \d+ (?:to )?\d+"
 )
 _NOT_LOSSES = re.compile(
-    r"\b(?:counts?|number of|ratios?|severit(?:y|ies)|averages?|frequency|percent(?:age)?"
-    r"|ultimates?|projected|ceded|salvage)\b"
+    r"\b(?:counts?|cnt|(?:numbers?|no|nbr) (?:of|paid|reported|closed)|ratios?|severit(?:y|ies)"
+    r"|(?:claims?|paid|reported) numbers?(?! in)|averages?|frequency|percent(?:age)?|ultimates?"
+    r"|projected|ceded|salvage|^reinsurance (?:recoveries|rbns)|(?<!on )claims? (?:closed|open)"
+    r"|(?<!on )(?:closed|open) claims$|with(?:out)? (?:loss |a )?payments?|cwo?p"
+    r"|per (?:claim|exposure|policy)$|\w*anzahl|nombre de|n[uú]mero de|aantal)\b"
 )
 _SUMMARY_ROW = re.compile(
     r"\b(?:(?:sub|grand)?totals?|sum|all years|averages?|avg|mean|median|weighted|wtd|vwa|simple"
@@ -68,7 +100,29 @@ _SUMMARY_ROW = re.compile(
     r"|notes?|source|check|latest|diagonal)\b|^all$"
 )
 _SUMMARY_COLUMN = re.compile(
-    r"\b(?:ult|ibnr|claims|development|(?:one|two|1|2) years?|current year|exposures?|line)\b"
+    r"\b(?:ult|ibnr|claims|development|(?:one|two|1|2) years?|current year|exposures?|line"
+    r"|year end)\b"
+)
+# The CAS database's other columns, and the row numbers that pandas and R write.
+_ROUTINE = re.compile(r"earnedprem(?:dir|ceded)\w*|postedreserves?\w*|single|index|unnamed\d+|x|")
+# Words for the measure that are more than one word long, as they are written in a name.
+_PHRASES = re.compile(
+    "|".join(
+        [
+            _MEASURES["provision"],
+            "reported but not settled",
+            "non cumulative",
+            "ratios?",
+            _IN_PERIOD,
+        ]
+    )
+    .replace(" ", "[ _-]")
+    .join([r"(?i)(?<![a-z])(?:", r")(?![a-z])"])
+)
+_CONTINUED = re.compile(r"(?i)[\s,(\[-]*\b(?:continued|cont'?d|cont)\b[.)\]]*")
+_TOTAL = re.compile(
+    r"\b(?:(?:sub|grand)?totals?|totale|totaal|summary|sum|summe|all|combined|consolidated|overall"
+    r"|aggregated?|whole|(?:ins)?gesamt\w*|ensemble|celkem|suma|razem)\b"
 )
 
 
@@ -83,12 +137,17 @@ def same(one: object, other: object) -> bool:
     return str(one).casefold().split() == str(other).casefold().split()
 
 
+def mentions(label: str, phrase: str) -> bool:
+    """Say whether a label has a phrase in it, as whole words."""
+    return bool(words(phrase)) and f" {words(phrase)} " in f" {words(label)} "
+
+
 def role_of(heading: str, options: Options) -> tuple[str, int] | None:
     """Return a heading's role and its rank, in which the lowest is the surest."""
     for role, name in options.columns.items():
         if name is not None and same(name, heading):
             return role, -1
-    found = _known_role(heading)
+    found = None if heading in options.ignored else _known_role(heading)
     return None if found and options.columns.get(found[0], "") is None else found
 
 
@@ -105,9 +164,13 @@ def _known_role(heading: str) -> tuple[str, int] | None:
     for rank, (role, pattern) in enumerate(_HEADINGS):
         if re.fullmatch(pattern, plain.replace(" ", "")):
             return role, rank
-    core = _QUALIFIER.sub("", _FILLER.sub("", _EXPENSE.sub("", plain.replace("losses", "loss"))))
-    core = " ".join(core.split())
-    rank = len(_HEADINGS) + (says_cumulative([heading]) is False)
+    core = _EXPENSE.sub("", _LOSS_RATIO.sub("", plain).replace("losses", "loss"))
+    core = " ".join(_QUALIFIER.sub("", _FILLER.sub("", core)).split())
+    rank = len(_HEADINGS) + (says_cumulative([heading]) is False) + 2 * names_loss_ratios(heading)
+    if core in _SHORT:
+        return _SHORT[core], rank + 1
+    if names_loss_ratios(heading) and not core:
+        return None
     if match := _MEASURE.fullmatch(core):
         return str(match.lastgroup), rank
     return ("value", rank) if not core and re.search("loss|claims|amount|value", plain) else None
@@ -116,7 +179,21 @@ def _known_role(heading: str) -> tuple[str, int] | None:
 def measures_in(label: str) -> set[str]:
     """Return the measures that a title names."""
     plain = re.sub(r"years in which.*|reported at year end", "", words(label))
+    plain = _LOSS_RATIO.sub("", plain)
     return {str(match.lastgroup) for match in _MEASURE.finditer(plain)}
+
+
+def short_measure(label: str) -> set[str]:
+    """Return the measure that a whole label abbreviates."""
+    return {_SHORT[core]} if (core := _FILLER.sub("", words(label)).strip()) in _SHORT else set()
+
+
+def part_named(labels: Iterable[str]) -> tuple[int, str]:
+    """Return the first Part of Schedule P that the labels name, and that label, or 0 and ""."""
+    for label in labels:
+        if match := re.search(r"(?:^|\bsched(?:ule)? ?p )part ([1-7])(?![\d])", words(label)):
+            return int(match[1]), label
+    return 0, ""
 
 
 def says_cumulative(labels: Iterable[str]) -> bool | None:
@@ -124,9 +201,60 @@ def says_cumulative(labels: Iterable[str]) -> bool | None:
     for plain in map(words, labels):
         if re.search(rf"\b(?:{_INCREMENTAL})\b", plain):
             return False
-        if re.search(r"\bcum(?:ul|ulative)?\b", plain):
+        if re.search(r"\b(?:cum(?:ul|ulative)?|to date)\b", plain):
             return True
     return None
+
+
+def hints_increments(label: str) -> bool:
+    """Say whether a label speaks of one period's amounts, as "paid during the year" does."""
+    return bool(measures_in(label) and re.search(rf"\b(?:{_IN_PERIOD})\b", words(label)))
+
+
+def names_events(heading: str) -> bool:
+    """Say whether a column dates payments or other transactions, and not valuations."""
+    return bool(re.search(_EVENT, words(heading)))
+
+
+def names_accidents(heading: str) -> bool:
+    """Say whether origins are those of accidents, and not of policies or reports."""
+    return bool(re.match(rf"(?:\w+ of )?(?:{_ACCIDENT})|a[yq]\b|do[ali]\b", words(heading)))
+
+
+def names_loss_ratios(label: str) -> bool:
+    """Say whether a label is that of losses over premium."""
+    plain = words(label)
+    of_premium = "%" in label or "percent" in plain or "ratio" in plain or "lr" in plain
+    return of_premium and bool(_LOSS_RATIO.search(plain))
+
+
+def bases(label: str) -> dict[str, str]:
+    """Return what a label says of reinsurance, claim expenses and the unit of money."""
+    plain = re.sub(r"\b(?:net|gross) of (?!reins|ri\b).*", "", words(label))
+    found = {}
+    if len(sides := set(re.findall(r"\b(?:net|gross|direct)\b", plain))) == 1:
+        found["reinsurance"] = "net" if "net" in sides else "gross"
+    if re.search(rf"\b(?:{_EXPENSES}|expenses?\b)", plain):
+        found["expenses"] = "without" if re.search(r"\b(?:excl\w*|ex|without)\b", plain) else "with"
+    if re.search(r"\b(?:thousands?|000s?)\b|\b(?:usd|eur|gbp) ?k\b", plain):
+        found["unit"] = "thousands"
+    elif re.search(r"\b(?:millions?|mn|(?:usd|eur|gbp) ?m)\b", plain) or re.search(
+        r"[$€£] ?[mM]\b", label
+    ):
+        found["unit"] = "millions"
+    elif re.search(r"\([$€£]\)|(?i:\b(?:in|whole) (?:dollars|euros|pounds)\b)", label):
+        found["unit"] = "ones"
+    return found
+
+
+def without_continued(label: str) -> str:
+    """Return a title as it was before the page turned."""
+    return _CONTINUED.sub("", label).strip()
+
+
+def is_routine(heading: str) -> bool:
+    """Say whether a column of a long table is one that is known not to be needed."""
+    return bool(_ROUTINE.fullmatch(words(heading).replace(" ", "")))
 
 
 def names_factors(label: str) -> bool:
@@ -137,7 +265,9 @@ def names_factors(label: str) -> bool:
 def names_other_figures(label: str) -> bool:
     """Say whether a label is that of counts, ratios or anything else that is not losses."""
     subject = re.sub(r"\b(?:net|gross) of .*", "", words(label))
-    return names_factors(label) or "%" in label or bool(_NOT_LOSSES.search(subject))
+    subject = re.sub(_MEASURES["booked"], "", subject)
+    marked = "%" in label or bool(re.search(r"#(?! ?\d)", label))
+    return names_factors(label) or marked or bool(_NOT_LOSSES.search(subject))
 
 
 def is_summary_row(label: str) -> bool:
@@ -157,12 +287,19 @@ def is_total(name: str) -> bool:
     return words(name) in ("total", "totals", "grand total", "summary", "all")
 
 
+def hints_total(name: str) -> bool:
+    """Say whether a name has a word for a sum in it, as "Auto total" and "All lines" do."""
+    return bool(_TOTAL.search(words(name)))
+
+
 def book_name(label: str) -> str:
     """Return what a title, sheet or file is called, apart from the measure that it holds."""
+    label = without_continued(label)
     if not _CAPTION.sub("", _FILLER.sub("", words(label))).strip() and not is_total(label):
         return ""
     label = re.sub(r"(?i)schedule[ _]p\b|part[ _]?\d", "", label)
     if measures_in(label):
+        label = _PHRASES.sub("", label)
         pieces = re.split(r"([\W_]+)", label)
         label = "".join(
             piece

@@ -1,0 +1,1 @@
+"""Schedule P as filed: `pages` finds the Parts, `books` groups them, and `ties` checks them."""

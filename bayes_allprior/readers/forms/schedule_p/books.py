@@ -1,0 +1,267 @@
+"""Group the Parts into books, one for each line with business, and make plain tables of them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+
+from bayes_allprior.errors import InputError, listing
+from bayes_allprior.readers.forms.schedule_p import ties
+from bayes_allprior.readers.forms.schedule_p.pages import PRIOR, TOTALS, Part
+from bayes_allprior.readers.options import Options, setting
+from bayes_allprior.readers.tables.amounts import count_figures, read_amounts
+from bayes_allprior.readers.tables.labels import text, without_leaders
+from bayes_allprior.readers.tables.naming import PART_MEASURES
+from bayes_allprior.readers.tables.table import Table
+from bayes_allprior.readers.tables.vocabulary import book_name, is_total, mentions, same, words
+
+_MOST_NAMED = 5
+
+
+def settle_parts(tables: list[Table], options: Options) -> list[Table]:
+    """Replace the Parts among some tables by the triangles and premium that are to be read."""
+    found = [table for table in tables if isinstance(table, Part)]
+    if not found:
+        return tables
+    companies = [_filled(lines, options) for lines in _grouped(found)]
+    failed = [f for lines in companies for parts in lines for f in ties.failures(parts)]
+    books = [
+        (n, parts)
+        for n, lines in enumerate(companies)
+        for parts in _without_summary(lines, failed, options)
+    ]
+    for failure in failed:
+        place, _, detail = failure.rpartition(": ")
+        options.account.add(place, "", 0, "warning", detail)
+    if failed:
+        more = f"; and {len(failed) - _MOST_NAMED} more, in the account" * (
+            len(failed) > _MOST_NAMED
+        )
+        options.warn(
+            "ties",
+            f"Schedule P does not tie. {'; '.join(failed[:_MOST_NAMED])}{more}. "
+            "Compare these cells with the page.",
+        )
+    plain = [
+        _plain(part, amounts, name, line, options)
+        for (name, line), (_, parts) in zip(_names(books), books, strict=True)
+        if _is_wanted(parts, line, options)
+        for part, amounts in parts.values()
+    ]
+    others = [table for table in tables if not isinstance(table, Part)]
+    if not plain and not others:
+        lines = listing(repr(line) for _, line in _names(books))
+        problem = (
+            f"where= (--where) keeps none of the lines {lines}"
+            if books
+            else "no line has any losses"
+        )
+        raise InputError(f"{found[0].place}: {problem}.")
+    return [*plain, *others]
+
+
+def _code(part: Part) -> str:
+    """Return a line's letter and section, such as h1, which every Part's title repeats."""
+    match = re.search(r"part ?\d ?([a-u])\b(?:.*?section (\d))?", words(part.label))
+    return "".join(filter(None, match.groups())) if match else ""
+
+
+def _line(part: Part) -> str:
+    return book_name(re.sub(r"(?i)\(\$000.*", "", part.label))
+
+
+def _container(part: Part, name: str) -> str:
+    return "" if name == part.label else book_name(name)
+
+
+def _grouped(parts: list[Part]) -> list[list[list[Part]]]:
+    """Sort Parts by company and line. Names set them apart only where one Part comes twice."""
+    several = len({words(part.company) for part in parts} - {""}) > 1
+    keys = [([part.insurer, words(part.company) * several], [_code(part)]) for part in parts]
+
+    def distinct(more: list[str]) -> int:
+        return len({(*a, *b, x, p.number) for (a, b), x, p in zip(keys, more, parts, strict=True)})
+
+    levels: list[tuple[int, Callable[[Part], str]]] = [
+        (
+            1,
+            lambda part: (
+                "" if _code(part) and part.label not in (part.sheet, part.file) else _line(part)
+            ),
+        ),
+        (0, lambda part: _container(part, part.file)),
+        (0, lambda part: _container(part, part.sheet)),
+    ]
+    for side, level in levels:
+        if distinct(names := list(map(level, parts))) > distinct([""] * len(parts)):
+            for key, name in zip(keys, names, strict=True):
+                key[side].append(name)
+    groups: dict[tuple, dict[tuple, list[Part]]] = defaultdict(lambda: defaultdict(list))
+    for (company, line), part in zip(keys, parts, strict=True):
+        groups[tuple(company)][tuple(line)].append(part)
+    return [list(lines.values()) for lines in groups.values()]
+
+
+def _filled(lines: list[list[Part]], options: Options) -> list[ties.Parts]:
+    """Read the amounts of the lines that have business, and pass over the others."""
+    books = []
+    for line in lines:
+        parts: ties.Parts = {}
+        for part in (part for part in line if len(part.body)):
+            if part.number in parts:
+                raise InputError(
+                    f"{part.start}: Part {part.number} is given twice, also at "
+                    f"{parts[part.number][0].start}. Keep one, or title each with its line."
+                )
+            parts[part.number] = part, _amounts(part, options)
+        triangles = [amounts.iloc[:, : len(p.years)] for p, amounts in parts.values() if p.years]
+        if not any(amounts.fillna(0).to_numpy().any() for amounts in triangles):
+            if not triangles and len(lines) == 1 and parts:
+                # Part 1 alone gives the premium of triangles in another layout.
+                books.append(parts)
+                continue
+            paid = 1 in parts and parts[1][1].iloc[:, 3:].fillna(0).to_numpy().any()
+            cure = "Add its Parts 2 to 4." if paid and not triangles else ""
+            _leave(parts, "the line has no losses in Parts 2 to 4", options, cure)
+            continue
+        model = next((part, amounts) for part, amounts in parts.values() if part.years)
+        for part in (p for p in line if p.number > 1 and p.number not in parts):
+            # A Part that is only stamped NONE is all zeros.
+            part.body, part.headings = model[0].body.map(lambda _: ""), model[0].headings
+            part.years, part.row_names, part.is_sums = model[0].years, model[0].row_names, True
+            parts[part.number] = part, model[1].iloc[:, : len(part.years)] * 0 + 0.0
+        books.append(dict(sorted(parts.items())))
+    return books
+
+
+def _amounts(part: Part, options: Options) -> pd.DataFrame:
+    """Read a Part's figures. A blank is zero, unless it is before its row began."""
+    last = len(part.years) + 2 * part.has_development if part.years else ties.LAST_TIED
+    cells = part.body.iloc[:, 1 : last + 1]
+    values = read_amounts(part, cells, [], options)[0]
+    blank = cells.map(lambda cell: without_leaders(text(cell)) in ("", ".")).to_numpy(dtype=bool)
+    labels = part.body[0].tolist()
+    if part.years:
+        oldest = min(int(label) for label in labels if label.isdecimal())
+        # In the two-year form, the Prior row starts a year before the oldest origin.
+        begins = [int(x) if x.isdecimal() else max(oldest - 1, part.years[0]) for x in labels]
+        years = np.array([*part.years, *[9999] * (cells.shape[1] - len(part.years))])
+        blank = blank & (years >= np.array(begins)[:, None])
+        inside = np.argwhere(blank & (years < 9999) & (part.body[[0]] != TOTALS).to_numpy())
+        if len(inside) and not part.is_filed and options.blanks is None:
+            options.warn(
+                "blank is zero",
+                f"{part.at(inside[0][0], inside[0][1] + 1)}: a blank in Schedule P was read as zero. "
+                f"Confirm that with {setting('blanks', 'zero')}, or else say 'missing'.",
+            )
+    if options.blanks != "missing":
+        values[blank] = 0.0
+    return pd.DataFrame(values, labels, cells.columns)
+
+
+def _is_summary(parts: ties.Parts) -> bool:
+    return any(
+        not _code(part) and ("summary" in words(part.label).split() or is_total(_line(part)))
+        for part, _ in parts.values()
+    )
+
+
+def _without_summary(
+    lines: list[ties.Parts], failed: list[str], options: Options
+) -> list[ties.Parts]:
+    others = [parts for parts in lines if not _is_summary(parts)]
+    if not others:
+        return lines
+    for summary in filter(_is_summary, lines):
+        failed += (gaps := list(ties.against_summary(summary, others)))
+        if len(gaps) > 10:
+            options.warn(
+                "lines missing",
+                f"{next(iter(summary.values()))[0].place}: the lines that were found do not add up "
+                "to the Summary, which was left out. Look for a line whose pages are missing.",
+            )
+        _leave(summary, "the Summary is the sum of the lines", options, outcome="checked")
+    return others
+
+
+def _leave(
+    parts: ties.Parts, reason: str, options: Options, cure: str = "", outcome: str = "unread"
+) -> None:
+    for part, _ in parts.values():
+        figures = count_figures(part.body.iloc[:, 1:])
+        if outcome == "unread":
+            options.account.unread(part.place, part.part, figures, reason, cure)
+        else:
+            options.account.add(part.place, part.part, figures, outcome, reason)
+
+
+def _names(books: list[tuple[int, ties.Parts]]) -> list[tuple[str, str]]:
+    """Return each book's name, which has no more in it than is needed, and its line."""
+    members = [[part for part, _ in parts.values()] for _, parts in books]
+    owners = [number for number, _ in books]
+    lines = [
+        max(map(_line, parts), key=len) if _code(parts[0]) or owners.count(owner) > 1 else ""
+        for owner, parts in zip(owners, members, strict=True)
+    ]
+
+    def tells(name: Callable[[Part], str], groups: int) -> list[str]:
+        found = [{name(part) for part in parts} for parts in members]
+        alike = all(len(names) == 1 and "" not in names for names in found)
+        return [min(n) for n in found] if alike and len(set().union(*found)) == groups > 1 else []
+
+    def file(part: Part) -> str:
+        return _container(part, part.file)
+
+    count = len(set(owners))
+    if not members or (not members[0][0].insurer and (names := tells(file, len(books)))):
+        return list(zip(names if members else [], lines, strict=True))
+    companies = (
+        tells(file, count)
+        or tells(lambda part: _container(part, part.sheet), count)
+        or tells(lambda part: part.company, count)
+        or [""] * len(books)
+    )
+    return [
+        (
+            " / ".join(
+                filter(None, [parts[0].insurer or company, line * (owners.count(owner) > 1)])
+            ),
+            line,
+        )
+        for parts, company, line, owner in zip(members, companies, lines, owners, strict=True)
+    ]
+
+
+def _is_wanted(parts: ties.Parts, line: str, options: Options) -> bool:
+    for heading, value in options.where.items():
+        values = value if isinstance(value, list | tuple | set) else [value]
+        if same(heading, "line") and not any(mentions(line, text(item)) for item in values):
+            _leave(parts, "not among the lines asked for", options)
+            return False
+    return True
+
+
+def _plain(part: Part, amounts: pd.DataFrame, name: str, line: str, options: Options) -> Table:
+    """Keep a Part's triangle or its net premium, and account for its other columns."""
+    columns = list(range(1, len(part.years) + 1)) if part.years else [3]
+    rows = np.flatnonzero(~amounts.index.isin([TOTALS] if part.years else [TOTALS, PRIOR]))
+    cells = part.body.iloc[:, 1:]
+    tied = count_figures(cells[amounts.columns]) - count_figures(cells.iloc[rows][columns])
+    options.account.add(part.place, part.part, tied, "checked", "totals, and columns that tie")
+    rest = count_figures(cells.drop(columns=amounts.columns))
+    options.account.unread(part.place, part.part, rest, "counts, ratios and the like are not used")
+
+    body = amounts.iloc[rows][columns].reset_index(drop=True)
+    body.insert(0, 0, pd.Series(amounts.index[rows], dtype=object))
+    table = Table(**{f.name: getattr(part, f.name) for f in fields(Table)})
+    table.body, table.row_names = body, [part.row_names[row] for row in rows]
+    table.headings = {0: "origin"} | {
+        c: part.headings[c] if part.years else "premium" for c in columns
+    }
+    table.insurer, table.line, table.cumulative = name or None, line, True
+    # A Part known only by the caller's word, such as "incurred", is what the caller said.
+    table.holds = PART_MEASURES.get(part.number) if part.label else None
+    return table

@@ -1,0 +1,104 @@
+"""Tie a line's Parts to each other and to their printed totals, and the Summary to the lines."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayes_allprior.readers.forms.schedule_p.pages import PRIOR, TOTALS, Part
+
+# A Part with its amounts, by row label and column number. XXX is NaN, and ties to anything.
+Parts = dict[int, tuple[Part, pd.DataFrame]]
+
+# Part 1's columns that are sums of others. A minus sign subtracts the column.
+_FORMULAS = {
+    11: (4, -5, 6, -7, 8, -9),
+    24: (13, -14, 15, -16, 17, -18, 19, -20, 21, -22),
+    28: (11, 24),
+}
+_PAID, _BULK, _UNPAID = (4, -5, 6, -7), (15, -16, 19, -20), _FORMULAS[24][:8]
+LAST_TIED = 28
+
+
+def failures(parts: Parts) -> Iterator[str]:
+    """Name each cell that differs from the others by more than rounding."""
+    for part, amounts in parts.values():
+        if TOTALS in amounts.index:
+            rows = amounts.drop(TOTALS)
+            for column in amounts.columns[amounts.loc[TOTALS].fillna(0) != 0]:
+                known = rows[column].dropna()
+                # In Part 1, a year's XXX is a figure that could not be placed.
+                if part.number > 1 or len(known) >= len(rows) - 1:
+                    total = pd.Series({TOTALS: known.sum()})
+                    yield from _compare(part, amounts, column, total, "the rows above", len(rows))
+    if 2 in parts and parts[2][0].has_development:
+        part, amounts = parts[2]
+        last = len(part.years)
+        for lag in (n for n in (1, 2) if last + n in amounts and last > n):
+            change = (amounts[last] - amounts[last - lag]).drop(TOTALS, errors="ignore")
+            # A column that is left blank has nothing to tie.
+            if amounts[last + lag].fillna(0).any():
+                basis = f"{part.years[-1]} less {part.years[-1 - lag]}"
+                yield from _compare(part, amounts, last + lag, change, basis, 2)
+    if 1 in parts:
+        yield from _against_part_one(parts)
+
+
+def _against_part_one(parts: Parts) -> Iterator[str]:
+    first, columns = parts[1]
+
+    def total(terms: tuple[int, ...]) -> pd.Series:
+        signed = columns.reindex(columns=np.abs(terms)) * np.sign(terms)
+        return signed.sum(axis=1, skipna=False).drop(TOTALS, errors="ignore")
+
+    def spelled(terms: tuple[int, ...]) -> str:
+        return "Part 1's columns " + " ".join(f"{t:+}" for t in terms)[1:].replace(
+            " +", " + "
+        ).replace(" -", " - ")
+
+    # Only the filed layout has these columns.
+    if 11 not in columns:
+        return
+    for column, terms in _FORMULAS.items():
+        if column in columns:
+            yield from _compare(first, columns, column, total(terms), spelled(terms), len(terms))
+    for number, terms in ((3, _PAID), (4, _BULK), (2, _UNPAID)):
+        if number not in parts or (number == 2 and 3 not in parts):
+            continue
+        (part, amounts), expected, basis = parts[number], total(terms), spelled(terms)
+        last = len(part.years)
+        if number == 3 and PRIOR in amounts.index and PRIOR in expected.index and last > 1:
+            # Part 1's Prior row has only the latest year's payments.
+            expected[PRIOR] += amounts.loc[PRIOR, last - 1]
+        if number == 2:
+            paid = parts[3][1]
+            expected += paid[len(parts[3][0].years)].reindex(expected.index)
+            basis = f"Part 3 and {basis}, which are net of any tabular discount,"
+        yield from _compare(part, amounts, last, expected, basis, len(terms) + 2)
+
+
+def against_summary(summary: Parts, lines: list[Parts]) -> Iterator[str]:
+    """Name each cell of the Summary that is not the sum of the lines."""
+    for number, (part, amounts) in summary.items():
+        own = [parts[number] for parts in lines if number in parts]
+        columns = range(1, len(part.years) + 1) if number > 1 else [3]
+        # A line with two years and a Prior row does not show how the older years divide.
+        labels = set.intersection(*({*other.index} for _, other in own)) if own else set()
+        if any(len(other) < len(amounts) - 1 for _, other in own):
+            labels -= {PRIOR}
+        rows = [label for label in amounts.index if label in labels - {TOTALS}]
+        for column in columns if all(other.years == part.years for other, _ in own) else ():
+            total = sum((other.loc[rows, column] for _, other in own), pd.Series(0.0, rows))
+            yield from _compare(part, amounts, column, total, "the lines", len(own))
+
+
+def _compare(
+    part: Part, amounts: pd.DataFrame, column: int, expected: pd.Series, basis: str, terms: int
+) -> Iterator[str]:
+    found = amounts[column].reindex(expected.index)
+    for label in expected.index[(found - expected).abs() > (terms + 1) / 2]:
+        place = part.at(amounts.index.get_loc(label), column)
+        yield (
+            f"{place}: {label} in {part.label or f'Part {part.number}'} is {found[label]:,.10g}, "
+            f"but {basis} come to {expected[label]:,.10g}"
+        )
