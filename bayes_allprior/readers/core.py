@@ -158,7 +158,8 @@ def _pieces(source: Any, prior_years: Any, options: Options) -> list[Piece]:
     if prior_years is not None:
         tables += _prior_year_tables(prior_years, {table.place for table in tables}, options)
     _check_names(tables, options)
-    tables = settle_parts(_without_ignored(tables, options), options)
+    _find_ignored(tables, options)
+    tables = _without_ignored(settle_parts(tables, options), options)
     pieces = name_pieces([find_layout(table, options) for table in tables], options)
     return [listing.summed(piece, options) for piece in pieces]
 
@@ -183,10 +184,10 @@ def _prior_year_tables(source: Any, places: set[str], options: Options) -> list[
     return tables
 
 
-def _without_ignored(tables: list[Table], options: Options) -> list[Table]:
-    """Find the labels that `ignore` means, and drop the tables that have one."""
+def _find_ignored(tables: list[Table], options: Options) -> None:
+    """Find the labels that `ignore` means: the one that it spells, or else all that have its words."""
     if not options.ignore:
-        return tables
+        return
     labels = {
         label
         for table in tables
@@ -202,6 +203,9 @@ def _without_ignored(tables: list[Table], options: Options) -> list[Table]:
         if not (meant := whole or [label for label in known if mentions(label, name)]):
             raise InputError(f"{tables[0].place}: {unknown('label to ignore', name, known)}")
         options.ignored.update(meant)
+
+
+def _without_ignored(tables: list[Table], options: Options) -> list[Table]:
     kept = []
     for table in tables:
         if options.ignored.isdisjoint([*table.labels, table.insurer]):

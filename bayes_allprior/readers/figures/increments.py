@@ -17,6 +17,7 @@ def accumulate(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     reading.refuse(losses[mixed], "this origin is given partly as increments. Give it one way.")
     steps = losses[losses.incremental].sort_values([*ROW, "end"])
     step = _step(steps, reading.period)
+    _check_not_cumulative(steps, reading)
     first = losses.origin.where(losses.origin != PRIOR_ORIGIN)
     first = first.groupby(losses.insurer, observed=True).transform("min")
     steps = _without_late_starts(steps.assign(first=first), step, reading)
@@ -55,6 +56,28 @@ def accumulate(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     totals = totals[~adrift]
     parts = [losses[~losses.incremental], starts, totals]
     return pd.concat(parts, ignore_index=True).drop(columns="first")
+
+
+def _check_not_cumulative(steps: pd.DataFrame, reading: Reading) -> None:
+    """Warn of amounts that a label calls increments, but that rise and level off as totals do."""
+    options = reading.options
+    if (
+        options.stated_cumulative("paid") is not None
+        or "read as increments" in options.account.warnings
+    ):
+        return
+    paid = steps[(steps.measure == "paid") & (steps.origin != PRIOR_ORIGIN) & (steps.value > 0)]
+    rows = paid.groupby(ROW, observed=True)
+    growth = (paid.value / rows.value.shift())[rows.cumcount() > 0]
+    late = growth[rows.cumcount() >= 3]
+    if len(late) > 2 and growth.min() > 0.98 and late.median() < 1.15 and growth.max() > 1.15:
+        reading.warn(
+            "totals as increments",
+            paid,
+            "these are labelled as increments, but they rise with age and level off, as "
+            "cumulative amounts do. Say cumulative=True (--cumulative) if they are, or else "
+            "cumulative=False (--incremental).",
+        )
 
 
 def _step(steps: pd.DataFrame, length: int) -> int:

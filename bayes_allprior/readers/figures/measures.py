@@ -151,6 +151,16 @@ def _derive(
     for name in BALANCES:
         alone = cells(name, ~has.paid & ~has.reported & ~has_incurred)
         reading.refuse(alone, f"{name} reserves alone are not enough. Add the paid losses.")
+    has_booked = total(booked.notna()) > 0
+    for name in ("bulk", "provision"):
+        unused = cells(name, ~has_booked)
+        reading.warn(
+            "unused reserves",
+            unused,
+            f"the {name} reserves were left out, since they need "
+            f"{'reported or incurred' if name == 'bulk' else 'paid'} losses beside them. Add those.",
+        )
+        reading.keep(unused, unused[:0], "there are no losses to add them to")
     if reported.sum() < 0.2 * paid[reported.notna()].sum() < given.incurred.sum():
         reading.refuse(
             cells("reported", has.reported),
@@ -176,9 +186,9 @@ def _check_run_off(reserves: pd.DataFrame, reading: Reading) -> None:
 def _as_reported(incurred: pd.DataFrame, reading: Reading) -> str:
     """Spell the argument that has these cells read as reported."""
     for cell in incurred.head(1).itertuples():
-        heading = reading.tables[cell.table].headings[cell.column]
-        if measures_in(heading):
-            return column_setting("reported", heading)
+        label = reading.pieces[cell.table].label(cell.column)
+        if not cell.wide or not measures_in(label):
+            return column_setting("reported", label or "incurred")
     return column_setting("reported", "incurred")
 
 

@@ -47,7 +47,8 @@ def without_sums(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             if _adds_up(own, cut[s], unit)
         )
         parts = next(found, None)
-        if parts is not None and not hints_total(names[book]) and _in_proportion(cut[parts], unit):
+        hinted = hints_total(names[book]) and not all(map(hints_total, names))
+        if parts is not None and not hinted and _in_proportion(cut[parts], unit):
             # Any three multiples of one book, as in a simulation, may add up by chance.
             whole = len(parts) == others.sum() and not by_company
             parts = parts if whole and not _is_series([names[n] for n in (*parts, book)]) else None

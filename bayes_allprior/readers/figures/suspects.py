@@ -180,7 +180,8 @@ def _paid_above_reported(losses: pd.DataFrame, reading: Reading) -> None:
         "paid above reported",
         both[material & often & (excess > 0)],
         "paid is above reported here and in many other cells. Reported should be paid plus case "
-        "reserves: check that the two are not swapped, and that they are in the same unit.",
+        "reserves: check that the two are not swapped, that they are in the same unit, and that "
+        "reported is not a count of claims.",
         reading,
     )
 

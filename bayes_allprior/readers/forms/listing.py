@@ -37,6 +37,7 @@ _BOOK = ["insurer", "line"]
 
 def summed(piece: Piece, options: Options) -> Piece:
     """Return a listing as a long table of cumulative amounts, and any other piece as it is."""
+    _serials_to_dates(piece.layout)
     if not _is_listing(piece):
         return piece
     table, layout, role = piece.table, piece.layout, str(piece.layout.time_role)
@@ -92,6 +93,24 @@ def summed(piece: Piece, options: Options) -> Piece:
     )
     measures = {roles[name]: name for name in [*amounts, "premium"] if name in roles}
     return Piece(Layout(sums, roles, []), measures, piece.insurer)
+
+
+def _serials_to_dates(layout: Layout) -> None:
+    """Restore a column of dates that have lost their format in Excel."""
+    table = layout.table
+    for column in (layout.roles[r] for r in ("origin", layout.time_role) if r and layout.time_role):
+        first = texts(table.body[column].head(50))
+        if (
+            "date" in table.headings[column].lower()
+            and first.str.fullmatch(r"[3-6]\d{4}(\.\d+)?").all()
+        ):
+            serials = pd.to_numeric(table.body[column], errors="coerce")
+            dates = pd.to_datetime(
+                serials.where(serials.between(1, 80_000)), unit="D", origin="1899-12-30"
+            )
+            table.body[column] = (
+                dates.dt.strftime("%Y-%m-%d").astype(object).fillna(table.body[column])
+            )
 
 
 def _is_listing(piece: Piece) -> bool:

@@ -204,7 +204,8 @@ def _complaint(cell: str, mark: str | None) -> str:
     if not is_number(cell):
         return f"{cell!r} is not a number. Correct it, or leave it blank if it is unknown."
     if cell.endswith("%"):
-        return f"{cell!r} is a percentage, where an amount belongs. Give amounts."
+        cure = "Give amounts, or title it as loss ratios and give premium."
+        return f"{cell!r} is a percentage, where an amount belongs. {cure}"
     if mark is None:
         return f"the mark in {cell!r} may be a decimal mark or may group thousands. {cure}"
     return f"{cell!r} is not a number if {mark!r} is the decimal mark. Correct it. Or: {cure}"

@@ -296,7 +296,7 @@ def is_incremental(
     if measure not in FLOWS:
         # A reserve is a balance unless its own label says otherwise.
         own = says_cumulative([label]) is False or hints_increments(label)
-        return own and measure != "premium" and not table.is_sums and len(measures_in(label)) == 1
+        return own and measure != "premium" and not table.is_sums and len(measures_in(label)) < 2
     beside = " ".join(table.headings.values()).lower()
     said = (
         True if table.is_sums else options.stated_cumulative(measure),

@@ -172,7 +172,7 @@ def _prior(label: str) -> Label | None:
 
 
 def _period(label: str) -> Label | None:
-    if match := re.fullmatch(r"(\d{1,8})(?:[.,]0+)?(?: ?&? ?\+)?", label):
+    if match := re.fullmatch(r"(\d{1,8})(?:[.,]0+|st|nd|rd|th)?(?: ?&? ?\+)?", label):
         return _whole_number(int(match[1]))
     if match := re.fullmatch(r"([12])[,. ](\d{3})", label):
         return _whole_number(int(match[1] + match[2]))
@@ -187,7 +187,7 @@ def _period(label: str) -> Label | None:
 
 def _range(label: str) -> Label | None:
     """Read a policy period, such as 7/1/2019-6/30/2020 or 7/1/19-20, as its first month."""
-    for cut in re.finditer(r" ?(?:-| to | through | thru ) ?", label):
+    for cut in re.finditer(r" ?(?:[-/]| to | through | thru ) ?", label):
         first, last = _period(label[: cut.start()]), label[cut.end() :]
         if not first or first.kind not in (*DATES, "month"):
             continue

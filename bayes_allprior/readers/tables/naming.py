@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from bayes_allprior.readers.tables.vocabulary import (
 
 BOOKED = "booked"
 PART_MEASURES = {2: BOOKED, 3: "paid", 4: "bulk"}
-OTHER, _FACTORS = "other figures", "factors"
+OTHER, _RATIOS, _FACTORS = "other figures", "ratios", "factors"
 _ALIKE = [{"incurred", "reported"}, {"incurred", BOOKED}, *({name} for name in MEASURES)]
 
 
@@ -45,11 +45,11 @@ class Piece:
         """Return the heading or title that says what a column holds."""
         if column not in self.layout.across and self.layout.roles.get("value") != column:
             return self.table.headings[column]
-        return next(filter(measures_in, self.table.labels), "")
+        return next((x for x in self.table.labels if measures_in(x) or short_measure(x)), "")
 
     def is_ratio(self, column: int) -> bool:
         """Say whether a column holds losses over premium."""
-        if self.measures[column] in ("premium", "loss_ratio"):
+        if self.measures.get(column, "premium") in ("premium", "loss_ratio"):
             return False
         return any(map(names_loss_ratios, [self.label(column), *self.table.titles[:1]]))
 
@@ -68,9 +68,11 @@ def name_pieces(layouts: list[Layout], options: Options) -> list[Piece]:
     """Decide what each table holds, and leave out those that hold no losses or premium."""
     open_ended = [x for x in layouts if _unnamed_columns(x) and "measure" not in x.roles]
     titled = {id(x): _titled_measure(x, options) for x in open_ended}
+    if len(open_ended) > 1:
+        titled |= _by_figures([x for x in open_ended if x.across], titled, options)
     # An untitled triangle may be taken for paid only if no other is, and no other has a title.
     titles = {titled[id(x)] for x in open_ended if not x.table.measure}
-    may_be_paid = titles <= {None, OTHER, _FACTORS, "premium"} and not any(
+    may_be_paid = titles <= {None, OTHER, _RATIOS, _FACTORS, "premium"} and not any(
         x.table.measure == "paid" or "paid" in x.roles for x in layouts
     )
     per_source = Counter((x.table.file, x.table.measure) for x in open_ended)
@@ -186,21 +188,42 @@ def _titled_measure(layout: Layout, options: Options) -> str | None:
             return named.pop()
     if any(map(names_loss_ratios, table.titles)):
         return OTHER
-    return _FACTORS if _looks_like_factors(layout, options) else None
+    return None
 
 
-def _looks_like_factors(layout: Layout, options: Options) -> bool:
-    """Say whether a triangle's rows fall towards one, whatever they are called."""
-    table = layout.table
+def _by_figures(
+    triangles: list[Layout], titled: dict[int, str | None], options: Options
+) -> dict[int, str]:
+    """Find the triangles of factors or ratios among those of amounts, whatever they are called."""
+    figures = {id(x): _columns(x, options) for x in triangles if not x.table.holds}
+    sizes = {key: max((np.abs(c).max() for c in own), default=0) for key, own in figures.items()}
+    largest, found = max(sizes.values(), default=0), {}
+    for layout in triangles:
+        key, table = id(layout), layout.table
+        stated = table.measure or any(
+            same(x, y) for x in options.columns.values() for y in table.labels
+        )
+        if stated or not figures.get(key) or (np.concatenate(figures[key]) % 1 == 0).mean() > 0.5:
+            continue
+        middle = [np.median(column) for column in figures[key]]
+        towards_one = min(middle) > 0.9 and middle[-1] < min(1.5, middle[0]) and middle[0] < 50
+        if titled[key] is None and towards_one:
+            found[key] = _FACTORS
+        elif titled[key] not in (OTHER, _FACTORS) and sizes[key] < min(2.5, largest / 100):
+            if not any(map(names_loss_ratios, table.labels)):
+                found[key] = _RATIOS
+    return found
+
+
+def _columns(layout: Layout, options: Options) -> list[np.ndarray]:
+    """Return a triangle's figures other than zero, or nothing if they cannot all be read."""
+    table, across = layout.table, layout.across
     rows = texts(table.body[layout.roles["origin"]]).map(is_origin).to_numpy(dtype=bool)
     try:
-        values = read_amounts(table, table.body.loc[rows, layout.across], [], options)[0]
+        values = read_amounts(table, table.body.loc[rows, across], across, options)[0]
     except InputError:
-        return False
-    columns = [own for column in values.T if len(own := column[np.nan_to_num(column) != 0])]
-    middle = [np.median(own) for own in columns]
-    falls = len(middle) > 1 and 0.95 < middle[-1] < min(1.5, middle[0]) and middle[0] < 50
-    return falls and min(middle) > 0.9 and bool((np.concatenate(columns) % 1 != 0).mean() > 0.5)
+        return []
+    return [own for column in values.T if len(own := column[np.nan_to_num(column) != 0])]
 
 
 def _settle(
@@ -224,15 +247,18 @@ def _settle(
         return BOOKED if (title, stated) == (BOOKED, "incurred") else stated
     if title in ("incurred", BOOKED) and stated in ("reported", "incurred"):
         return title if title == BOOKED else stated
-    if title == OTHER:
-        name = next(
-            filter(names_other_figures, table.labels), table.titles[0] if table.titles else ""
-        )
+    if title in (OTHER, _RATIOS):
+        name = next(filter(names_other_figures, table.labels), next(filter(None, table.labels), ""))
         cure = (
             f"To read it as losses, use {column_setting('paid', name)}. "
             f"To confirm that it is not, say {setting('ignore', name)}."
         )
-        leave_out(layout, "its title is not that of losses", options, cure)
+        reason = (
+            "its title is not that of losses"
+            if title == OTHER
+            else "its figures are the size of ratios"
+        )
+        leave_out(layout, reason, options, cure if name else "If it holds losses, give it a title.")
         return None
     if title == _FACTORS:
         leave_out(layout, "it holds development factors", options)
@@ -297,6 +323,9 @@ def _without_repeats(pieces: list[Piece], options: Options) -> list[Piece]:
             leave_out(piece.layout, "its title is not that of losses, but of ratios", options, cure)
         else:
             kept.append(piece)
+            continue
+        if premium := {c: m for c, m in piece.measures.items() if m == "premium"}:
+            kept.append(replace(piece, measures=premium))
     return kept
 
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayes_allprior.errors import listing
 from bayes_allprior.readers.files.sheet import Sheet
 from bayes_allprior.readers.options import Options
 from bayes_allprior.readers.tables.amounts import is_blank, is_number
-from bayes_allprior.readers.tables.headings import continues, time_columns
+from bayes_allprior.readers.tables.headings import continues, header_rank, time_columns
 from bayes_allprior.readers.tables.labels import AGES, CALENDAR, is_origin, parse, parse_all, text
 from bayes_allprior.readers.tables.table import Table
 from bayes_allprior.readers.tables.vocabulary import TIME_ROLES, role_name, without_continued
@@ -83,10 +84,18 @@ def bare_matrix(sheet: Sheet, options: Options) -> Table | None:
     rows = [sheet.rows[n] for n in numbers]
     if len(rows) < 3 or not all(is_number(c) or is_blank(c) for row in rows for c in row):
         return None
-    body = pd.DataFrame(rows, dtype=object).fillna("")
+    width = max(map(len, rows))
+    body = pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)
+    # The ages may be there, with no column of origins to their left.
+    ages = [text(cell) for cell in rows[0] if cell != ""]
+    if (
+        has_ages := header_rank(["", *ages], options) > 0
+        and len({*np.diff([float(a) for a in ages if a.isdecimal()])}) == 1
+    ):
+        body, numbers = body[1:].reset_index(drop=True), numbers[1:]
     filled = body.map(lambda c: is_number(c) and any(d in text(c) for d in "123456789")).to_numpy()
     lengths = (filled * np.arange(1, body.shape[1] + 1)).max(axis=1)
-    if not (np.diff(lengths[-3:]) == -1).all() or (np.diff(lengths) > 0).any():
+    if len(lengths) < 3 or not (np.diff(lengths[-3:]) == -1).all() or (np.diff(lengths) > 0).any():
         return None
     body = body.iloc[:, int(filled.any(axis=0).argmax()) : lengths[0]]
     labels = [parse(text(cell)) for cell in body.iloc[:, 0]]
@@ -95,14 +104,17 @@ def bare_matrix(sheet: Sheet, options: Options) -> Table | None:
     if not labelled:
         body.insert(0, "origin", np.arange(1, len(body) + 1))
     body = body.set_axis(range(body.shape[1]), axis=1)
-    headings = {column: str(column) if column else "origin" for column in range(body.shape[1])}
+    ages = ages if has_ages else [str(age) for age in range(1, body.shape[1])]
+    if len(ages) < body.shape[1] - 1:
+        return None
+    headings = dict(zip(body.columns, ["origin", *ages], strict=False))
     table = Table.on(sheet, headings, body, numbers)
-    above = reversed(sheet.rows[: numbers[0]])
+    above = reversed(sheet.rows[: numbers[0] - has_ages])
     table.titles = list(filter(None, (" ".join(filter(None, map(text, row))) for row in above)))
     options.warn(
         "bare matrix",
-        f"{sheet.place} has no headings, so its rows were read as origins"
-        f"{'' if labelled else ' numbered from 1'} and its columns as the ages 1, 2, 3. To be "
+        f"{sheet.place} is a bare matrix, so its rows were read as origins"
+        f"{'' if labelled else ' numbered from 1'} and its columns as the ages {listing(ages, 3)}. To be "
         "sure, put the origins down the side and the ages across the top.",
     )
     return table

@@ -19,7 +19,7 @@ _NAMES = ("insurer", "line", "measure")
 _PROJECTED = re.compile(
     r"(?:is )?(?:proj\w*|forecast\w*|fcst|estimated?|expected|predicted|future)"
 )
-_STATUS = re.compile(r"actuals?|observed|historical|history|known|act|")
+_ACTUAL = re.compile(r"actuals?|observed|historical|history|known|act|a")
 _YES, _NO = {"true", "yes", "y", "1"}, {"false", "no", "n", "0", ""}
 
 
@@ -65,7 +65,7 @@ def data_rows(layout: Layout, amounts: list[int], options: Options) -> pd.DataFr
     for role in set(_NAMES) & set(keys) if options.ignored else ():
         asked &= ~keys[role].isin(options.ignored)
     leave(is_data & ~asked, "not among the rows asked for")
-    projected = _projected(layout, is_data & asked, options)
+    projected, flags = _projected(layout, is_data & asked, options)
     leave(projected, "marked as projected")
 
     keys = keys[is_data & asked & ~projected]
@@ -75,15 +75,15 @@ def data_rows(layout: Layout, amounts: list[int], options: Options) -> pd.DataFr
             raise InputError(
                 f"{table.at(blank.idxmax(), roles[role])}: the {role} is blank. Fill it in."
             )
-    account_for_columns(layout, amounts, keys.index, options)
+    account_for_columns(layout, [*amounts, *flags], keys.index, options)
     return keys
 
 
-def _projected(layout: Layout, rows: pd.Series, options: Options) -> pd.Series:
-    """Mark the rows that a column of statuses or flags says are forecasts."""
+def _projected(layout: Layout, rows: pd.Series, options: Options) -> tuple[pd.Series, list[int]]:
+    """Mark the rows that a column of statuses or flags says are forecasts, and give that column."""
     table = layout.table
     for column, heading in table.headings.items() if layout.has_time else ():
-        if column in (*layout.roles.values(), *layout.across) or heading in options.ignored:
+        if column in (*layout.roles.values(), *layout.across):
             continue
         if any(same(heading, name) for name in options.where):
             continue
@@ -96,17 +96,23 @@ def _projected(layout: Layout, rows: pd.Series, options: Options) -> pd.Series:
         else:
             marks = [label for label, plain in kinds.items() if _PROJECTED.fullmatch(plain)]
         actual = [label for label in kinds if label not in marks]
+        plainly = [label for label in actual if _ACTUAL.fullmatch(kinds[label])]
+        if plainly and not marks and layout.time_role == "valuation":
+            # Whatever the others are called, they are projected if no actual shares their dates.
+            dates = table.body[layout.roles["valuation"]][rows]
+            is_actual = labels[rows].isin([*plainly, ""])
+            if not dates[~is_actual].isin(dates[is_actual]).any():
+                marks = list(labels[rows][~is_actual].unique())
         if marks and actual:
             projected = rows & labels.isin(marks)
-            actual.sort(key=lambda label: not _STATUS.fullmatch(kinds[label]))
             options.warn(
                 "projected",
                 f"{table.at(projected.idxmax(), column)}: the rows marked {listing(map(repr, marks))} "
                 f"are projected, so they were left out. Choose rows yourself with "
-                f"{where_setting(heading, actual[0])}.",
+                f"{where_setting(heading, (plainly or actual)[0])}.",
             )
-            return projected
-    return rows & False
+            return projected, [column]
+    return rows & False, []
 
 
 def _fill_down(labels: pd.Series, among: pd.Series) -> pd.Series:
@@ -123,14 +129,14 @@ def _pass_over(layout: Layout, row: int, label: str, is_below: bool, options: Op
     table = layout.table
     cells = table.body.loc[row]
     first = next((text(cell) for cell in cells if text(cell)), "")
-    if is_summary_row(label or first) or {label or first} & options.ignored:
+    mostly_digits = sum(map(str.isdigit, label)) > len(label) / 2
+    if is_summary_row(label or first) and not mostly_digits:
         return
     if not label and layout.across and numbers_columns(cells[layout.across]):
         return
     place = table.at(row, layout.roles["origin"])
     dated = layout.time_role and parse(text(cells[layout.roles[layout.time_role]]))
-    mistyped = sum(map(str.isdigit, label)) > len(label) / 2 or label[:4].isdecimal()
-    if not is_below or dated or mistyped:
+    if not is_below or dated or mostly_digits or label[:4].isdecimal():
         problem = f"{label!r} is not an origin" if label else "the origin is blank"
         raise InputError(
             f"{place}: {problem}. Write a year, a period such as 2004Q1, a date or Prior, "

@@ -12,6 +12,7 @@ from bayes_allprior.readers.tables.labels import text
 from bayes_allprior.readers.tables.layout import Layout
 from bayes_allprior.readers.tables.totals import row_totals
 from bayes_allprior.readers.tables.vocabulary import (
+    bases,
     is_routine,
     is_summary_column,
     measures_in,
@@ -32,7 +33,7 @@ def account_for_columns(
     """Name each unread column with its reason, and warn of any that may be losses."""
     table = layout.table
     labels = {c for role, c in layout.roles.items() if role in (*_LABELS, "measure")}
-    for column in sorted(table.headings.keys() - labels - {*amounts}):
+    for column in sorted(table.headings.keys() - labels - {*amounts, *layout.across}):
         if figures := count_figures(table.body[column][rows]):
             if column in row_totals(layout):
                 options.account.add(table.place, table.column(column), figures, "checked", "totals")
@@ -49,14 +50,19 @@ def _reason(layout: Layout, column: int, rows: pd.Index, options: Options) -> tu
     chosen = options.columns.get(plain_role, "")
     if heading in options.ignored or chosen is None or (chosen and role in MEASURES):
         return "as asked", ""
-    if role in _LABELS or any(same(heading, name) for name in options.where):
+    labels = not across and re.search(r"\b(?:year|age|date|code|id)$", words(heading))
+    if (
+        role in _LABELS
+        or any(same(heading, name) for name in options.where)
+        or (labels and not measures_in(heading))
+    ):
         return "it labels the rows", ""
     if role and not across and role in layout.roles:
         if table.measure and role != table.measure:
             return f"the table was given for the {table.measure} amounts", ""
         reason = f"the {role} was taken from {table.column(layout.roles[role])}"
         restated = (role_of(heading, options) or ("", 0))[1] > _rank(layout, role, options)
-        differs = not restated or re.search(r"\b(?:gross|net|direct|written)\b", words(heading))
+        differs = (bases(heading) or not restated) and not is_routine(heading)
         return (
             reason,
             f"To read it instead, use {column_setting(role, heading)}." if differs else "",
@@ -81,14 +87,15 @@ def _reason(layout: Layout, column: int, rows: pd.Index, options: Options) -> tu
         return "it has no heading", "Give it one, or delete it."
     if across:
         return "its heading is not an age or a valuation", f"Correct it, or {dismiss}"
-    if is_routine(heading) or role == "loss_ratio":
+    if is_routine(heading) or role == "loss_ratio" or re.search("ratio|factor", words(heading)):
         return "the model does not use it", ""
     if names_other_figures(heading):
         return "its heading is not that of losses", f"To confirm that, {dismiss}"
     wanted = ("paid", "reported", "premium") if layout.has_time else ("premium",)
     absent = [m for m in wanted if m not in {*layout.roles, *options.columns}]
     close = [*measures_in(heading), *get_close_matches(words(heading), absent, 1, 0.6), *absent]
-    guess = next((m for m in close if m in absent), "case" if layout.has_time else "loss_ratio")
+    guess = next((m for m in close if m in absent), "booked" if layout.has_time else "loss_ratio")
+    guess = "case" if "reserv" in heading.lower() and layout.has_time else guess
     return (
         "its heading is not one that is known",
         f"If it is the {guess} amount, say so with {column_setting(guess, heading)}. "

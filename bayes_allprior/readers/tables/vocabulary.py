@@ -44,6 +44,7 @@ _HEADINGS = [
     ("incurred", r"incurloss(?:[a-z]\d?)?"),
     ("booked", "booked"),
     ("provision", "(?:booked|carried)reserves?"),
+    ("case", "reserves?(?:change|movement)s?|(?:change|movement)inreserves?"),
     ("bulk", r"bulkloss(?:[a-z]\d?)?"),
     ("premium", r"premium|earnedpremnet(?:[a-z]\d?)?"),
 ]
@@ -92,6 +93,7 @@ _NOT_LOSSES = re.compile(
     r"|(?:claims?|paid|reported) numbers?(?! in)|averages?|frequency|percent(?:age)?|ultimates?"
     r"|projected|ceded|salvage|^reinsurance (?:recoveries|rbns)|(?<!on )claims? (?:closed|open)"
     r"|(?<!on )(?:closed|open) claims$|with(?:out)? (?:loss |a )?payments?|cwo?p"
+    r"|(?:paid|settled|closed|open) (?:files|cases)|(?:files|cases) paid|(?:paid|claims) nos?$"
     r"|per (?:claim|exposure|policy)$|\w*anzahl|nombre de|n[uú]mero de|aantal)\b"
 )
 _SUMMARY_ROW = re.compile(
@@ -104,7 +106,9 @@ _SUMMARY_COLUMN = re.compile(
     r"|year end)\b"
 )
 # The CAS database's other columns, and the row numbers that pandas and R write.
-_ROUTINE = re.compile(r"earnedprem(?:dir|ceded)\w*|postedreserves?\w*|single|index|unnamed\d+|x|")
+_ROUTINE = re.compile(
+    r"earnedprem(?:dir|ceded)\w*|postedreserves?\w*|single|totalreserve|index|unnamed\d+|x|"
+)
 # Words for the measure that are more than one word long, as they are written in a name.
 _PHRASES = re.compile(
     "|".join(
@@ -122,7 +126,7 @@ _PHRASES = re.compile(
 _CONTINUED = re.compile(r"(?i)[\s,(\[-]*\b(?:continued|cont'?d|cont)\b[.)\]]*")
 _TOTAL = re.compile(
     r"\b(?:(?:sub|grand)?totals?|totale|totaal|summary|sum|summe|all|combined|consolidated|overall"
-    r"|aggregated?|whole|(?:ins)?gesamt\w*|ensemble|celkem|suma|razem)\b"
+    r"|aggregated?|whole|group|company|(?:ins)?gesamt\w*|ensemble|celkem|suma|razem)\b"
 )
 
 
@@ -208,7 +212,8 @@ def says_cumulative(labels: Iterable[str]) -> bool | None:
 
 def hints_increments(label: str) -> bool:
     """Say whether a label speaks of one period's amounts, as "paid during the year" does."""
-    return bool(measures_in(label) and re.search(rf"\b(?:{_IN_PERIOD})\b", words(label)))
+    names_amounts = measures_in(label) or _known_role(label)
+    return bool(names_amounts and re.search(rf"\b(?:{_IN_PERIOD})\b", words(label)))
 
 
 def names_events(heading: str) -> bool:

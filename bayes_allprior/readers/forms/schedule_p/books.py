@@ -134,6 +134,14 @@ def _filled(lines: list[list[Part]], options: Options) -> list[ties.Parts]:
             part.years, part.row_names, part.is_sums = model[0].years, model[0].row_names, True
             parts[part.number] = part, model[1].iloc[:, : len(part.years)] * 0 + 0.0
         books.append(dict(sorted(parts.items())))
+    for parts in books:
+        for number in sorted({n for others in books for n in others} - {*parts})[:1]:
+            part = next(iter(parts.values()))[0]
+            options.warn(
+                "part missing",
+                f"{part.start}: the line of {part.label!r} has no Part {number}, as others have. "
+                "Look for a missing page.",
+            )
     return books
 
 
@@ -176,12 +184,15 @@ def _without_summary(
     if not others:
         return lines
     for summary in filter(_is_summary, lines):
-        failed += (gaps := list(ties.against_summary(summary, others)))
-        if len(gaps) > 10:
+        gaps = list(ties.against_summary(summary, others))
+        if len(gaps) <= 10:
+            failed += gaps
+        else:
             options.warn(
                 "lines missing",
                 f"{next(iter(summary.values()))[0].place}: the lines that were found do not add up "
-                "to the Summary, which was left out. Look for a line whose pages are missing.",
+                f"to the Summary, which was left out. For one, {gaps[0].rpartition(': ')[2]}. "
+                "Look for a line whose pages are missing.",
             )
         _leave(summary, "the Summary is the sum of the lines", options, outcome="checked")
     return others

@@ -24,6 +24,7 @@ _KEYS = {"premium": 1, "incurred": 2, "booked": 2, "paid": 3, "bulk": 4}
 _TITLE = re.compile("(?i)part|sched")
 _COMPANY = re.compile(r"(?i)annual statement for the year \d{4} of(?: the)? (.+?)[ \d]*$")
 _LINE_NUMBER = re.compile(r"(\d{1,2})\.?")
+_OTHER_SCHEDULE = 9
 _LONGEST = 100_000
 
 
@@ -79,8 +80,8 @@ def take_parts(sheet: Sheet, options: Options) -> list[Table]:
         stamped = any("none" in words(_line(sheet, n)).split() for n in numbers)
         part, used = None, blocks[: 3 if number == 1 else 1]
         if number > 4:
-            figures = sum(is_number(w.text) for b in blocks for r in b.rows for w in r.cells)
-            options.account.unread(sheet.place, repr(label), figures, "only Parts 1 to 4 are used")
+            figures = sum(is_number(cell) for n in numbers[1:] for cell in sheet.rows[n])
+            options.account.unread(sheet.place, repr(label), figures, "it is outside Parts 1 to 4")
             taken.update(numbers)
         elif blocks and number == 1:
             part = _part_one(sheet, used, options)
@@ -93,10 +94,12 @@ def take_parts(sheet: Sheet, options: Options) -> list[Table]:
             part.number, part.label, part.company, part.titles = number, label, company, [label]
             parts.append(part)
             taken.update(range(numbers[0], used[-1].rows[-1].number + 1) if used else numbers)
-        if sheet.printed and number < 5 and (lost := blocks[len(used) if part else 0 :]):
-            if lost[0].is_filed and (is_statement or sheet.row_names):
+        # Nothing else will look at a statement's rows, so none may be passed over.
+        whole = sheet.printed and number < 5 and (is_statement or sheet.row_names)
+        for lost in [b for b in blocks[len(used) if part else 0 :] if whole and b.is_filed]:
+            if any(_is_figure(word.text) for row in lost.rows for word in row.cells):
                 raise InputError(
-                    f"{sheet.place}, row {sheet.row_name(lost[0].rows[0].number)}: these rows of "
+                    f"{sheet.place}, row {sheet.row_name(lost.rows[0].number)}: these rows of "
                     f"{label!r} are not Prior and then each year to the last, under their own "
                     "title. Look for a missing page, or copy the Part to a CSV file."
                 )
@@ -139,6 +142,8 @@ def _sections(sheet: Sheet) -> list[tuple[range, int, str, str]]:
             if line.count("(") > line.count(")") and number + 1 < len(sheet.rows):
                 line += " " + _line(sheet, number + 1)
             starts[number] = (part, re.sub(r"(?i)\W+none$", "", line), company)
+        elif company and re.match(r"(?i)schedule (?!p\b)[a-z]{1,2}\b", line):
+            starts[number] = (_OTHER_SCHEDULE, line, company)
     return [(range(a, b), *starts[a]) for a, b in pairwise([*starts, len(sheet.rows)])]
 
 
