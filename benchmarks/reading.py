@@ -44,14 +44,14 @@ def claims(path: Path, rows: int = 1_000_000) -> None:
     pd.DataFrame(table).to_csv(path, index=False)
 
 
-def long(path: Path, insurers: int = 9_900, origins: int = 22) -> None:
-    """Write a long table that is just inside the limit on amounts."""
+def long(path: Path, insurers: int = 9_900, origins: int = 25) -> None:
+    """Write a long table that is just inside the limits on bytes, cells and insurers."""
     rng = np.random.default_rng(0)
     origin, valuation = np.triu_indices(origins)
     steps = rng.gamma(2, 5000, (insurers, origins, origins)) * 0.7 ** np.arange(origins)
     paid = steps.cumsum(axis=2)[:, origin, valuation - origin].ravel()
     table = {
-        "insurer": np.repeat([f"Insurer {n}" for n in range(insurers)], len(origin)),
+        "insurer": np.repeat([f"Mutual Insurance Co. {n}" for n in range(insurers)], len(origin)),
         "origin": np.tile(2000 + origin, insurers),
         "valuation": np.tile(2000 + valuation, insurers),
         "paid": paid.round(2),

@@ -17,7 +17,7 @@ def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "check",
         help="show how a file is read, without fitting",
-        description="Read the data, show it as cumulative triangles by valuation, and account for every figure.",
+        description="Show the data as cumulative triangles, and account for every figure.",
     )
     add_input_arguments(parser)
     parser.add_argument(

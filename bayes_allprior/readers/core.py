@@ -7,7 +7,7 @@ from typing import Any
 from bayes_allprior.errors import DataWarning, InputError, unknown
 from bayes_allprior.portfolio import Portfolio, provenance
 from bayes_allprior.readers.assembly import assemble
-from bayes_allprior.readers.forms import listing
+from bayes_allprior.readers.forms.listing.sums import summed
 from bayes_allprior.readers.forms.schedule_p.books import settle_parts
 from bayes_allprior.readers.forms.schedule_p.pages import Part
 from bayes_allprior.readers.options import MEASURES, Options
@@ -128,7 +128,8 @@ def read(
 
     for message in options.account.messages():
         warnings.warn(message, DataWarning, stacklevel=2)
-    data, entries, known = portfolio.data, options.account.closed(), reading.known
+    data, known = portfolio.data, reading.known
+    entries: list[Any] = options.account.closed()
     if earlier is not None:
         # A table cannot say where it came from, or where a collapsed Prior row stops.
         entries = [
@@ -161,7 +162,7 @@ def _pieces(source: Any, prior_years: Any, options: Options) -> list[Piece]:
     _find_ignored(tables, options)
     tables = _without_ignored(settle_parts(tables, options), options)
     pieces = name_pieces([find_layout(table, options) for table in tables], options)
-    return [listing.summed(piece, options) for piece in pieces]
+    return [summed(piece, options) for piece in pieces]
 
 
 def _prior_year_tables(source: Any, places: set[str], options: Options) -> list[Table]:
@@ -185,7 +186,7 @@ def _prior_year_tables(source: Any, places: set[str], options: Options) -> list[
 
 
 def _find_ignored(tables: list[Table], options: Options) -> None:
-    """Find the labels that `ignore` means: the one that it spells, or else all that have its words."""
+    """Find the labels that `ignore` means: one that it spells, or else all with its words."""
     if not options.ignore:
         return
     labels = {

@@ -14,7 +14,7 @@ from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.readers.files.frames import PARQUET, read_frame, read_parquet
 from bayes_allprior.readers.files.pdf import PDF, read_pdf
 from bayes_allprior.readers.files.sheet import Sheet
-from bayes_allprior.readers.files.text import read_text
+from bayes_allprior.readers.files.text import decode, read_text
 from bayes_allprior.readers.files.workbooks import OLE, ZIP, read_workbook
 from bayes_allprior.readers.forms.chainladder import triangle_table
 from bayes_allprior.readers.forms.schedule_p.pages import take_parts
@@ -107,6 +107,8 @@ def _file(source: Any, options: Options, name: str, sheets: list[str], key: str)
         sheet.file, sheet.key = stem, key
         return _forms_in_pdf(sheet, options)
     else:
+        # Decoded in place, so that a long file is not held twice.
+        content = decode(content, place, options)
         grids = [read_text(content, place, options)]
     del content
     return _tables_on(list(grids), place, stem, key, options)

@@ -75,6 +75,7 @@ def _context(fit: Fit) -> dict[str, Any]:
         "check": check,
         "statistics": statistics,
         "assumptions": fit.assumptions,
+        "account": fit.portfolio.account,
         "settings": contents.settings(fit),
         "images": {
             "overview": _image(overview, 3.4),

@@ -29,6 +29,8 @@ def write_workbook(fit: Fit, path: PathLike) -> None:
         "Assumptions": pd.DataFrame({"assumption": fit.assumptions}).set_index("assumption"),
         "Settings": contents.settings(fit),
     }
+    if len(account := fit.portfolio.account):
+        sheets["Account"] = account.set_index("source")
     book = Workbook()
     book.remove(book.active)
     for title, table in sheets.items():

@@ -1,4 +1,4 @@
-"""Annual statements with invented figures, printed as the filed form is. Shares no reader's code."""
+"""Annual statements with invented figures, printed as the filed form is."""
 
 import csv
 import io
@@ -62,7 +62,9 @@ def triangle(number, line):
         cells = ["XXX" if c < r - 1 else figure(value) for c, value in enumerate(own)]
         if number == 2:
             change = (own[9] - own[[8, 7]]) * (r < np.array([10, 9]))
-            cells += [figure(x, "0") if r < n else "XXX" for x, n in zip(change, (10, 9), strict=True)]
+            cells += [
+                figure(x, "0") if r < n else "XXX" for x, n in zip(change, (10, 9), strict=True)
+            ]
             changes += change
         if number == 3:
             cells += [figure(own[9] // 50), figure(own[9] // 900)]
@@ -86,11 +88,15 @@ def part_one(line):
     c[24] = c[35] = c[13] + c[15]
     c[26] = c[28] = c[11] + c[24]
     crossed = {1, 2, 3, 12, 25, 26, 27, 28, 29, 30, 31, 34}
+
+    def cell(r, n):
+        if n in crossed and r in (0, 11):
+            return "XXX"
+        return figure([*c[n], c[n].sum()][r], "0" * (n in (3, 11, 24)))
+
     for block in (range(1, 13), range(13, 26), range(26, 37)):
-        rows = [
-            [label, *("XXX" if n in crossed and r in (0, 11) else figure([*c[n], c[n].sum()][r], "0" * (n in (3, 11, 24))) for n in block)]
-            for r, label in enumerate(f"{r + 1}. {row}" for r, row in enumerate([*ROWS, "Totals"]))
-        ]  # fmt: skip
+        labels = enumerate([*ROWS, "Totals"])
+        rows = [[f"{r + 1}. {row}", *(cell(r, n) for n in block)] for r, row in labels]
         yield [["", *map(str, block)], ["Years", *["Amount"] * len(block)]], rows
 
 
@@ -102,12 +108,17 @@ def pages(lines=None):
     titled = {" - SUMMARY": summary}
     titled |= {f"{code} - {LINES[code]}": line for code, line in lines.items()}
     titled |= {f"{code} - {name}": nothing for code, name in EMPTY.items()}
-    found = [[("SCHEDULE F - PART 3", [["", "1", "2"]], [["1. 2022", "5", "6"], ["2. 2023", "7", "8"]])]]
+    found = [
+        [("SCHEDULE F - PART 3", [["", "1", "2"]], [["1. 2022", "5", "6"], ["2. 2023", "7", "8"]])]
+    ]
     for name, line in titled.items():
         titles = [f"SCHEDULE P - PART 1{name}", "", ""]
         found.append([(title, *block) for title, block in zip(titles, part_one(line), strict=True)])
     for number in (2, 3, 4, 5):
-        parts = [(f"SCHEDULE P - PART {number}{name}", *triangle(min(number, 4), line)) for name, line in titled.items()]
+        parts = [
+            (f"SCHEDULE P - PART {number}{name}", *triangle(min(number, 4), line))
+            for name, line in titled.items()
+        ]
         # Only the first Part on a page has headings.
         found.append([parts[0], *((title, [], rows) for title, _, rows in parts[1:])])
     return found
@@ -119,7 +130,13 @@ def as_text(statement, style="leaders"):
     def cell(value):
         if style == "aligned":
             return f"{value or '':>14}"
-        return "" if value is None else f" {value:.>12}" if style == "leaders" else f" {value}".rstrip()
+        return (
+            ""
+            if value is None
+            else f" {value:.>12}"
+            if style == "leaders"
+            else f" {value}".rstrip()
+        )
 
     lines = []
     for page in statement:
@@ -127,9 +144,14 @@ def as_text(statement, style="leaders"):
         for title, headings, rows in page:
             lines.append(title)
             for label, *cells in headings:
-                lines.append(f"{label:<12}" + "".join(f"{x:>14}" if style == "aligned" else f" {x}" for x in cells))
+                lines.append(
+                    f"{label:<12}"
+                    + "".join(f"{x:>14}" if style == "aligned" else f" {x}" for x in cells)
+                )
             for label, *cells in rows:
-                lines.append(f"{label:{'.' if style == 'leaders' else ' '}<12}" + "".join(map(cell, cells)))
+                lines.append(
+                    f"{label:{'.' if style == 'leaders' else ' '}<12}" + "".join(map(cell, cells))
+                )
         lines.append(f"{len(lines)}\f")
     return "\n".join(lines)
 
@@ -168,7 +190,9 @@ def as_pdf(statement, style="leaders", turned=False, scanned=()):
             for label, *cells in rows:
                 y -= 11
                 # Some programs print only the line's number in Part 1's later blocks.
-                canvas.drawString(25, y, label.split()[0] if style == "columns" and not title else label)
+                canvas.drawString(
+                    25, y, label.split()[0] if style == "columns" and not title else label
+                )
                 if style == "columns":
                     canvas.drawString(76, y, "." * 320)
                 for k, value in enumerate(cells, 1):

@@ -90,8 +90,12 @@ def _respelled(
         reading.warn(
             "spelling",
             cells[(names == second).to_numpy()[cells.book]],
-            f"{first!r} and {second!r} differ only in letter case, spaces or punctuation. They were "
-            + ("kept apart, since they share cells. " if apart else f"read as the same {role}. ")
+            f"{first!r} and {second!r} differ only in letter case, spaces or punctuation. "
+            + (
+                "They share cells, so were kept apart. "
+                if apart
+                else f"They were read as the same {role}. "
+            )
             + "Spell one name one way, and two names differently.",
         )
         names = names if apart else names.mask(names.isin(alike), first)

@@ -112,8 +112,8 @@ def _derive(
         reading.warn(
             "measures do not tie",
             cells(name, rows),
-            f"{problem} here, so the measures do not tie, in {rows.sum():,} of their cells. Correct "
-            f"them, or leave one unread, as with columns={{{name!r}: None}} (--column {name}=).",
+            f"{problem} here, so the measures do not tie, in {rows.sum():,} of their cells. "
+            f"Correct them, or leave one unread, as with columns={{{name!r}: None}} (--column {name}=).",
         )
     _check_run_off(losses[losses.measure == "provision"], reading)
 
@@ -154,11 +154,11 @@ def _derive(
     has_booked = total(booked.notna()) > 0
     for name in ("bulk", "provision"):
         unused = cells(name, ~has_booked)
+        needed = "reported or incurred" if name == "bulk" else "paid"
         reading.warn(
             "unused reserves",
             unused,
-            f"the {name} reserves were left out, since they need "
-            f"{'reported or incurred' if name == 'bulk' else 'paid'} losses beside them. Add those.",
+            f"the {name} reserves were left out, since they need {needed} losses. Add those.",
         )
         reading.keep(unused, unused[:0], "there are no losses to add them to")
     if reported.sum() < 0.2 * paid[reported.notna()].sum() < given.incurred.sum():
@@ -171,7 +171,7 @@ def _derive(
 
 
 def _check_run_off(reserves: pd.DataFrame, reading: Reading) -> None:
-    """Warn of a best estimate that does not fall with age, as a reserve does and an ultimate not."""
+    """Warn of a best estimate that stays level with age, like an ultimate and unlike a reserve."""
     rows = reserves.sort_values("end").groupby(["insurer", "origin"], observed=True).value
     ends = rows.agg(["first", "last", "size"]).query("size > 2")
     if len(ends) > 1 and (ends["last"] > 0.85 * ends["first"]).all() and (ends["first"] > 0).all():

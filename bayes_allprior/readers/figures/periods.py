@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import InputError
+from bayes_allprior.readers.options import setting
 from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, ROW, Reading
 
 
@@ -30,7 +31,8 @@ def summed_losses(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if len(prior) and first % period:
         reading.refuse(
             prior,
-            "the Prior row ends part of the way through a period. Drop it with prior_row='ignore' (--prior-row ignore).",
+            "the Prior row ends part of the way through a period. "
+            f"Drop it with {setting('prior_row', 'ignore')}.",
         )
 
     cells = cells.assign(start=cells.origin, origin=cells.origin // period * period)

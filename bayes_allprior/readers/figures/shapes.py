@@ -16,17 +16,16 @@ from bayes_allprior.readers.tables.timing import as_of_month
 def check_span(cells: pd.DataFrame, reading: Reading) -> None:
     """Refuse a mistyped year before anything is allocated for it."""
     first = cells.origin.where(cells.origin != PRIOR_ORIGIN)
-    if (
-        np.fmax(first.max(), cells.end.max() - 1) - np.fmin(first.min(), cells.end.min() - 1)
-        >= MAX_PERIODS * reading.period
-    ):
+    edges = pd.Series([first.min(), first.max(), cells.end.min() - 1, cells.end.max() - 1])
+    if edges.max() - edges.min() >= MAX_PERIODS * reading.period:
         months = pd.concat([first.dropna(), cells.end.dropna() - 1])
         furthest = (months - months.median()).abs().to_numpy().argmax()
-        many = months.nunique() > MAX_PERIODS
+        many = (months // reading.period).nunique() > MAX_PERIODS
         reading.refuse(
             cells.loc[[months.index[furthest]]],
-            f"{reading.origin(months.iloc[furthest])} takes the data past the limit of {MAX_PERIODS} "
-            f"periods. {'Delete the oldest origins or ages' if many else 'Look for a mistyped year'}.",
+            f"{reading.origin(months.iloc[furthest])} takes the data past the limit of "
+            f"{MAX_PERIODS} periods. "
+            + ("Delete the oldest origins or ages." if many else "Look for a mistyped year."),
         )
 
 
@@ -121,12 +120,15 @@ def check_duplicates(losses: pd.DataFrame, reading: Reading) -> None:
     )
     if first["table"] == second["table"]:
         table = reading.tables[first["table"]]
-        for column, heading in table.headings.items():
+        for column, heading in ((c, table.headings[c]) for c in table.body):
             one, other = (text(table.body[column][cell["row"]]) for cell in (first, second))
             if heading and one != other and any(map(str.isalpha, one)):
                 cure = (
                     f"The rows differ in {heading!r}. Choose with {where_setting(heading, one)}, "
                     f"or read them as books with {column_setting('insurer', heading)}."
+                )
+                cure += f" To add them up, use {column_setting('claim', heading)}." * (
+                    not first.wide
                 )
                 break
     raise InputError(

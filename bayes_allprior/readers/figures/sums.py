@@ -1,6 +1,7 @@
 """Find the books that are sums of others, which would count their losses twice."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -14,60 +15,45 @@ from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
 from bayes_allprior.readers.tables.vocabulary import hints_total, is_total
 
 # Books are compared on their latest cells, and with every subset only if they are few.
-_CELLS, _FEW, _LONGEST_RUN = 300, 12, 100
+_CELLS, _FEW, _LONGEST_RUN = 300, 11, 100
+_MOST_NAMED = 3
 
 
 def without_sums(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Leave out each book whose figures or name show it to be a sum."""
-    if cells.insurer.nunique() < 2:
+    if len(cells.insurer.cat.categories) < 2:
         return cells
-    losses = cells[cells.end.notna() & (cells.origin != PRIOR_ORIGIN)]
-    names, grid = _grid(losses)
-    unit = rounding(grid.ravel())
-    values, known = np.nan_to_num(grid), ~np.isnan(grid)
-    labelled = [any(map(is_total, name.split(" / "))) for name in names]
-    if all(labelled):
+    is_loss = (cells.end.notna() & (cells.origin != PRIOR_ORIGIN)).to_numpy()
+    names, grid = _grid(cells[["insurer", "measure", "origin", "end", "value"]][is_loss])
+    labelled = np.array([any(map(is_total, name.split(" / "))) for name in names], dtype=bool)
+    if labelled.all():
         return cells
+    books = _Books(names, grid)
     by_company = any("insurer" in p.layout.roles or p.table.insurer for p in reading.pieces)
-    kept = np.ones(len(names), dtype=bool)
-    family = [
-        frozenset(enumerate(name.split(" / "))) if " / " in name else frozenset() for name in names
-    ]
+    all_hint = all(map(hints_total, names))
+    others, sums = ~labelled, []
     # Subtotals go first, so that a grand total is the sum of what remains.
-    for book in np.argsort(np.abs(values).sum(axis=1), kind="stable"):
-        kept[book] = False
-        own, cut = (
-            values[book, known[book]],
-            values if known[book].all() else values[:, known[book]],
-        )
-        others = kept & ~np.array(labelled)
-        found = (
-            s
-            for s in _subsets(book, others, cut, own.sum(), unit, family)
-            if _adds_up(own, cut[s], unit)
-        )
-        parts = next(found, None)
-        hinted = hints_total(names[book]) and not all(map(hints_total, names))
-        if parts is not None and not hinted and _in_proportion(cut[parts], unit):
+    for book in np.argsort(np.abs(books.values).sum(axis=1), kind="stable"):
+        others[book], name = False, names[book]
+        parts = books.parts_of(book, others)
+        if parts and (all_hint or not hints_total(name)) and books.in_proportion(parts):
             # Any three multiples of one book, as in a simulation, may add up by chance.
             whole = len(parts) == others.sum() and not by_company
-            parts = parts if whole and not _is_series([names[n] for n in (*parts, book)]) else None
-        if parts is None and not labelled[book]:
-            kept[book] = True
+            parts = parts if whole and not _is_series([name, *(names[n] for n in parts)]) else []
+        if not parts and not labelled[book]:
+            others[book] = True
             continue
-        why = (
-            "is taken for a sum by its name, although it does not tie to the others,"
-            if parts is None
-            else f"is the sum of {listing(repr(names[n]) for n in parts)},"
-        )
-        pieces = names[book].split(" / ")
-        word = next(filter(hints_total, pieces), pieces[-1])
-        reading.warn(
-            f"sum {min((~kept).sum(), 3)}",
-            losses[losses.insurer == names[book]],
-            f"{names[book]!r} {why} so it was left out. Confirm that with {setting('ignore', word)}.",
-        )
-    sums = [name for name, keep in zip(names, kept, strict=True) if not keep]
+        sums.append(name)
+        why = f"is the sum of {listing(repr(names[n]) for n in parts)}"
+        if not parts:
+            why = "is taken for a sum by its name, although it does not tie to the others"
+        word = next(filter(hints_total, name.split(" / ")), name.split(" / ")[-1])
+        if len(sums) <= _MOST_NAMED:
+            reading.warn(
+                f"sum {name}",
+                cells[is_loss & (cells.insurer == name)],
+                f"{name!r} {why}, so it was left out. Confirm that with {setting('ignore', word)}.",
+            )
     return cells[~cells.insurer.isin(sums)] if sums else cells
 
 
@@ -84,43 +70,64 @@ def _grid(losses: pd.DataFrame) -> tuple[list[str], np.ndarray]:
     return list(names), grid
 
 
-def _subsets(
-    book: int,
-    others: np.ndarray,
-    values: np.ndarray,
-    total: float,
-    unit: float,
-    family: list[frozenset],
-) -> Iterator[np.ndarray]:
-    """Yield the likely sets of books whose grand total is that of this one."""
-    sizes, rest = values.sum(axis=1), np.flatnonzero(others)
+class _Books:
+    """The books' latest amounts, in which a missing one adds nothing to a sum."""
 
-    def near(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        return (counts > 1) & (np.abs(sums - total) <= unit * (counts + 1) * values.shape[1] / 2)
+    def __init__(self, names: list[str], grid: np.ndarray) -> None:
+        self.values, self.known = np.nan_to_num(grid), ~np.isnan(grid)
+        self.unit = rounding(grid.ravel())
+        self.sizes: dict[bytes, np.ndarray] = {}
+        # The books of one company, and those of one line.
+        self.keys = [list(enumerate(name.split(" / "))) * (" / " in name) for name in names]
+        self.families = defaultdict(list)
+        for book, keys in enumerate(self.keys):
+            for key in keys:
+                self.families[key].append(book)
 
-    sets = [rest, *(np.array([n for n in rest if key in family[n]], int) for key in family[book])]
-    if len(rest) <= _FEW:
-        sets += [np.array(s) for k in range(len(rest) - 1, 1, -1) for s in combinations(rest, k)]
-    yield from (s for s in sets if near(sizes[s].sum(), np.array(len(s))))
-    # A subtotal stands just after its parts, or just before.
-    for run in (rest[rest < book][::-1][:_LONGEST_RUN], rest[rest > book][:_LONGEST_RUN]):
-        counts = np.arange(1, len(run) + 1)
-        yield from (np.sort(run[:n]) for n in counts[near(sizes[run].cumsum(), counts)])
+    def parts_of(self, book: int, others: np.ndarray) -> list[int]:
+        """Return the others that add up to a book, if any do."""
+        known = self.known[book]
+        if (pattern := known.tobytes()) not in self.sizes:
+            self.sizes = {pattern: self.values @ known}
+        sizes = self.sizes[pattern]
+        for parts in self._likely(book, others, sizes):
+            if self._adds_up(self.values[book, known], self.values[parts][:, known]):
+                return sorted(map(int, parts))
+        return []
 
+    def in_proportion(self, parts: list[int]) -> bool:
+        """Say whether some books are multiples of each other, apart from rounding."""
+        values = self.values[parts]
+        total = values.sum(axis=0)
+        shares = values @ total / (total @ total)
+        return bool(np.abs(values - np.outer(shares, total)).max() <= self.unit * len(parts))
 
-def _adds_up(own: np.ndarray, parts: np.ndarray, unit: float) -> bool:
-    """Say whether the parts give every cell, by more than rounding or zeros would explain."""
-    slack = unit * (len(parts) + 1) / 2
-    if np.abs(parts.sum(axis=0) - own).max(initial=0) > slack:
-        return False
-    telling = len(np.unique(own[np.abs(own) > 20 * slack])) >= 5
-    return telling and (np.abs(parts).max(axis=1) > 5 * slack).sum() > 1
+    def _likely(self, book: int, others: np.ndarray, sizes: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the sets worth trying whose grand total is the book's."""
+        rest, slack = np.flatnonzero(others), self.unit * self.values.shape[1] / 2
+        families = (np.array(self.families[key]) for key in self.keys[book])
+        sets = [rest, *(family[others[family]] for family in families)]
+        if len(rest) <= _FEW:
+            sets += [
+                np.array(s) for n in range(len(rest) - 1, 1, -1) for s in combinations(rest, n)
+            ]
+        for own in sets:
+            if len(own) > 1 and abs(sizes[own].sum() - sizes[book]) <= slack * (len(own) + 1):
+                yield own
+        # A subtotal stands just after its parts, or just before.
+        at = np.searchsorted(rest, book)
+        for run in (rest[:at][::-1][:_LONGEST_RUN], rest[at:][:_LONGEST_RUN]):
+            counts = np.arange(1, len(run) + 1)
+            near = np.abs(sizes[run].cumsum() - sizes[book]) <= slack * (counts + 1)
+            yield from (run[:count] for count in counts[near & (counts > 1)])
 
-
-def _in_proportion(parts: np.ndarray, unit: float) -> bool:
-    total = parts.sum(axis=0)
-    shares = parts @ total / (total @ total)
-    return bool(np.abs(parts - np.outer(shares, total)).max() <= unit * len(parts))
+    def _adds_up(self, own: np.ndarray, parts: np.ndarray) -> bool:
+        """Say whether the parts give every cell, by more than rounding or zeros would explain."""
+        slack = self.unit * (len(parts) + 1) / 2
+        if np.abs(parts.sum(axis=0) - own).max(initial=0) > slack:
+            return False
+        telling = len(np.unique(own[np.abs(own) > 20 * slack])) >= 5
+        return telling and (np.abs(parts).max(axis=1) > 5 * slack).sum() > 1
 
 
 def _is_series(names: list[str]) -> bool:

@@ -30,11 +30,15 @@ _PRINTED_FORM = re.compile(
 _LONGEST_FORM = 20_000_000
 
 
-def read_text(content: bytes | str, place: str, options: Options) -> Sheet:
-    """Split CSV, TSV or a printed table into rows of cells."""
+def decode(content: bytes | str, place: str, options: Options) -> str:
+    """Return a file's text, with plain line ends and no invisible characters."""
     decoded = content if isinstance(content, str) else _decode(content, place, options)
     decoded = _INVISIBLE.sub("", decoded).replace("\r\n", "\n").replace("\r", "\n")
-    decoded = decoded.replace("\f", " ")
+    return decoded.replace("\f", " ")
+
+
+def read_text(decoded: str, place: str, options: Options) -> Sheet:
+    """Split CSV, TSV or a printed table into rows of cells."""
     lines = _lines(decoded)
     if declared := re.match(r'"?sep=(.)"?\n', decoded):
         lines, delimiter = chain(["\n"], islice(lines, 1, None)), declared[1]
@@ -43,7 +47,9 @@ def read_text(content: bytes | str, place: str, options: Options) -> Sheet:
     else:
         delimiter = _delimiter(_lines(decoded), options)
     count = decoded.count("\n")
-    check_size(place, count, 1 + decoded.count(delimiter) // max(count, 1) // 2)
+    # Spaces, and delimiters inside quotes, need not part cells.
+    marks = decoded.count(delimiter) // (2 if delimiter == " " or '"' in decoded else 1)
+    check_size(place, count, 1 + marks // max(count, 1))
     if delimiter == " ":
         page = list(lines)
         cells = [_printed_cells(line, options) for line in page]

@@ -25,7 +25,7 @@ def read_workbook(content: bytes, place: str, wanted: list[str], options: Option
             warnings.filterwarnings("ignore", module="openpyxl")
             reader = _xlsx if _is_xlsx(content, place) else _other_format
             grids = reader(content, place, wanted, options)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # The libraries raise many types for a damaged file.
         raise InputError(

@@ -204,6 +204,7 @@ def _tables(
     width = max(len(rows[number]) for number in [block.header, *block.rows])
     full = [r if len(r := rows[n]) == width else r + [""] * (width - len(r)) for n in block.rows]
     body = pd.DataFrame(full, dtype=object)
+    del full
     headings = {column: header[column] if column < len(header) else "" for column in body}
     if block.rank == LONG:
         _check_lengths(block, rows, sheet)
@@ -219,6 +220,8 @@ def _tables(
             names = [text(row[column]) for row in near]
             headings[column] = next((name for name in names if _is_key(name, options)), "")
 
+    # A stray cell far to the right brings thousands of empty columns with it.
+    empty = (body.to_numpy() == "").all(axis=0) if width > 100 else np.zeros(width, dtype=bool)
     edges = [0, *(max(run) + 1 for run in spans[:-1]), len(headings)]
     for index, (left, right) in enumerate(pairwise(edges)):
         columns = list(range(left, right))
@@ -229,7 +232,9 @@ def _tables(
         lines = [rows[n][left:end] for n in reversed(block.above) if not numbers_columns(rows[n])]
         corner = [headings[c] for c in own if not _is_key(headings[c], options)]
         titles = [" ".join(filter(None, map(text, line))) for line in [corner, *lines]]
-        table = Table.on(sheet, {c: headings[c] for c in columns}, body[columns], block.rows)
+        columns = [c for c in columns if headings[c] or not empty[c]]
+        own_body = body if len(columns) == width else body[columns]
+        table = Table.on(sheet, {c: headings[c] for c in columns}, own_body, block.rows)
         table.titles = list(filter(None, titles))
         yield table
 

@@ -143,7 +143,8 @@ def read_cells(pieces: list[Piece], options: Options) -> tuple[pd.DataFrame, Rea
         if own != reading.length and not (summed and reading.period % own == 0):
             raise InputError(
                 f"{piece.table.start}: these origins are {own} months long, and those of "
-                f"{reading.tables[0].place} are {reading.length}. Give them all in the same periods."
+                f"{reading.tables[0].place} are {reading.length}. "
+                "Give them all in the same periods."
             )
     cells = pd.concat(frames, ignore_index=True) if frames else None
     if cells is None or cells.end.isna().all():
@@ -178,11 +179,8 @@ def _cells(number: int, keys: pd.DataFrame, so_far: int, reading: Reading) -> pd
     rows = keys.index.to_numpy()
     ratios = [c for c in columns if piece.measures[c] == "loss_ratio" or piece.is_ratio(c)]
     values, dashes = read_amounts(table, table.body.loc[rows, columns], ratios, options)
-    if (count := so_far + np.count_nonzero(~np.isnan(values))) > MAX_AMOUNTS:
-        raise InputError(
-            f"{table.place}: {count:,} amounts is over the limit of {MAX_AMOUNTS:,}. "
-            "Split the data, or keep some of it with where= (--where)."
-        )
+    # A long file's text takes far more memory than its numbers.
+    table.body = table.body.drop(columns=columns).copy()
 
     origin_axis = timing.Axis(keys.origin, lambda i: table.at(rows[i], layout.roles["origin"]))
     times = [table.headings[c] for c in layout.across]
@@ -200,7 +198,20 @@ def _cells(number: int, keys: pd.DataFrame, so_far: int, reading: Reading) -> pd
     if layout.has_time:
         end, by_age = _ends(piece, keys, origins, prior_end, values, options)
 
-    down, along = np.nonzero(~np.isnan(values))
+    for at in [at for at, c in enumerate(columns) if piece.measures[c] == "premium"]:
+        own = pd.DataFrame({0: book, 1: origins.start, 2: values[:, at], 3: dashes[:, at]})
+        again = own.duplicated().to_numpy() & ~np.isnan(values[:, at])
+        values[again, at] = np.nan
+        if not table.is_sums:
+            part = f"some of {table.column(columns[at])}"
+            options.account.add(table.place, part, again.sum(), "checked", "repeats of a premium")
+
+    down, along = (index.astype(np.int32) for index in np.nonzero(~np.isnan(values)))
+    if so_far + len(down) > MAX_AMOUNTS:
+        raise InputError(
+            f"{table.place}: {so_far + len(down):,} amounts is over the limit of {MAX_AMOUNTS:,}. "
+            "Split the data, or keep some of it with where= (--where)."
+        )
     # Each cell has a label, which is its column's or else its row's entry among the measures.
     labels = [(piece.measures[c], piece.label(c), c in ratios) for c in columns]
     label = along

@@ -209,9 +209,8 @@ def _by_figures(
         towards_one = min(middle) > 0.9 and middle[-1] < min(1.5, middle[0]) and middle[0] < 50
         if titled[key] is None and towards_one:
             found[key] = _FACTORS
-        elif titled[key] not in (OTHER, _FACTORS) and sizes[key] < min(2.5, largest / 100):
-            if not any(map(names_loss_ratios, table.labels)):
-                found[key] = _RATIOS
+        elif sizes[key] < min(2.5, largest / 100) and titled[key] not in (OTHER, _FACTORS):
+            found |= {} if any(map(names_loss_ratios, table.labels)) else {key: _RATIOS}
     return found
 
 
@@ -270,7 +269,8 @@ def _settle(
         return title if layout.has_time or title == "premium" else None
     if not may_be_paid:
         name = next(filter(None, table.labels), "")
-        cure = f", say which, as in {column_setting('reported', name)}, or use {setting('ignore', name)}"
+        cure = f", say which, as in {column_setting('reported', name)}, "
+        cure += f"or leave it out with {setting('ignore', name)}"
         raise InputError(
             f"{table.start}: nothing says which measure this triangle holds. Give it a title such "
             f"as Paid or Reported{cure * bool(name)}."

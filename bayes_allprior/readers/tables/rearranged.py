@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_allprior.errors import listing
 from bayes_allprior.readers.files.sheet import Sheet
 from bayes_allprior.readers.options import Options
 from bayes_allprior.readers.tables.amounts import is_blank, is_number
@@ -114,8 +113,8 @@ def bare_matrix(sheet: Sheet, options: Options) -> Table | None:
     options.warn(
         "bare matrix",
         f"{sheet.place} is a bare matrix, so its rows were read as origins"
-        f"{'' if labelled else ' numbered from 1'} and its columns as the ages {listing(ages, 3)}. To be "
-        "sure, put the origins down the side and the ages across the top.",
+        f"{'' if labelled else ' numbered from 1'} and its columns as the ages {ages[0]} to "
+        f"{ages[-1]}. To be sure, put the origins down the side and the ages across the top.",
     )
     return table
 

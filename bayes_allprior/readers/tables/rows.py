@@ -107,9 +107,9 @@ def _projected(layout: Layout, rows: pd.Series, options: Options) -> tuple[pd.Se
             projected = rows & labels.isin(marks)
             options.warn(
                 "projected",
-                f"{table.at(projected.idxmax(), column)}: the rows marked {listing(map(repr, marks))} "
-                f"are projected, so they were left out. Choose rows yourself with "
-                f"{where_setting(heading, (plainly or actual)[0])}.",
+                f"{table.at(projected.idxmax(), column)}: the rows marked "
+                f"{listing(map(repr, marks))} are projected, so they were left out. Choose rows "
+                f"yourself with {where_setting(heading, (plainly or actual)[0])}.",
             )
             return projected, [column]
     return rows & False, []

@@ -137,14 +137,21 @@ def _dated_origins(
     start = np.where(closes, months + 1 - length, months)
     offset = int(start[known][0] % length)
     axis.refuse(known & (start % length != offset), "is out of step with the other origins.")
+    axis.refuse(
+        known & (length < 12) & (offset > 0), f"does not begin or end a calendar period. {cure}"
+    )
+    warn_of_fiscal_years(axis.place(0), offset, options)
+    return start - offset, length, offset
+
+
+def warn_of_fiscal_years(place: str, offset: int, options: Options) -> None:
+    """Say how years are named that begin so many months after January."""
     if offset:
-        axis.refuse(known & (length < 12), f"does not begin or end a calendar period. {cure}")
         options.warn(
             "fiscal",
-            f"{axis.place(0)}: the origins are years that begin in month {offset + 1}. Each is "
-            "named after the calendar year in which it begins, and so is the valuation ending it.",
+            f"{place}: the origins are years that begin in month {offset + 1}. Each is named "
+            "after the calendar year in which it begins, and so is the valuation ending it.",
         )
-    return start - offset, length, offset
 
 
 def is_by_age(axis: Axis, role: str | None, origins: Origins, filled: np.ndarray) -> bool:

@@ -33,9 +33,10 @@ def account_for_columns(
     """Name each unread column with its reason, and warn of any that may be losses."""
     table = layout.table
     labels = {c for role, c in layout.roles.items() if role in (*_LABELS, "measure")}
+    totals = row_totals(layout)
     for column in sorted(table.headings.keys() - labels - {*amounts, *layout.across}):
         if figures := count_figures(table.body[column][rows]):
-            if column in row_totals(layout):
+            if column in totals:
                 options.account.add(table.place, table.column(column), figures, "checked", "totals")
                 continue
             reason, cure = _reason(layout, column, rows, options)

@@ -49,7 +49,7 @@ _HEADINGS = [
     ("premium", r"premium|earnedpremnet(?:[a-z]\d?)?"),
 ]
 _MEASURES = {
-    "booked": "^booked(?: incurred| ultimates?)?(?! ibnr| bulk| prem| reserve| case| paid| reported)"
+    "booked": "^booked(?: incurred| ultimates?)?(?! (?:ibnr|bulk|prem|reserve|case|paid|reported))"
     "|incurred (?:incl|including|with|plus) ibnr"
     "|estimates? of (?:undiscounted )?(?:gross |net )?(?:cumulative|ultimate) claims",
     "provision": "best estimate(?: claims)?(?: provisions?)?|(?:booked|carried) reserves?",
@@ -67,12 +67,14 @@ _MEASURE = re.compile("|".join(rf"\b(?P<{name}>{words})\b" for name, words in _M
 _SHORT = {"pd": "paid", "rep": "reported", "inc": "incurred"}
 _INCREMENTAL = r"incremental|increments?|incr|no[nt] cumulative|non cum|noncumulative"
 _IN_PERIOD = (
-    r"(?:(?:during|in|within) (?:the |each |that )?|(?:(?<=paid )|(?<=payments ))(?:per|(?:for )?each) )"
+    r"(?:(?:during|in|within) (?:the |each |that )?"
+    r"|(?:(?<=paid )|(?<=payments ))(?:per|(?:for )?each) )"
     r"(?:calendar |development )?(?:year|period|quarter)(?! end| \d| of| to)"
     r"|(?:annual|yearly|quarterly)(?= (?:claims? |loss )?payments)|movements?|changes?(?: in|$)"
 )
 _FILLER = re.compile(
-    rf"\b(?:{_INCREMENTAL}|{_IN_PERIOD}|cum|cumul|cumulative|loss(?:es)?|claims?|amounts?|values?|total|to date"
+    rf"\b(?:{_INCREMENTAL}|{_IN_PERIOD}|cum|cumul|cumulative|to date"
+    r"|loss(?:es)?|claims?|amounts?|values?|total"
     r"|reserves?|earned|undiscounted|triangles?|data|and|in|of|usd|eur|gbp|k|m|\d*000s?|thousands|millions)\b"
 )
 _QUALIFIER = re.compile(r"\b(?:net|gross|direct|written)\b")

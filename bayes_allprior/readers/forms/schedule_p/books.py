@@ -162,8 +162,8 @@ def _amounts(part: Part, options: Options) -> pd.DataFrame:
         if len(inside) and not part.is_filed and options.blanks is None:
             options.warn(
                 "blank is zero",
-                f"{part.at(inside[0][0], inside[0][1] + 1)}: a blank in Schedule P was read as zero. "
-                f"Confirm that with {setting('blanks', 'zero')}, or else say 'missing'.",
+                f"{part.at(inside[0][0], inside[0][1] + 1)}: a blank in Schedule P was read as "
+                f"zero. Confirm that with {setting('blanks', 'zero')}, or else say 'missing'.",
             )
     if options.blanks != "missing":
         values[blank] = 0.0
@@ -268,7 +268,7 @@ def _plain(part: Part, amounts: pd.DataFrame, name: str, line: str, options: Opt
     body = amounts.iloc[rows][columns].reset_index(drop=True)
     body.insert(0, 0, pd.Series(amounts.index[rows], dtype=object))
     table = Table(**{f.name: getattr(part, f.name) for f in fields(Table)})
-    table.body, table.row_names = body, [part.row_names[row] for row in rows]
+    table.body, table.row_names = body, [part.row_names[row] for row in rows.tolist()]
     table.headings = {0: "origin"} | {
         c: part.headings[c] if part.years else "premium" for c in columns
     }

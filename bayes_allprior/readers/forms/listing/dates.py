@@ -1,0 +1,174 @@
+"""Tell a listing of claims by its dates, and place each of its rows in time."""
+
+import calendar
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_allprior.errors import InputError
+from bayes_allprior.portfolio.periods import period_label
+from bayes_allprior.readers.options import PERIODS, Options, setting
+from bayes_allprior.readers.tables import labels
+from bayes_allprior.readers.tables.labels import month_end, parse, texts
+from bayes_allprior.readers.tables.layout import Layout
+from bayes_allprior.readers.tables.timing import warn_of_fiscal_years
+from bayes_allprior.readers.tables.vocabulary import names_events, role_name
+
+BOOK = ["insurer", "line"]
+_ISO = "Write the dates like 2021-03-17."
+
+
+@dataclass
+class Dated:
+    """A listing's rows by `book`, `origin` (its period's first month), `end` and `day`.
+
+    `end` is the months complete at the close of the row's month, or its age if `by_age`. Rows
+    `by_event` are transactions, which may fall on any day.
+    """
+
+    rows: pd.DataFrame
+    length: int
+    by_age: bool
+    by_event: bool
+
+    def period(self, month: int) -> str:
+        """Name the period that a month is in."""
+        return period_label(int(month) // self.length, 12 // self.length)
+
+
+def is_listing(layout: Layout) -> bool:
+    """Say whether the rows are claims, by their days of the month or a column that names them."""
+    table, roles, time = layout.table, layout.roles, layout.time_role
+    if layout.across or not time:
+        return False
+
+    def has_days(role: str) -> bool:
+        _restore_dates(layout, roles[role])
+        some = texts(table.body[roles[role]].iloc[:: len(table.body) // 2000 + 1])
+        kinds = [label.kind for label in map(parse, some) if label]
+        return kinds.count("mid-month") > 0.3 * len(kinds)
+
+    origins, times = has_days("origin"), has_days(time)
+    if origins or (times and ("claim" in roles or names_events(table.headings[roles[time]]))):
+        return True
+    keys = [column for role, column in roles.items() if role in (*BOOK, "origin", "measure", time)]
+    # Rows that repeat a cell under one claim's name are a mistake, and not two claims.
+    return "claim" in roles and (
+        table.body[roles["claim"]][table.body[keys].duplicated(keep=False)].nunique() > 1
+    )
+
+
+def _restore_dates(layout: Layout, column: int) -> None:
+    """Restore a column of dates that have lost their format in Excel."""
+    table, cells = layout.table, layout.table.body[column]
+    serial = texts(cells.head(50)).str.fullmatch(r"[3-6]\d{4}(\.\d+)?").all()
+    if serial and "date" in table.headings[column].lower():
+        days = pd.to_numeric(cells, errors="coerce")
+        dates = pd.to_datetime(days.where(days.between(1, 80_000)), unit="D", origin="1899-12-30")
+        table.body[column] = dates.dt.strftime("%Y-%m-%d").astype(object).fillna(cells)
+
+
+def dated(keys: pd.DataFrame, layout: Layout, options: Options) -> Dated:
+    """Read the origin and the date or age of each row."""
+    table, role = layout.table, str(layout.time_role)
+    origin, time = _read_columns(keys, layout, options)
+    heading = table.headings[layout.roles[role]]
+    by_age = role != "valuation" and time.kind.isin(labels.AGES).all()
+    by_event = not by_age and (names_events(heading) or not time.closes.all())
+
+    def refuse(name: str, broken: pd.Series, problem: str) -> None:
+        for row in broken.index[broken][:1]:
+            raise InputError(f"{table.at(row, layout.roles[name])}: {keys[name][row]!r} {problem}")
+
+    refuse("origin", ~origin.kind.isin(labels.CALENDAR), "is not a date. Correct it.")
+    if not by_age:
+        refuse(role, ~time.kind.isin(labels.CALENDAR), "is not a date. Correct it.")
+        refuse("origin", origin.kind == "fiscal", f"does not say when its year begins. {_ISO}")
+        refuse(role, time.month + time.length <= origin.month, "is before the origin. Correct one.")
+    if role_name(heading, Options()) and not names_events(heading) and options.cumulative is None:
+        refuse(role, ~time.closes, "is not the end of a month. Give the period's last day.")
+
+    months = origin.month.unique()
+    # Origins that all begin on the first of one month are fiscal or policy years.
+    is_fiscal = len(months) > 1 and (origin.day == 1).all() and len({*months % 12}) == 1
+    own, offset = (12, int(months[0] % 12)) if is_fiscal else (int(origin.length.max()), 0)
+    length = PERIODS.get(options.period or "", 12 if own == 1 else own)
+    if length % own or (by_age and own != length) or (offset and (time.length > 3).any()):
+        raise InputError(
+            f"{table.place}: these origins and {heading!r} cannot be summed to periods of "
+            f"{length} months. Give each row the date of its accident, and a date of its own."
+        )
+    warn_of_fiscal_years(table.at(keys.index[0], layout.roles["origin"]), offset, options)
+    names = [name for name in BOOK if name in keys]
+    rows = {
+        "book": keys.groupby(names, sort=False).ngroup() if names else 0,
+        "origin": origin.month // length * length,
+        "end": time.month if by_age else time.month + time.length - offset,
+        "day": time.day,
+    }
+    return Dated(pd.DataFrame(rows), length, bool(by_age), by_event)
+
+
+def _read_columns(keys: pd.DataFrame, layout: Layout, options: Options) -> list[pd.DataFrame]:
+    """Read both columns with the day and the month in the one order that fits them."""
+    codes, written = {}, {}
+    for role in ("origin", str(layout.time_role)):
+        first, distinct = pd.factorize(keys[role])
+        plain = np.array(list(map(labels.without_time, distinct)), dtype=object)
+        again, written[role] = pd.factorize(plain)
+        codes[role] = again[first]
+    readings = {role: list(map(labels.days, own)) for role, own in written.items()}
+    every = [pair for own in readings.values() for pair in own]
+    # Where both orders fit, dates that name their months fall on the first.
+    fits = [
+        (sum(bool(pair[n]) for pair in every), all(day[2] == 1 for p in every if (day := p[n])))
+        for n in (0, 1)
+    ]
+    side, either = (
+        int(fits[1] > fits[0]),
+        fits[0] == fits[1] and options.period not in (None, "year"),
+    )
+    found = []
+    for role, own in readings.items():
+        table = []
+        for code, (label, pair) in enumerate(zip(written[role], own, strict=True)):
+            kind, month = parse(label) or ("unknown", 0)
+            day = pair[side]
+            if pair[1 - side] and (not day or (either and day != pair[1 - side])):
+                place = layout.table.at(
+                    keys.index[np.argmax(codes[role] == code)], layout.roles[role]
+                )
+                problem = "may have the day or" if day else "does not, like the rest, have"
+                first = "day" if side and not day else "month"
+                raise InputError(f"{place}: {label!r} {problem} the {first} first. {_ISO}")
+            month = day[0] * 12 + day[1] - 1 if day else month
+            number = day[2] if day else 1 if kind == "first day" else 31
+            closes = not day or day[2] == calendar.monthrange(*day[:2])[1]
+            table.append((kind, month, labels.LENGTHS.get(kind, 1), number, closes))
+        frame = pd.DataFrame(table, columns=["kind", "month", "length", "day", "closes"])
+        found.append(frame.astype({"kind": "category"}).iloc[codes[role]].set_axis(keys.index))
+    return found
+
+
+def check_last_period(listed: Dated, layout: Layout, options: Options) -> None:
+    """Never count part of a period as a whole one without the caller's word."""
+    rows, length = listed.rows, listed.length
+    latest = int(rows.end.max())
+    close, row = -(-latest // length) * length, rows.day[rows.end == latest].idxmax()
+    # Earlier periods show how many transactions the rest of this one should have had.
+    position = (rows.end - 1) % length * 31 + rows.day
+    late = position[rows.end <= close - length] > position[row]
+    missing = late.sum() * (len(rows) - len(late)) / max((~late).sum(), 1)
+    if options.as_of is not None or (latest == close and (missing < 10 or rows.day[row] > 20)):
+        return
+    whole, last = listed.period(close - 1), listed.period(close - length - 1)
+    message = (
+        f"{layout.table.at(row)}: this is the last transaction, and {whole} has not ended by then. "
+        f"If the listing stops there, leave that period out with {setting('as_of', last)}. "
+        f"If it is complete, say {setting('as_of', whole)}."
+    )
+    if missing >= 10 or dt.date.today().isoformat() < month_end(close):
+        raise InputError(message)
+    options.warn("last period", message)

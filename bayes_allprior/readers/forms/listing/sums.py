@@ -1,0 +1,223 @@
+"""Sum transactions, or claims at successive valuations, to a table of cumulative amounts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_allprior.errors import InputError, listing
+from bayes_allprior.portfolio.validation import MAX_PERIODS
+from bayes_allprior.readers.forms.listing.dates import (
+    BOOK,
+    Dated,
+    check_last_period,
+    dated,
+    is_listing,
+)
+from bayes_allprior.readers.options import FLOWS, MAX_AMOUNTS, Options, column_setting, setting
+from bayes_allprior.readers.tables.amounts import read_amounts
+from bayes_allprior.readers.tables.cells import known_measures
+from bayes_allprior.readers.tables.labels import month_end, texts
+from bayes_allprior.readers.tables.layout import Layout
+from bayes_allprior.readers.tables.naming import Piece, measure_of_label
+from bayes_allprior.readers.tables.rows import data_rows
+from bayes_allprior.readers.tables.vocabulary import hints_increments, names_events, says_cumulative
+
+
+def summed(piece: Piece, options: Options) -> Piece:
+    """Return a listing as a long table of cumulative amounts, and any other piece as it is."""
+    table, layout, role = piece.table, piece.layout, str(piece.layout.time_role)
+    if not is_listing(layout):
+        return piece
+    keys = known_measures(data_rows(layout, list(piece.measures), options), piece, options)
+    if keys.empty:
+        raise InputError(f"{table.place} has no rows of losses to read.")
+    listed = dated(keys, layout, options)
+    amounts, labels = _amounts(keys, piece, options)
+    premium = _premium(amounts, listed, piece, options)
+    amounts = amounts.drop(columns="premium", errors="ignore")
+    levels = [m for m in amounts if _is_level(amounts[m], labels[m], listed, layout, options)]
+    if levels:
+        amounts = amounts.assign(**_changes(amounts[levels], listed, layout, options))
+    if listed.by_event:
+        check_last_period(listed, layout, options)
+    body = _triangles(amounts, len(levels) == amounts.shape[1], listed, layout, options)
+
+    if premium is not None:
+        body = body.join(premium, on=["book", "origin"])
+    books = keys[[name for name in BOOK if name in keys]].groupby(listed.rows.book).head(1)
+    body = body.join(books.set_axis(listed.rows.book[books.index]), on="book").drop(columns="book")
+    body["origin"] = body.origin.map(listed.period)
+    labels["time"] = table.headings[layout.roles[role]]
+    sums = replace(
+        table,
+        headings={n: labels.get(name, name) for n, name in enumerate(body)},
+        body=body.set_axis(range(body.shape[1]), axis=1),
+        row_names=(body.origin + " at " + body.time + " of its sums").tolist(),
+        is_sums=True,
+    )
+    roles = {role if name == "time" else name: n for n, name in enumerate(body)}
+    measures = {roles[name]: name for name in (*amounts, "premium") if name in roles}
+    return Piece(Layout(sums, roles, []), measures, piece.insurer)
+
+
+def _amounts(keys: pd.DataFrame, piece: Piece, options: Options) -> tuple[pd.DataFrame, dict]:
+    """Return the amounts with a column for each measure, and what each measure is called."""
+    table, columns = piece.table, list(piece.measures)
+    values = read_amounts(table, table.body.loc[keys.index, columns], [], options)[0]
+    amounts, labels = pd.DataFrame(index=keys.index), {}
+    for own, (column, measure) in zip(values.T, piece.measures.items(), strict=True):
+        if measure:
+            amounts[measure], labels[measure] = own, table.headings[column]
+        for label in () if measure else keys.measure.unique():
+            name = str(measure_of_label(label, options))
+            amounts[name] = np.where(keys.measure == label, own, amounts.get(name, np.nan))
+            labels[name] = label
+        if measure != "premium":
+            count, detail = np.sum(~np.isnan(own)), f"{measure or 'losses'}, summed over claims"
+            options.account.add(table.place, table.column(column), count, "read", detail)
+    return amounts, labels
+
+
+def _premium(
+    amounts: pd.DataFrame, listed: Dated, piece: Piece, options: Options
+) -> pd.Series | None:
+    """Return each origin's premium, if its claims all repeat the same figure."""
+    if "premium" not in amounts:
+        return None
+    origins = amounts.premium.groupby([listed.rows.book, listed.rows.origin])
+    entry = piece.table.place, "the premium", amounts.premium.count()
+    if origins.nunique().max() <= 1:
+        options.account.add(*entry, "read", "premium")
+        return origins.first()
+    cure = "Give premium by origin in a table of its own, and delete it here."
+    options.account.unread(*entry, "it differs from claim to claim", cure)
+    return None
+
+
+def _is_level(
+    values: pd.Series, label: str, listed: Dated, layout: Layout, options: Options
+) -> bool:
+    """Say whether a column has each claim's amount to date, and not its change."""
+    table, is_flow = layout.table, values.name in FLOWS
+    said = (
+        options.stated_cumulative(str(values.name)) if is_flow else None,
+        says_cumulative([label, *table.labels] if is_flow else [label]),
+        False if hints_increments(label) else None,
+        None if listed.by_event else True,
+    )
+    if (answer := next((x for x in said if x is not None), None)) is not None:
+        return answer
+    heading = table.headings[layout.roles[str(layout.time_role)]]
+    if is_flow and not names_events(heading):
+        raise InputError(
+            f"{table.place}: nothing says whether {label!r} is each claim's amount to date at "
+            f"{heading!r}, or a transaction. Say cumulative=True (--cumulative) for the first, "
+            "or cumulative=False (--incremental)."
+        )
+    if is_flow:
+        return False
+    # Reserves are released as well as set up, so their changes are often negative.
+    is_level = bool((values < 0).sum() <= 0.02 * (values.abs() > 0).sum())
+    meaning = "each claim's reserve after the row" if is_level else "the change in a reserve"
+    options.warn(
+        "reserve in listing",
+        f"{table.place}: {label!r} was read as {meaning}. To settle that, end its heading with "
+        '"change" or with "to date".',
+    )
+    return is_level
+
+
+def _changes(levels: pd.DataFrame, listed: Dated, layout: Layout, options: Options) -> pd.DataFrame:
+    """Turn each claim's levels into changes, so that a claim stays as it last stood."""
+    table, rows, named = layout.table, listed.rows, "claim" in layout.roles
+    if listed.by_event and not named:
+        raise InputError(
+            f"{table.place}: the {levels.columns[0]} amounts are to date on each row, and no "
+            f"column says of which claim. Name one with {column_setting('claim')}, or if they "
+            'are changes, end their heading with "change".'
+        )
+    name = pd.factorize(texts(table.body[layout.roles["claim"]][rows.index]))[0] if named else 0
+    rows = rows.assign(claim=rows.assign(name=name).groupby(["book", "origin", "name"]).ngroup())
+    rows = rows.sort_values(["claim", "end", "day"], kind="stable")
+    levels = levels.loc[rows.index]
+    if not listed.by_event:
+        again = rows.duplicated(["claim", "end"], keep=False)
+        twice = table.body.loc[rows.index[again & named]].duplicated()
+        for row in twice.index[twice][:1]:
+            raise InputError(f"{table.at(row)}: this claim's row is given twice. Keep one.")
+        if again.any():
+            # A claim may have a row for each of its coverages.
+            levels = levels.groupby([rows.claim, rows.end]).transform("sum")
+        levels = levels.fillna({name: 0.0 for name in levels if name not in FLOWS})
+        last = rows.drop_duplicates("claim", keep="last")
+        gone = last.index[last.end < last.groupby(["book", "origin"]).end.transform("max")]
+        if len(gone):
+            options.warn(
+                "claims carried",
+                f"{table.at(gone[0])}: this claim and any like it ({len(gone):,} in all) are "
+                "absent from later valuations, and were carried forward as they last stood, with "
+                "any open reserve. If that is wrong, add their later rows.",
+            )
+    levels = levels.groupby(rows.claim).ffill().fillna(0.0)
+    return levels - levels.groupby(rows.claim).shift(fill_value=0.0)
+
+
+def _triangles(
+    changes: pd.DataFrame, all_levels: bool, listed: Dated, layout: Layout, options: Options
+) -> pd.DataFrame:
+    """Add the changes up by book, origin and time, with zeros where nothing happened."""
+    rows, length = listed.rows, listed.length
+    end = (-(-rows.end // length) * length if listed.by_event else rows.end).to_numpy()
+    times, oldest = np.unique(end), rows.origin.min()
+    # Levels are known only when they are listed, and changes at every step from their start.
+    stepped = listed.by_event or not (all_levels or listed.by_age)
+    if stepped:
+        step = int(np.gcd.reduce(times, initial=length))
+        oldest = _oldest_known(times[0] - step, listed, layout, options)
+        times = np.arange(min(times[0], oldest + step), times[-1] + 1, step)
+    spans = rows.groupby("book").origin.agg(["min", "max"])
+    counts = (spans["max"] - spans["min"]) // length + 1
+    if counts.max() > MAX_PERIODS or counts.sum() * len(times) > MAX_AMOUNTS:
+        row = (rows.origin - rows.origin.median()).abs().idxmax()
+        raise InputError(
+            f"{layout.table.at(row)}: the sums would pass the limit of {MAX_PERIODS} periods or "
+            f"{MAX_AMOUNTS:,} amounts. Look for a mistyped year, or split the data."
+        )
+    book = np.repeat(spans.index, counts)
+    origin = np.concatenate([np.arange(a, b + 1, length) for a, b in spans.to_numpy()])
+    series = (counts.cumsum() - counts)[rows.book].to_numpy()
+    series = series + (rows.origin.to_numpy() - origin[series]) // length
+    cell = series * len(times) + np.searchsorted(times, end)
+
+    def spread(weights: np.ndarray | None) -> np.ndarray:
+        return np.bincount(cell, weights, len(book) * len(times)).reshape(len(book), -1)
+
+    known = (origin >= oldest)[:, None] & (listed.by_age | (times > origin[:, None]))
+    if not stepped:
+        # An origin that a valuation no longer lists may have been dropped, and not closed.
+        later = np.logical_or.accumulate(spread(None)[:, ::-1] > 0, axis=1)[:, ::-1]
+        known &= later if listed.by_age else later | ~later[:, :1]
+    down, along = np.nonzero(known)
+    written = np.array([str(t) if listed.by_age else month_end(t) for t in times], dtype=object)
+    body = pd.DataFrame({"book": book[down], "origin": origin[down], "time": written[along]})
+    for name, values in changes.items():
+        sums = spread(values.fillna(0.0).to_numpy()).cumsum(axis=1)[down, along]
+        # Adding in another order must not leave closed claims a reserve of 1e-12.
+        size = np.abs(sums).max(initial=0)
+        body[name] = sums.round(12 - int(np.log10(size))) + 0.0 if size else sums
+    return body
+
+
+def _oldest_known(begins: int, listed: Dated, layout: Layout, options: Options) -> int:
+    """Return the oldest origin whose total is known, since the records may begin after it did."""
+    early = np.unique(listed.rows.origin[listed.rows.origin < begins])
+    if len(early) < 2 or options.blanks == "zero":
+        return int(listed.rows.origin.min())
+    options.warn(
+        "late start",
+        f"{layout.table.place}: the listing begins after the origins "
+        f"{listing(map(listed.period, early))}, whose totals are unknown, so they were left out. "
+        f"If nothing was paid before, say {setting('blanks', 'zero')}.",
+    )
+    return begins
