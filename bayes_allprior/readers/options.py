@@ -96,9 +96,11 @@ def setting(name: str, value: object) -> str:
     return f"{name}={value!r} (--{name.replace('_', '-')} {_word(str(value))})"
 
 
-def column_setting(role: str, heading: str = "HEADING") -> str:
+def column_setting(role: str, heading: str | None = "HEADING") -> str:
     """Spell the `columns` argument likewise."""
-    return f"columns={{{role!r}: {heading!r}}} (--column {role}={_word(heading)})"
+    return (
+        f"columns={{{role!r}: {heading!r}}} (--column {role}={_word(heading) if heading else ''})"
+    )
 
 
 def where_setting(heading: str, value: str) -> str:

@@ -66,6 +66,36 @@ def test_select_and_combine_undo_each_other(book):
     assert book.select(["C", "A"]).insurers == ["C", "A"]
 
 
+def with_booked(line="auto"):
+    table = small().to_frame().assign(booked=lambda t: t.reported + 5, line=line, insurer=line)
+    return bap.read(table)
+
+
+def test_booked_amounts_follow_the_others():
+    portfolio = with_booked()
+    assert bap.read(portfolio.to_frame()).to_frame().booked.equals(portfolio.to_frame().booked)
+    assert portfolio.as_of(2002).to_frame().booked.tolist() == [35, 44, 42]
+    # Payments since the row began, the case reserves, and two years' IBNR.
+    assert portfolio.collapse(2).triangle("booked").loc["Prior"].tolist() == [11 + 10, 9 + 5 + 10]
+    both = portfolio.combine(small())
+    assert both.to_frame().groupby("insurer").booked.count().to_dict() == {"auto": 10, "Insurer": 0}
+    assert "booked" not in both.select("Insurer").data
+
+
+def test_equality_is_of_amounts():
+    table = small().to_frame()
+    assert bap.read(table.assign(booked=99)) == small()
+    assert bap.read(table.assign(booked=99)) != bap.read(table.assign(booked=98))
+
+
+def test_provenance_survives_every_method():
+    auto, home = with_booked(), with_booked("home")
+    derived = auto.combine(home).as_of(2004).collapse(3).select("home")
+    assert derived.books.to_dict("index") == {"home": {"company": "home", "line": "home"}}
+    assert derived.account.equals(auto.account)
+    assert from_tables(small().to_frame()).account.empty
+
+
 def test_a_portfolio_cannot_be_changed():
     portfolio = small()
     with pytest.raises(ValueError, match="read-only"):

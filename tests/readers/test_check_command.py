@@ -27,6 +27,14 @@ def test_shows_triangles(save, capsys):
     assert {"Prior 0 500 700", "2022 450 1,150 2,100", "2023 1,250", "2020 1,900 0.744"} <= {*lines}
 
 
+def test_shows_booked_amounts_and_the_account(request, capsys):
+    output = shown(capsys, str(request.path.with_name("schedule_p.csv")))
+    lines = [" ".join(line.split()) for line in output.splitlines()]
+    assert "Prior 1,100 1,050 1,000" in lines
+    assert any(line.startswith("read 9 'SCHEDULE P - PART 2C") for line in lines)
+    assert any(line.startswith("unread") and "PART 5C" in line for line in lines)
+
+
 def test_names_are_printed_literally_and_long_lists_are_cut(save, capsys):
     path = save(whole(insurers=["[bold]A[/x]", *"BCDEFG"]).to_frame().to_csv(index=False))
     output = shown(capsys, path)
@@ -40,6 +48,8 @@ def test_separate_files(save):
     others = ["--reported", save(REPORTED, "b.csv"), "--premium", save(PREMIUM, "c.csv")]
     args = parsed(steps, "--measure", "paid", "--incremental-paid", *others)
     assert read_input(args) == book("paid", "reported", "premium")
+    files = [save(PAID, "paid.csv"), "--also", save(REPORTED, "reported.csv")]
+    assert read_input(parsed(*files)) == book("paid", "reported")
 
 
 def test_columns_and_rows(save):

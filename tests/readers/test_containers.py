@@ -173,10 +173,20 @@ def test_published_triangle_and_its_projection(chainladder):
         read(chainladder.Chainladder().fit(raa).full_triangle_)
 
 
+def test_a_triangle_cut_by_age_gains_no_zeros(chainladder):
+    raa = chainladder.load_sample("raa")
+    late = raa[raa.development >= 36]
+    portfolio = strictly(late, measure="paid")
+    np.testing.assert_array_equal(portfolio.data.paid[0, :, 2:], late.values[0, 0, :8])
+    assert portfolio.data.paid[0, :, :2].isnull().all()
+    assert strictly(late.dev_to_val(), measure="paid") == portfolio
+
+
+@pytest.mark.slow
 def test_reading_imports_nothing_heavy(save):
     code = (
         f"import sys, bayes_allprior.readers as r; r.read({save(LONG)!r});"
-        "assert not {'pymc', 'chainladder', 'openpyxl'} & set(sys.modules)"
+        "assert not {'pymc', 'chainladder', 'openpyxl', 'pypdfium2'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
 

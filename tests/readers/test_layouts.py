@@ -235,6 +235,47 @@ def test_headings_over_two_rows():
     assert paid(text) == book("paid", "premium")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Age,2021,2022,2023\n12,400,450,520\n24,1000,1150\n36,1300\n",
+        "Valuation,2021,2022,2023\n2021,400\n2022,1000,450\n2023,1300,1150,520\n",
+        PAID.replace("12,24,36", "1-12,13-24,25-36"),
+        "AY,1,2\n2021,400,1000\n2022,450,1150\n2023,520\n\nAY,3\n2021,1300\n",
+    ],
+    ids=["ages down", "valuations down", "spans", "continued"],
+)
+def test_other_arrangements(text):
+    assert paid(text, cumulative=True) == book("paid")
+
+
+def test_a_mistake_in_a_turned_triangle_is_placed_as_in_the_file():
+    with pytest.raises(InputError, match="row 3, column '2022': '1l50'"):
+        paid("Age,2021,2022,2023\n12,400,450,520\n24,1000,1l50\n36,1300\n")
+
+
+def test_a_bare_array():
+    values = book("paid").data.paid.values[0]
+    with pytest.warns(DataWarning, match="bare matrix"):
+        assert amounts(read(values, measure="paid"), 2) == {"2": 450, "3": 1150}
+
+
+@pytest.mark.parametrize("month", [2, 3, 9])
+def test_any_fiscal_month(plain, month):
+    fiscal = plain.assign(
+        origin=[dt.date(year, month, 1) for year in plain.origin],
+        valuation=[dt.date(year + 1, month, 1) - dt.timedelta(1) for year in plain.valuation],
+    )
+    with pytest.warns(DataWarning, match=f"begin in month {month}"):
+        assert read(fiscal) == book("paid", "reported", "premium")
+
+
+def test_a_mistyped_policy_period_is_not_passed_over():
+    text = PAID.replace("2021", "1/1/2021-12/31/2021").replace("2023", "1/1/2023-12/31/2023")
+    with pytest.raises(InputError, match=r"row 3.*not an origin"):
+        paid(text.replace("2022", "1/1/2022-12/31/2032"))
+
+
 def test_an_empty_age_zero():
     text = "origin,0,1,2,3\n2021,0,400,1000,1300\n2022,0,450,1150\n2023,0,520\n"
     assert paid(text, ages="from-1") == book("paid")

@@ -7,6 +7,7 @@ from bayes_allprior.errors import DataWarning, InputError
 from bayes_allprior.readers import read, sources
 from bayes_allprior.readers.figures import insurers
 from bayes_allprior.readers.files import sheet
+from bayes_allprior.readers.tables import cells
 from tests.readers.samples import LONG, PAID, book, strictly, whole
 
 
@@ -93,7 +94,13 @@ def test_arguments_that_would_do_nothing_are_refused(arguments, message):
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(sources, "MAX_BYTES"), (sheet, "MAX_FILE_CELLS"), (insurers, "MAX_INSURERS")],
+    [
+        (sources, "MAX_BYTES"),
+        (sheet, "MAX_FILE_CELLS"),
+        (insurers, "MAX_INSURERS"),
+        (sheet, "MAX_COLUMNS"),
+        (cells, "MAX_AMOUNTS"),
+    ],
 )
 def test_limits(save, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 1)

@@ -159,6 +159,7 @@ WITH_HOLES = [
 INCREMENTAL = [long_increments, wide_increments]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("layout", [*WITH_HOLES, zero_padded, *INCREMENTAL])
 def test_round_trip(layout, seed, save):

@@ -113,7 +113,7 @@ def _derive(
             "measures do not tie",
             cells(name, rows),
             f"{problem} here, so the measures do not tie, in {rows.sum():,} of their cells. "
-            f"Correct them, or leave one unread, as with columns={{{name!r}: None}} (--column {name}=).",
+            f"Correct them, or leave one unread with {column_setting(name, None)}.",
         )
     _check_run_off(losses[losses.measure == "provision"], reading)
 

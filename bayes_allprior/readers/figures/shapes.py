@@ -89,6 +89,8 @@ def without_unknown_dashes(losses: pd.DataFrame, reading: Reading) -> pd.DataFra
 
 def without_unreported_reserves(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Drop the diagonals of zeros that Solvency II's reserves have from before it began."""
+    if not losses.measure.isin(["provision", "case"]).any():
+        return losses
     rbns = [
         n
         for n, table in enumerate(reading.tables)

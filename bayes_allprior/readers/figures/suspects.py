@@ -60,7 +60,7 @@ def _unless_rare(rows: pd.DataFrame, among: pd.DataFrame) -> pd.DataFrame:
 
 
 def _signs(triangle: pd.DataFrame, reading: Reading) -> None:
-    for measure in ("paid", "reported"):
+    for measure in [m for m in ("paid", "reported") if (triangle[m] < 0).any()]:
         below, above = (_sums(triangle, sign * triangle[measure] > 0) for sign in (-1, 1))
         odd = triangle[(triangle[measure] < 0) & (below >= 3) & (below > 9 * above)]
         _warn(
@@ -73,6 +73,8 @@ def _signs(triangle: pd.DataFrame, reading: Reading) -> None:
 
 
 def _reported_unit(triangle: pd.DataFrame, reading: Reading) -> None:
+    if not (triangle.reported > 100 * triangle.paid).any():
+        return
     both = triangle[(triangle.paid > 0) & (triangle.reported > 0)]
     ratio = both.reported / both.paid
     odd = (_sums(both, ratio > 100) > 0.5 * _sums(both, ratio > 0)) & (_sums(both, ratio < 10) == 0)

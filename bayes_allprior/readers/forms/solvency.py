@@ -328,8 +328,8 @@ def _counted(block: _Block, rows: list[list[str]], width: int) -> list[dict[int,
             placed = []
             for row, cells in zip(block.rows, rows, strict=True):
                 columns = [*inside(row, padded), *range(width, width + sides)]
-                if row.lag == _PRIOR and len(cells) != len(columns):
-                    if len(cells) not in (0, width + sides):
+                if row.lag == _PRIOR and len(cells) not in (0, 1, len(columns)):
+                    if len(cells) != width + sides:
                         return None
                     columns = list(range(width + sides))
                 placed.append(dict(zip([*columns, width + 2], cells, strict=False)))

@@ -20,6 +20,15 @@ _DASH = re.compile("[-\u2010-\u2015\u2212]{1,3}")
 _CURRENCY = re.compile(r"(?:US|[ACR])?[$€£¥₹]|\b(?:USD|EUR|GBP|CAD|AUD|CHF)\b")
 _SIGNED = re.compile(r"\((?P<bracket>.+)\)|-(?P<before>.+)|(?P<after>.+)-|\+?(?P<plain>.+)")
 _PLAIN = re.compile(r"-?\d+(\.\d+)?")
+# The commonest ways to write an amount under each decimal mark, which are read ten times faster.
+_USUAL: dict[str | None, tuple[re.Pattern, dict]] = {
+    None: (re.compile(r"-?\d+"), {}),
+    ".": (
+        re.compile(r"-?\$?(?:\d+|[1-9]\d?\d?(?:,\d{3})+)(?:\.\d+)?"),
+        str.maketrans("", "", "$,"),
+    ),
+    ",": (re.compile(r"-?(?:\d+|[1-9]\d?\d?(?:\.\d{3})+)(?:,\d+)?"), str.maketrans(",", ".", ".")),
+}
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     mark: re.compile(
@@ -93,14 +102,14 @@ def read_amounts(
             written[position] = body[column].to_numpy(dtype=object)
     mark = options.decimal or _decimal_mark(_evidence(list(written.values())), table)
 
+    usual, to_plain = _USUAL[mark]
     for position, cells in written.items():
         column, numbers = body.columns[position], []
         is_ratio = column in ratios
         try:
             for cell in cells:
-                plain = isinstance(cell, str) and _PLAIN.fullmatch(cell)
-                if plain and (mark == "." or not plain[1]):
-                    numbers.append(float(cell) + 0.0)
+                if isinstance(cell, str) and usual.fullmatch(cell):
+                    numbers.append(float(cell.translate(to_plain)) + 0.0)
                 else:
                     numbers.append(_amount(cell, mark, is_ratio))
         except (ValueError, TypeError):

@@ -73,11 +73,15 @@ class Reading:
 
     def keep(self, before: pd.DataFrame, after: pd.DataFrame, reason: str) -> pd.DataFrame:
         """Account for the cells that a step has left out, and return those that it kept."""
+        if after is before:
+            return after
         out = ~self.gone
         out[after["id"].to_numpy()] = False
-        left = before[out[before["id"].to_numpy()]].drop_duplicates("id")
+        if not (dropped := out[before["id"].to_numpy()]).any():
+            return after
+        left = before[dropped].drop_duplicates("id")
         self.gone[left["id"].to_numpy()] = True
-        sizes = left.groupby(["table", "measure"], observed=True).size() if len(left) else {}
+        sizes = left.groupby(["table", "measure"], observed=True).size()
         for (number, measure), count in sizes.items():
             self.counts[number, measure] -= count
             table, part = self.tables[number], self._part(number, measure)

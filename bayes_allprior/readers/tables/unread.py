@@ -35,12 +35,16 @@ def account_for_columns(
     labels = {c for role, c in layout.roles.items() if role in (*_LABELS, "measure")}
     totals = row_totals(layout)
     for column in sorted(table.headings.keys() - labels - {*amounts, *layout.across}):
-        if figures := count_figures(table.body[column][rows]):
-            if column in totals:
-                options.account.add(table.place, table.column(column), figures, "checked", "totals")
-                continue
-            reason, cure = _reason(layout, column, rows, options)
-            options.account.unread(table.place, table.column(column), figures, reason, cure)
+        if not (figures := count_figures(table.body[column])):
+            continue
+        entry = table.place, table.column(column), figures
+        if column in totals:
+            options.account.add(*entry, "checked", "totals")
+        elif len(rows) == len(table.body) or count_figures(table.body[column][rows]):
+            options.account.unread(*entry, *_reason(layout, column, rows, options))
+        else:
+            cure = "Give them headings, or delete them." * (figures > 5 and not options.where)
+            options.account.unread(*entry, "its figures are outside the rows that were read", cure)
 
 
 def _reason(layout: Layout, column: int, rows: pd.Index, options: Options) -> tuple[str, str]:
