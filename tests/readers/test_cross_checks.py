@@ -98,6 +98,14 @@ def test_factors_are_known_by_their_figures():
     assert "it holds development factors" in portfolio.account.detail.tolist()
 
 
+def test_statuses_that_are_not_projections_drop_nothing():
+    table = long(paid=A, Rating=np.where(ORIGIN + AGE < 3, "A", "B"))
+    assert strictly(table) == strictly(long(paid=A))
+    with pytest.warns(DataWarning, match="may be projected"):
+        rebuilt = read(long(paid=A, Source=np.where(ORIGIN + AGE < 1, "Estimated", "System")))
+    assert rebuilt == strictly(long(paid=A))
+
+
 def test_projected_rows_under_any_name():
     later = pd.DataFrame({"origin": [2023], "valuation": 2024, "paid": 9, "Art": "Hochrechnung"})
     with pytest.warns(DataWarning, match="'Hochrechnung' are projected"):

@@ -75,6 +75,11 @@ def test_cas_database_names(plain):
         assert read(cas.drop(columns="BulkLoss_D")) == book("paid", "premium", insurers=["86"])
 
 
+def test_a_posting_date_does_not_outrank_ages(plain):
+    table = plain.assign(Age=plain.valuation - plain.origin + 1, **{"Posting date": "2024-01-15"})
+    assert strictly(table.drop(columns="valuation")) == book("paid", "reported", "premium")
+
+
 def test_other_names(plain):
     table = plain.set_axis(["Firma", "Jahr", "Stichtag", "Zahlung", "Aufwand", "Beitrag"], axis=1)
     with pytest.raises(InputError, match="--column origin="):
@@ -240,10 +245,11 @@ def test_headings_over_two_rows():
     [
         "Age,2021,2022,2023\n12,400,450,520\n24,1000,1150\n36,1300\n",
         "Valuation,2021,2022,2023\n2021,400\n2022,1000,450\n2023,1300,1150,520\n",
+        ",2021,2022,2023\nAt first,400,450,520\n1 year later,1000,1150\nTwo years later,1300\n",
         PAID.replace("12,24,36", "1-12,13-24,25-36"),
         "AY,1,2\n2021,400,1000\n2022,450,1150\n2023,520\n\nAY,3\n2021,1300\n",
     ],
-    ids=["ages down", "valuations down", "spans", "continued"],
+    ids=["ages down", "valuations down", "years later", "spans", "continued"],
 )
 def test_other_arrangements(text):
     assert paid(text, cumulative=True) == book("paid")

@@ -103,6 +103,14 @@ def test_records_that_begin_after_their_origins():
         assert read(TABLE[TABLE["Payment date"] >= "2023-01-01"]).origins == ["2023"]
 
 
+def test_a_name_typed_two_ways_and_a_blank_amount():
+    table = TABLE.assign(Company=np.where(TABLE.index % 2, "ELM RE", "Elm Re"))
+    blank = table[:1].drop(columns=["Paid", "Case to date"])
+    with pytest.warns(DataWarning, match="read as one|no amount") as caught:
+        assert_sums(read(pd.concat([table, blank])), TABLE)
+    assert len(caught) == 2
+
+
 def test_policy_years_and_books():
     text = """Company,Policy period,Payment date,Paid
 B,7/1/2021-6/30/2022,2022-06-20,5

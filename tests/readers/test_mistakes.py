@@ -27,6 +27,7 @@ from tests.readers.samples import LONG, PAID, book, strictly, whole
         (LONG.replace("2022,2022", "2022,"), "row 8, column 'valuation': a blank"),
         (LONG.replace("2022,2022", ",2022"), "row 8, column 'origin'.*blank"),
         (LONG.replace("2023,2023", "2O23,2023"), "row 10, column 'origin'.*not an origin"),
+        (LONG.replace("2022,2022", "#DIV/0!,2022"), "row 8, column 'origin'.*not an origin"),
         (LONG.replace("2023,2023", "2023,20233"), "row 10, column 'valuation'"),
         (LONG.replace("2023,2023", "2023,9023"), "row 10.*limit of 400 periods"),
         (LONG.replace("2023,2023", "2023,2032"), "row 10.*mistyped"),

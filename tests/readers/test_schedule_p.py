@@ -70,6 +70,11 @@ def test_part_2_is_never_taken_for_reported(save):
     assert amounts(portfolio, 2023, "reported") == {"2023": 1650}
 
 
+def test_a_title_outranks_the_number_of_a_part(save):
+    text = "Schedule P Part 3, incremental\nAY,2022,2023\n2022,400,600\n2023,XXX,450\n"
+    assert amounts(strictly(save(text)), 2022) == {"2022": 400, "2023": 1000}
+
+
 def test_blank_bulk_reserve(save):
     path = save(STATEMENT.replace(".....100,.....20\n", ".....100,.........\n"))
     assert amounts(strictly(path), "Prior", "reported")["2023"] == 1000

@@ -99,6 +99,13 @@ def test_gross_or_net_must_be_chosen():
     assert strictly(as_csv(rows), as_of=2023, ignore="gross").insurers == ["Insurer"]
 
 
+@pytest.mark.parametrize("title", ["{}", "Line of business,Z0010,{}"])
+def test_several_lines(title):
+    rows = [row for name in ("Motor", "Fire") for row in ([title.format(name)], *report())]
+    portfolio = strictly(as_csv(rows), as_of=2023)
+    assert portfolio.insurers == portfolio.books.line.tolist() == ["Motor", "Fire"]
+
+
 def test_a_row_that_does_not_tie_to_its_sum():
     rows = report()
     rows[7][4] = "1 000"

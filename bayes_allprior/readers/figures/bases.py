@@ -30,8 +30,10 @@ def warn_of_mixed_bases(cells: pd.DataFrame, reading: Reading) -> None:
         if (number, column) not in found:
             label = piece.label(column)
             outer = [bases(title) for title in reversed(piece.table.labels[:-1])]
-            # A title speaks for losses, and need not for the premium beside them.
-            own = {k: v for x in outer for k, v in x.items() if k == "unit" or measure != "premium"}
+            # A title above the first of several tables may speak for all their expenses, and
+            # need not speak for the premium beside them.
+            kinds = ["unit"] if measure == "premium" else ["unit", "reinsurance"]
+            own = {kind: x[kind] for x in outer for kind in kinds if kind in x}
             found[number, column] = label or piece.table.place, own | bases(label)
         label, own = found[number, column]
         if measure != "premium":

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_allprior.errors import listing
 from bayes_allprior.readers.options import MAX_INSURERS, column_setting, setting, where_setting
 from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
-from bayes_allprior.readers.tables.vocabulary import is_total
+from bayes_allprior.readers.tables.vocabulary import is_total, spelled
 
 DEFAULT_INSURER = "Insurer"
 
@@ -46,6 +46,10 @@ def name_insurers(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             )
         pairs = books.itertuples(index=False) if losses.insurer.any() else zip(books.line)
         names = pd.Series([" / ".join(filter(None, pair)) for pair in pairs], dtype=object)
+        if len(proper) == 1:
+            # The other lines are totals, and will be left out.
+            plain = books.insurer.replace("", DEFAULT_INSURER)
+            names = names.where(~books.line.isin(["", *proper]), plain)
     elif lines and not (same_line := books.line.isin(["", *lines]).to_numpy()).all():
         cells = reading.keep(cells, cells[same_line[cells.book]], "for a line with no losses")
         names = names.where(same_line, losses.insurer.iloc[0])
@@ -76,12 +80,9 @@ def _respelled(
     """Join names that differ only in case, spaces or punctuation, unless they share a cell."""
     spellings = defaultdict(list)
     for name in books[role].unique():
-        spellings["".join(filter(str.isalnum, name.casefold().replace("&", "and")))].append(name)
+        spellings[spelled(name)].append(name)
     names, other = books[role], books["line" if role == "insurer" else "insurer"].to_numpy()
-    for plain, alike in spellings.items():
-        # Codes such as 1.10 and 11.0 are not spellings.
-        if len(alike) < 2 or not any(map(str.isalpha, plain)):
-            continue
+    for alike in (alike for alike in spellings.values() if len(alike) > 1):
         own = cells[names.isin(alike).to_numpy()[cells.book] & cells.end.notna()]
         keys = own[["book", "measure", "origin", "end"]].drop_duplicates()
         apart = keys.assign(book=other[keys.book]).duplicated().any()

@@ -112,7 +112,10 @@ def _prior_row(losses: pd.DataFrame, triangle: pd.DataFrame, reading: Reading) -
     stays = (least > 3 * np.maximum(largest, of_book(held, "sum"))) & (least > 0.8 * most)
     _warn(
         "prior from inception",
-        _unless_rare(prior[(jumps | stays) & (largest > 0)], triangle),
+        _unless_rare(
+            prior[(jumps | stays) & (largest > 0) & (of_book(triangle.origin, "nunique") > 3)],
+            triangle,
+        ),
         "the Prior row is far larger here than its other figures allow, as if it held all "
         "payments from inception. Count its paid and reported amounts from one date throughout.",
         reading,

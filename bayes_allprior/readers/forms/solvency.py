@@ -15,7 +15,14 @@ from bayes_allprior.readers.tables.amounts import is_blank, is_number
 from bayes_allprior.readers.tables.labels import parse, text
 from bayes_allprior.readers.tables.naming import OTHER
 from bayes_allprior.readers.tables.table import Table
-from bayes_allprior.readers.tables.vocabulary import bases, is_total, measures_in, words
+from bayes_allprior.readers.tables.vocabulary import (
+    bases,
+    book_name,
+    is_total,
+    measures_in,
+    says_cumulative,
+    words,
+)
 
 _PRIOR, _TOTAL = 99, -1
 # Each triangle takes 200 column codes: gross, then reinsurance, then net.
@@ -46,36 +53,40 @@ def take_templates(sheet: Sheet, options: Options) -> list[Table]:
     if len(sheet.rows) > _LONGEST:
         return []
     tables: list[Table] = []
-    line = ""
+    headers = []
     blocks = [block for block in _blocks(sheet) if _is_template(block, sheet)]
     for block in blocks:
-        above = [" ".join(text(w.text) for w in sheet.words(n)) for n in block.above]
-        for title in above:
-            if match := re.match(r"(?i)line of business\W*(?:Z0\d{3})?\W*(.+)", title):
-                line = match[1]
+        above = [" ".join(text(w.text) for w in sheet.words(n)) for n in reversed(block.above)]
         codes = _column_codes(sheet, block)
         widest = max(len(_side_cells(row, sheet)) for row in block.rows)
         if min(codes) % 20 > 15 if codes else widest < 3:
             _add_sides(block, tables, sheet, options)
-        elif table := _triangle(
-            block, codes, [*above[::-1], sheet.name, sheet.file], sheet, options
-        ):
-            table.line = line
+        elif table := _triangle(block, codes, [*above, sheet.name, sheet.file], sheet, options):
             tables.append(table)
+            headers.append(above)
     if blocks:
         _clear(sheet, blocks, options)
-    varied = [
-        len({*labels}) > 1 for labels in zip(*((t.line, t.titles[1]) for t in tables), strict=True)
-    ]
-    for table in tables:
-        # A book is named by its title, so that has only what sets it apart.
-        name = [
-            label
-            for label, varies in zip((table.line, table.titles[1]), varied, strict=True)
-            if varies
-        ]
-        table.titles = [" ".join([*name, table.titles[0]])]
+    _name(tables, headers)
     return tables
+
+
+def _name(tables: list[Table], headers: list[list[str]]) -> None:
+    """Title each triangle with no more than sets its book apart: its line, and gross or net."""
+    paid = [above for table, above in zip(tables, headers, strict=True) if table.holds == "paid"]
+    line = ""
+    for table, above in zip(tables, headers, strict=True):
+        stated = [
+            m[1] for x in above if (m := re.match(r"(?i)line of business\W*(?:Z0\d{3})?\W*(.+)", x))
+        ]
+        own = [x for x in above if x and not all(x in others for others in paid) and book_name(x)]
+        own = [
+            x for x in own if not re.search(r"C\d{4}", x) and not bases(x) and table.holds == "paid"
+        ]
+        line = table.line = next(iter(stated or map(book_name, own)), line)
+    lines, sides = {table.line for table in tables}, {table.titles[1] for table in tables}
+    for table in tables:
+        names = [table.line] * (len(lines) > 1) + [table.titles[1]] * (len(sides) > 1)
+        table.titles = [" ".join([*names, table.titles[0]])]
 
 
 def _blocks(sheet: Sheet) -> list[_Block]:
@@ -232,7 +243,10 @@ def _triangle(
         )
     table = Table.on(sheet, dict(enumerate(headings)), pd.DataFrame(grid, dtype=object), numbers)
     table.holds, table.titles = measure, [_TITLES.get(measure or "", "S.19.01"), basis]
-    table.cumulative = False
+    # The template is incremental, but someone may have added it up.
+    table.cumulative = bool(
+        says_cumulative(x for x in labels if "paid" in measures_in(x) and "sum of" not in words(x))
+    )
     return table
 
 
@@ -357,7 +371,7 @@ def _add_sides(block: _Block, tables: list[Table], sheet: Sheet, options: Option
 def _clear(sheet: Sheet, blocks: list[_Block], options: Options) -> None:
     """Blank the template's rows, or a whole printed report, whose other tables are not losses."""
     taken = {n for block in blocks for n in (*block.above, *(row.number for row in block.rows))}
-    if sheet.printed:
+    if sheet.printed and (sheet.row_names or blocks[0].rows[0].coded):
         rest = [n for n in range(len(sheet.rows)) if n not in taken]
         figures = sum(is_number(cell) for n in rest for cell in sheet.rows[n])
         options.account.unread(sheet.place, "the rest", figures, "it is outside S.19.01")

@@ -15,6 +15,7 @@ from bayes_allprior.readers.tables.vocabulary import (
     is_summary_column,
     measures_in,
     names_accidents,
+    names_events,
     role_of,
     same,
 )
@@ -55,6 +56,16 @@ def find_layout(table: Table, options: Options) -> Layout:
         wanted &= {"insurer", "line", "origin", "premium", "loss_ratio", "value"}
     else:
         wanted -= {"loss_ratio"}
+        # Beside ages, a posting date is that of the run, unless the rows are single claims.
+        heading = table.headings[min(candidates["origin"])[1]]
+        dates = min(candidates.get("valuation", [(-1, 0)]))
+        by_event = dates[0] >= 0 and names_events(table.headings[dates[1]])
+        if (
+            by_event
+            and wanted & {"age", "development"}
+            and not re.search(r"(?i)date|^do[ali]$", heading)
+        ):
+            wanted -= {"valuation"}
         # A time column that the user named outranks the others.
         named = [r for r in TIME_ROLES if r in candidates and min(candidates[r])[0] < 0]
         wanted -= set(TIME_ROLES) - {named[0] if named else min(wanted, key=_time_order)}

@@ -38,10 +38,15 @@ def upright(table: Table, options: Options) -> Table:
             return table.at(rows[column - 1], columns[row])
         return f"{table.place}, {table.column(columns[row])}"
 
+    ages = [sides[side][row] for row in rows]
+    for at in (n for n, age in enumerate(ages[1:]) if parse(age) == ("years", 2)):
+        # Whatever comes before "one year later" is the origin's own year-end.
+        if ages[at] and not parse(ages[at]) and not role_name(ages[at], options):
+            ages[at] = "1 year"
     options.account.add(table.place, table.part, 0, "note", "the origins are across the top")
     return replace(
         table,
-        headings=dict(enumerate(["origin", *(sides[side][row] for row in rows)])),
+        headings=dict(enumerate(["origin", *ages])),
         body=body,
         row_names=[table.row_names[rows[0]]] * (len(body) - 1) + [table.row_names[rows[-1]]],
         locate=locate,
@@ -60,8 +65,10 @@ def _is_turned(table: Table, side: int, options: Options) -> bool:
         named = role_name(table.headings[side], options) in TIME_ROLES
         return top.kind == "number" and first.kind in AGES and (named or first.kind != "number")
     if all(label.kind in AGES for label in down.values()):
-        # Small numbers down the side may also be years in two digits, which no age begins at.
-        return min(label.number for label in down.values()) <= 24
+        # Small numbers down the side may also be the same years in two digits.
+        ages = {label.number for label in down.values()}
+        years = {label.number // 12 % 100 for label in across.values()}
+        return first.kind != "number" or (min(ages) in (0, 1, 2, 3, 6, 12) and ages != years)
     # With periods both ways, an amount's valuation is the one that is never the earlier.
     lags = [
         across[column].number - label.number

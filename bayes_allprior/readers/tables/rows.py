@@ -19,7 +19,7 @@ _NAMES = ("insurer", "line", "measure")
 _PROJECTED = re.compile(
     r"(?:is )?(?:proj\w*|forecast\w*|fcst|estimated?|expected|predicted|future)"
 )
-_ACTUAL = re.compile(r"actuals?|observed|historical|history|known|act|a")
+_ACTUAL = re.compile(r"actuals?|observed|historical|history|known|act")
 _YES, _NO = {"true", "yes", "y", "1"}, {"false", "no", "n", "0", ""}
 
 
@@ -65,7 +65,8 @@ def data_rows(layout: Layout, amounts: list[int], options: Options) -> pd.DataFr
     for role in set(_NAMES) & set(keys) if options.ignored else ():
         asked &= ~keys[role].isin(options.ignored)
     leave(is_data & ~asked, "not among the rows asked for")
-    projected, flags = _projected(layout, is_data & asked, options)
+    later, flags = _projected(layout, keys[is_data & asked], options)
+    projected = pd.Series(keys.index.isin(later), keys.index)
     leave(projected, "marked as projected")
 
     keys = keys[is_data & asked & ~projected]
@@ -79,40 +80,56 @@ def data_rows(layout: Layout, amounts: list[int], options: Options) -> pd.DataFr
     return keys
 
 
-def _projected(layout: Layout, rows: pd.Series, options: Options) -> tuple[pd.Series, list[int]]:
-    """Mark the rows that a column of statuses or flags says are forecasts, and give that column."""
-    table = layout.table
+def _projected(layout: Layout, keys: pd.DataFrame, options: Options) -> tuple[pd.Index, list[int]]:
+    """Return the rows that a column of statuses or flags says are forecasts, and that column."""
+    table, time = layout.table, layout.time_role
     for column, heading in table.headings.items() if layout.has_time else ():
         if column in (*layout.roles.values(), *layout.across):
             continue
-        if any(same(heading, name) for name in options.where):
+        if (
+            any(same(heading, name) for name in options.where)
+            or table.body[column].head(1000).nunique() > 6
+        ):
             continue
-        if table.body[column].head(1000).nunique() > 6 or table.body[column].nunique() > 6:
+        labels = texts(table.body[column][keys.index])
+        kinds = {label: words(label) for label in labels.unique()[:7]}
+        is_flag = _PROJECTED.fullmatch(words(heading)) and {*kinds.values()} <= _YES | _NO
+        actual = [
+            x
+            for x, plain in kinds.items()
+            if (plain in _NO if is_flag else _ACTUAL.fullmatch(plain))
+        ]
+        said = [
+            x
+            for x, plain in kinds.items()
+            if (plain in _YES if is_flag else _PROJECTED.fullmatch(plain))
+        ]
+        if {*kinds.values()} in ({"a", "f"}, {"a", "p"}, {"a", "e"}):
+            actual, said = (
+                [x for x in kinds if kinds[x] == "a"],
+                [x for x in kinds if kinds[x] != "a"],
+            )
+        # Beside "actual", any other word may mean projected.
+        marks = said or [x for x in kinds if actual and x not in (*actual, "")]
+        if not marks or len(marks) == len(kinds) or len(kinds) > 6:
             continue
-        labels = texts(table.body[column])
-        kinds = {label: words(label) for label in labels[rows].unique()}
-        if _PROJECTED.fullmatch(words(heading)) and {*kinds.values()} <= _YES | _NO:
-            marks = [label for label, plain in kinds.items() if plain in _YES]
-        else:
-            marks = [label for label, plain in kinds.items() if _PROJECTED.fullmatch(plain)]
-        actual = [label for label in kinds if label not in marks]
-        plainly = [label for label in actual if _ACTUAL.fullmatch(kinds[label])]
-        if plainly and not marks and layout.time_role == "valuation":
-            # Whatever the others are called, they are projected if no actual shares their dates.
-            dates = table.body[layout.roles["valuation"]][rows]
-            is_actual = labels[rows].isin([*plainly, ""])
-            if not dates[~is_actual].isin(dates[is_actual]).any():
-                marks = list(labels[rows][~is_actual].unique())
-        if marks and actual:
-            projected = rows & labels.isin(marks)
+        marked, follow = labels.isin(marks), bool(said)
+        if time:
+            # A projection follows all that is known of its origin.
+            when = keys[time].map({x: (parse(x) or (0, 0))[1] for x in keys[time].unique()})
+            follow = not (when <= when.mask(marked).groupby(keys.origin).transform("max"))[
+                marked
+            ].any()
+        if follow or said:
+            kept = (actual or [x for x in kinds if x not in marks])[0]
             options.warn(
                 "projected",
-                f"{table.at(projected.idxmax(), column)}: the rows marked "
-                f"{listing(map(repr, marks))} are projected, so they were left out. Choose rows "
-                f"yourself with {where_setting(heading, (plainly or actual)[0])}.",
+                f"{table.at(marked.idxmax(), column)}: the rows marked {listing(map(repr, marks))} "
+                + ("are projected, so they were left out. " if follow else "may be projected. ")
+                + f"Choose rows yourself with {where_setting(heading, kept)}.",
             )
-            return projected, [column]
-    return rows & False, []
+            return keys.index[marked & follow], [column]
+    return keys.index[:0], []
 
 
 def _fill_down(labels: pd.Series, among: pd.Series) -> pd.Series:

@@ -94,12 +94,15 @@ def _reason(layout: Layout, column: int, rows: pd.Index, options: Options) -> tu
         return "its heading is not an age or a valuation", f"Correct it, or {dismiss}"
     if is_routine(heading) or role == "loss_ratio" or re.search("ratio|factor", words(heading)):
         return "the model does not use it", ""
+    if not layout.has_time and "premium" in layout.roles:
+        cure = "" if part_named(table.labels)[0] else f"To confirm that, {dismiss}"
+        return "a table without ages or valuations gives only premium and loss ratios", cure
     if names_other_figures(heading):
         return "its heading is not that of losses", f"To confirm that, {dismiss}"
     wanted = ("paid", "reported", "premium") if layout.has_time else ("premium",)
     absent = [m for m in wanted if m not in {*layout.roles, *options.columns}]
     close = [*measures_in(heading), *get_close_matches(words(heading), absent, 1, 0.6), *absent]
-    guess = next((m for m in close if m in absent), "booked" if layout.has_time else "loss_ratio")
+    guess = next((m for m in close if m in absent), "booked")
     guess = "case" if "reserv" in heading.lower() and layout.has_time else guess
     return (
         "its heading is not one that is known",

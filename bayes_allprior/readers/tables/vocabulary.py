@@ -70,7 +70,8 @@ _IN_PERIOD = (
     r"(?:(?:during|in|within) (?:the |each |that )?"
     r"|(?:(?<=paid )|(?<=payments ))(?:per|(?:for )?each) )"
     r"(?:calendar |development )?(?:year|period|quarter)(?! end| \d| of| to)"
-    r"|(?:annual|yearly|quarterly)(?= (?:claims? |loss )?payments)|movements?|changes?(?: in|$)"
+    r"|(?:annual|yearly|quarterly)(?= (?:claims? |loss )?payments)"
+    r"|movements?|(?<!no )changes?(?: in|$)"
 )
 _FILLER = re.compile(
     rf"\b(?:{_INCREMENTAL}|{_IN_PERIOD}|cum|cumul|cumulative|to date"
@@ -141,6 +142,12 @@ def words(label: str) -> str:
 def same(one: object, other: object) -> bool:
     """Compare two names, apart from case and stray spaces."""
     return str(one).casefold().split() == str(other).casefold().split()
+
+
+def spelled(name: str) -> str:
+    """Reduce a name to its letters and digits. A code such as 1.10 is left as it is."""
+    plain = "".join(filter(str.isalnum, name.casefold().replace("&", "and")))
+    return plain if any(map(str.isalpha, plain)) else name
 
 
 def mentions(label: str, phrase: str) -> bool:
@@ -273,7 +280,7 @@ def names_other_figures(label: str) -> bool:
     """Say whether a label is that of counts, ratios or anything else that is not losses."""
     subject = re.sub(r"\b(?:net|gross) of .*", "", words(label))
     subject = re.sub(_MEASURES["booked"], "", subject)
-    marked = "%" in label or bool(re.search(r"#(?! ?\d)", label))
+    marked = "%" in label or bool(re.search(r"#(?: ?of\b| claims| paid|\)|$)", label))
     return names_factors(label) or marked or bool(_NOT_LOSSES.search(subject))
 
 

@@ -21,7 +21,12 @@ from bayes_allprior.readers.tables.labels import month_end, texts
 from bayes_allprior.readers.tables.layout import Layout
 from bayes_allprior.readers.tables.naming import Piece, measure_of_label
 from bayes_allprior.readers.tables.rows import data_rows
-from bayes_allprior.readers.tables.vocabulary import hints_increments, names_events, says_cumulative
+from bayes_allprior.readers.tables.vocabulary import (
+    hints_increments,
+    names_events,
+    says_cumulative,
+    spelled,
+)
 
 
 def summed(piece: Piece, options: Options) -> Piece:
@@ -32,6 +37,9 @@ def summed(piece: Piece, options: Options) -> Piece:
     keys = known_measures(data_rows(layout, list(piece.measures), options), piece, options)
     if keys.empty:
         raise InputError(f"{table.place} has no rows of losses to read.")
+    keys = keys.assign(
+        **{role: _respelled(keys[role], layout, options) for role in BOOK if role in keys}
+    )
     listed = dated(keys, layout, options)
     amounts, labels = _amounts(keys, piece, options)
     premium = _premium(amounts, listed, piece, options)
@@ -43,6 +51,8 @@ def summed(piece: Piece, options: Options) -> Piece:
         check_last_period(listed, layout, options)
     body = _triangles(amounts, len(levels) == amounts.shape[1], listed, layout, options)
 
+    if body.empty:
+        raise InputError(options.account.warnings.get("late start", f"{table.place} has no sums."))
     if premium is not None:
         body = body.join(premium, on=["book", "origin"])
     books = keys[[name for name in BOOK if name in keys]].groupby(listed.rows.book).head(1)
@@ -61,6 +71,20 @@ def summed(piece: Piece, options: Options) -> Piece:
     return Piece(Layout(sums, roles, []), measures, piece.insurer)
 
 
+def _respelled(names: pd.Series, layout: Layout, options: Options) -> pd.Series:
+    """Bring a name's spellings together now, since their sums would share cells."""
+    first: dict[str, str] = {}
+    usual = {name: first.setdefault(spelled(name), name) for name in names.unique()}
+    for name in (name for name in usual if usual[name] != name):
+        options.warn(
+            "spelling",
+            f"{layout.table.at((names == name).idxmax())}: {usual[name]!r} and {name!r} differ "
+            "only in letter case, spaces or punctuation, and were read as one. Spell it one way.",
+        )
+        return names.map(usual)
+    return names
+
+
 def _amounts(keys: pd.DataFrame, piece: Piece, options: Options) -> tuple[pd.DataFrame, dict]:
     """Return the amounts with a column for each measure, and what each measure is called."""
     table, columns = piece.table, list(piece.measures)
@@ -76,6 +100,14 @@ def _amounts(keys: pd.DataFrame, piece: Piece, options: Options) -> tuple[pd.Dat
         if measure != "premium":
             count, detail = np.sum(~np.isnan(own)), f"{measure or 'losses'}, summed over claims"
             options.account.add(table.place, table.column(column), count, "read", detail)
+    for row in amounts.index[amounts.drop(columns="premium", errors="ignore").isna().all(axis=1)][
+        :1
+    ]:
+        options.warn(
+            "blank claim",
+            f"{table.at(row)}: this row and any like it have no amount, and add nothing to the "
+            "sums. Write 0 if that is right.",
+        )
     return amounts, labels
 
 

@@ -12,11 +12,18 @@ from bayes_allprior.errors import InputError, listing
 from bayes_allprior.readers.forms.schedule_p import ties
 from bayes_allprior.readers.forms.schedule_p.pages import PRIOR, TOTALS, Part
 from bayes_allprior.readers.options import Options, setting
-from bayes_allprior.readers.tables.amounts import count_figures, read_amounts
+from bayes_allprior.readers.tables.amounts import count_figures, is_blank, is_number, read_amounts
 from bayes_allprior.readers.tables.labels import text, without_leaders
 from bayes_allprior.readers.tables.naming import PART_MEASURES
 from bayes_allprior.readers.tables.table import Table
-from bayes_allprior.readers.tables.vocabulary import book_name, is_total, mentions, same, words
+from bayes_allprior.readers.tables.vocabulary import (
+    book_name,
+    is_total,
+    measures_in,
+    mentions,
+    same,
+    words,
+)
 
 _MOST_NAMED = 5
 
@@ -37,9 +44,8 @@ def settle_parts(tables: list[Table], options: Options) -> list[Table]:
         place, _, detail = failure.rpartition(": ")
         options.account.add(place, "", 0, "warning", detail)
     if failed:
-        more = f"; and {len(failed) - _MOST_NAMED} more, in the account" * (
-            len(failed) > _MOST_NAMED
-        )
+        rest = len(failed) - _MOST_NAMED
+        more = f"; and {rest} more, in the account" if rest > 0 else ""
         options.warn(
             "ties",
             f"Schedule P does not tie. {'; '.join(failed[:_MOST_NAMED])}{more}. "
@@ -79,19 +85,19 @@ def _container(part: Part, name: str) -> str:
 
 def _grouped(parts: list[Part]) -> list[list[list[Part]]]:
     """Sort Parts by company and line. Names set them apart only where one Part comes twice."""
-    several = len({words(part.company) for part in parts} - {""}) > 1
+    # A page's header may be garbled, so a company counts only if it has losses of its own.
+    several = len({words(part.company) for part in parts if part.number == 3} - {""}) > 1
     keys = [([part.insurer, words(part.company) * several], [_code(part)]) for part in parts]
 
     def distinct(more: list[str]) -> int:
         return len({(*a, *b, x, p.number) for (a, b), x, p in zip(keys, more, parts, strict=True)})
 
+    def line_name(part: Part) -> str:
+        # A title's words may be cut short on some pages, but its letter is not.
+        return "" if _code(part) and part.label not in (part.sheet, part.file) else _line(part)
+
     levels: list[tuple[int, Callable[[Part], str]]] = [
-        (
-            1,
-            lambda part: (
-                "" if _code(part) and part.label not in (part.sheet, part.file) else _line(part)
-            ),
-        ),
+        (1, line_name),
         (0, lambda part: _container(part, part.file)),
         (0, lambda part: _container(part, part.sheet)),
     ]
@@ -108,6 +114,7 @@ def _grouped(parts: list[Part]) -> list[list[list[Part]]]:
 def _filled(lines: list[list[Part]], options: Options) -> list[ties.Parts]:
     """Read the amounts of the lines that have business, and pass over the others."""
     books = []
+    only_premium = not any(part.years for line in lines for part in line)
     for line in lines:
         parts: ties.Parts = {}
         for part in (part for part in line if len(part.body)):
@@ -118,21 +125,20 @@ def _filled(lines: list[list[Part]], options: Options) -> list[ties.Parts]:
                 )
             parts[part.number] = part, _amounts(part, options)
         triangles = [amounts.iloc[:, : len(p.years)] for p, amounts in parts.values() if p.years]
-        if not any(amounts.fillna(0).to_numpy().any() for amounts in triangles):
-            if not triangles and len(lines) == 1 and parts:
-                # Part 1 alone gives the premium of triangles in another layout.
-                books.append(parts)
-                continue
+        has_losses = any(amounts.fillna(0).to_numpy().any() for amounts in triangles)
+        # Part 1 alone may give the premium of triangles in another layout.
+        if not parts or not (has_losses or len(lines) == 1 or only_premium):
             paid = 1 in parts and parts[1][1].iloc[:, 3:].fillna(0).to_numpy().any()
             cure = "Add its Parts 2 to 4." if paid and not triangles else ""
             _leave(parts, "the line has no losses in Parts 2 to 4", options, cure)
             continue
-        model = next((part, amounts) for part, amounts in parts.values() if part.years)
+        model = next((pair for pair in parts.values() if pair[0].years), None)
         for part in (p for p in line if p.number > 1 and p.number not in parts):
             # A Part that is only stamped NONE is all zeros.
-            part.body, part.headings = model[0].body.map(lambda _: ""), model[0].headings
-            part.years, part.row_names, part.is_sums = model[0].years, model[0].row_names, True
-            parts[part.number] = part, model[1].iloc[:, : len(part.years)] * 0 + 0.0
+            if model:
+                part.body, part.headings = model[0].body.map(lambda _: ""), model[0].headings
+                part.years, part.row_names, part.is_sums = model[0].years, model[0].row_names, True
+                parts[part.number] = part, model[1].iloc[:, : len(part.years)] * 0 + 0.0
         books.append(dict(sorted(parts.items())))
     for parts in books:
         for number in sorted({n for others in books for n in others} - {*parts})[:1]:
@@ -149,7 +155,13 @@ def _amounts(part: Part, options: Options) -> pd.DataFrame:
     """Read a Part's figures. A blank is zero, unless it is before its row began."""
     last = len(part.years) + 2 * part.has_development if part.years else ties.LAST_TIED
     cells = part.body.iloc[:, 1 : last + 1]
-    values = read_amounts(part, cells, [], options)[0]
+    # A remark in a column that is only tied is no reason to refuse the Part.
+    tied = cells.iloc[:, len(part.years) or 3 :].map(
+        lambda cell: cell if is_number(cell) or is_blank(cell) else "XXX"
+    )
+    values = read_amounts(
+        part, pd.concat([cells.drop(columns=tied.columns), tied], axis=1), [], options
+    )[0]
     blank = cells.map(lambda cell: without_leaders(text(cell)) in ("", ".")).to_numpy(dtype=bool)
     labels = part.body[0].tolist()
     if part.years:
@@ -158,6 +170,9 @@ def _amounts(part: Part, options: Options) -> pd.DataFrame:
         begins = [int(x) if x.isdecimal() else max(oldest - 1, part.years[0]) for x in labels]
         years = np.array([*part.years, *[9999] * (cells.shape[1] - len(part.years))])
         blank = blank & (years >= np.array(begins)[:, None])
+        if not part.is_filed:
+            # In a table that someone typed, a row with nothing in it is not a row of zeros.
+            blank &= ~np.isnan(values).all(axis=1, keepdims=True)
         inside = np.argwhere(blank & (years < 9999) & (part.body[[0]] != TOTALS).to_numpy())
         if len(inside) and not part.is_filed and options.blanks is None:
             options.warn(
@@ -272,7 +287,8 @@ def _plain(part: Part, amounts: pd.DataFrame, name: str, line: str, options: Opt
     table.headings = {0: "origin"} | {
         c: part.headings[c] if part.years else "premium" for c in columns
     }
-    table.insurer, table.line, table.cumulative = name or None, line, True
-    # A Part known only by the caller's word, such as "incurred", is what the caller said.
-    table.holds = PART_MEASURES.get(part.number) if part.label else None
+    table.insurer, table.line = name or None, line
+    # The caller's word, or a title's, for what a Part holds outranks its number.
+    if part.label and measures_in(part.label) <= {PART_MEASURES.get(part.number), "incurred"}:
+        table.holds = PART_MEASURES.get(part.number)
     return table
