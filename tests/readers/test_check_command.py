@@ -35,6 +35,7 @@ def test_shows_booked_amounts_and_the_account(request, capsys):
     assert any(line.startswith("unread") and "PART 5C" in line for line in lines)
 
 
+@pytest.mark.slow
 def test_names_are_printed_literally_and_long_lists_are_cut(save, capsys):
     path = save(whole(insurers=["[bold]A[/x]", *"BCDEFG"]).to_frame().to_csv(index=False))
     output = shown(capsys, path)

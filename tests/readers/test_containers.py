@@ -139,6 +139,7 @@ def chainladder():
     return pytest.importorskip("chainladder")
 
 
+@pytest.mark.slow
 def test_to_chainladder(chainladder):
     with pytest.warns(DataWarning, match="Prior row"):
         triangle = to_chainladder(whole(insurers=["A", "B"]))

@@ -37,6 +37,7 @@ A, B, C = map(triangle, range(3))
 PRIOR = pd.DataFrame({"origin": "Prior", "valuation": range(2019, 2024)})
 
 
+@pytest.mark.slow
 @settings(max_examples=4, derandomize=True, deadline=None, database=None)
 @given(st.permutations(["Kfz", "Haus", "See", "Privat"]), st.sampled_from([1e-3, 1, 1e6]))
 def test_a_sum_is_found_in_any_order_and_unit(order, unit):

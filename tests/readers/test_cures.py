@@ -25,14 +25,12 @@ TRANSACTIONS = (
 )
 STEPS = "origin,12,24,36,48\n2020,500,400,200,50\n2021,400,300,100\n2022,450,350\n2023,520\n"
 
-QUICK = {
+CASES = {
     "unknown column": LONG.replace("reported", "Gemeldet (netto)"),
     "gross and net": (INPUTS / "gross-net-csv-a.csv").read_text(),
     "unknown title": f"Paid\n{PAID}\nAufwand\n{REPORTED}",
     "a sum": (INPUTS / "sum-as-book-c.csv").read_text(),
     "incurred": LONG.replace("reported", "Inc"),
-}
-OTHERS = {
     **{
         name: (INPUTS / f"{name}.csv").read_text()
         for name in ("projected-rows-a", "yearly-amounts-a", "yearly-amounts-c", "extra-block-a")
@@ -72,11 +70,10 @@ def outcome(reader):
             return None, [str(error)]
 
 
-@pytest.mark.parametrize(
-    "name", [*QUICK, *(pytest.param(name, marks=pytest.mark.slow) for name in OTHERS)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
 def test_each_cure_ends_its_message(save, name):
-    path = save((QUICK | OTHERS)[name])
+    path = save(CASES[name])
     given = {"as_of": 2023} if "inception" in name else {}
     message = outcome(lambda: read(path, **given))[1][0]
     cures = CURE.findall(message)

@@ -26,7 +26,11 @@ def assert_holds(portfolio, lines):
 
 @pytest.mark.parametrize(
     ("style", "turned"),
-    [("leaders", False), ("plain", True), pytest.param("columns", False, marks=slow)],
+    [
+        ("leaders", False),
+        pytest.param("plain", True, marks=slow),
+        pytest.param("columns", False, marks=slow),
+    ],
 )
 def test_pdf_of_a_whole_statement(save, style, turned):
     portfolio = strictly(save(as_pdf(STATEMENT, style, turned), "statement.pdf"))
@@ -38,7 +42,7 @@ def test_pdf_of_a_whole_statement(save, style, turned):
     assert {*details.filter(like="SUMMARY")} == {"the Summary is the sum of the lines"}
 
 
-@pytest.mark.parametrize("style", ["leaders", "aligned"])
+@pytest.mark.parametrize("style", ["leaders", pytest.param("aligned", marks=slow)])
 def test_its_text(style):
     assert_holds(strictly(io.StringIO(as_text(STATEMENT, style))), BOOKS.values())
 
@@ -58,6 +62,7 @@ def untitled_parts(number):
     return found
 
 
+@slow
 def test_a_file_for_each_part(save):
     files = [
         save(text, f"{name}_part{part}.csv")
@@ -75,6 +80,7 @@ def test_a_sheet_for_each_part(save):
     assert_holds(strictly(save(sheets)), [BOOKS["C"]])
 
 
+@slow
 def test_one_line_is_chosen_by_its_words():
     text = as_text(STATEMENT)
     assert strictly(io.StringIO(text), where={"line": "claims made"}).insurers == NAMES[1:]
@@ -90,14 +96,15 @@ def test_two_companies():
     assert portfolio.books.line.tolist() == NAMES[:1] * 2
 
 
+@slow
 @pytest.mark.parametrize(
     ("page", "block", "row", "column", "message"),
     [
         (6, 1, 4, 10, "2017 in SCHEDULE P - PART 3C.* is 7,777, but Part 1's columns 4 - 5"),
         (7, 1, 0, 10, "Prior in SCHEDULE P - PART 4C.* is 7,777, but Part 1's columns 15 - 16"),
         (6, 2, 2, 5, "column '2018': 2015 in SCHEDULE P - PART 3 - SUMMARY.*the lines"),
-        pytest.param(5, 1, 3, 9, "column '11': 2016 in.*PART 2C.*2023 less 2022", marks=slow),
-        pytest.param(2, 0, 11, 4, "column '4': Totals in.*PART 1C.*the rows above", marks=slow),
+        (5, 1, 3, 9, "column '11': 2016 in.*PART 2C.*2023 less 2022"),
+        (2, 0, 11, 4, "column '4': Totals in.*PART 1C.*the rows above"),
     ],
 )
 def test_a_cell_that_does_not_tie_is_named(page, block, row, column, message):
@@ -107,6 +114,14 @@ def test_a_cell_that_does_not_tie_is_named(page, block, row, column, message):
         read(io.StringIO(as_text(statement)))
 
 
+def test_a_row_that_one_part_lacks():
+    statement = copy.deepcopy(ONE_LINE)
+    del statement[-3][1][2][0]
+    with pytest.warns(DataWarning, match="PART 3C.* has no row Prior"):
+        read(io.StringIO(as_text(statement)))
+
+
+@slow
 def test_missing_pages_are_noticed():
     statement = [[part for part in page if "4H" not in part[0]] for page in STATEMENT]
     with pytest.warns(DataWarning) as caught:
@@ -116,6 +131,7 @@ def test_missing_pages_are_noticed():
     assert "do not add up to the Summary" in said
 
 
+@slow
 def test_a_part_that_is_only_stamped_none():
     line = BOOKS["C"] | {"bulk": BOOKS["C"]["bulk"] * 0}
     statement = pages({"C": line})
@@ -147,6 +163,15 @@ def test_a_line_of_two_years():
 def test_a_scanned_page_is_refused_as_such(scanned):
     with pytest.raises(InputError, match=r"page .*: a scanned image"):
         read(io.BytesIO(as_pdf(ONE_LINE[:4], "plain", scanned=scanned)))
+
+
+@slow
+def test_later_pages_that_only_mention_the_parts():
+    questions = [[f"1.6{n:02}", str(2013 + n), "5", "6"] for n in range(1, 11)]
+    later = [[], [("Schedule P - Part 1F, Medical Professional Liability", [], questions)]]
+    content = as_pdf([*ONE_LINE, *later], "plain", scanned=[len(ONE_LINE) + 1])
+    with pytest.warns(DataWarning, match="a scanned image has no text, so it was not read"):
+        assert_holds(read(io.BytesIO(content)), [BOOKS["C"]])
 
 
 @pytest.mark.parametrize(

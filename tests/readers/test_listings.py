@@ -59,6 +59,7 @@ def test_sums_do_not_depend_on_row_order_or_unit(seed, scale):
     assert_sums(strictly(table), TABLE, scale=scale)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%y %H:%M", "%d-%b-%Y"])
 def test_quarters_however_dates_are_written(form):
     text = TABLE.to_csv(index=False, date_format=form)

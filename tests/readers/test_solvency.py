@@ -113,6 +113,15 @@ def test_a_row_that_does_not_tie_to_its_sum():
         read(as_csv(rows), as_of=2023)
 
 
+def test_a_missing_row_and_a_shifted_cell():
+    rows = report()
+    with pytest.warns(DataWarning, match="do not run year by year"):
+        read(as_pdf([*rows[:22], *rows[23:]]), as_of=2023)
+    rows[25].insert(2, "")
+    with pytest.warns(DataWarning, match="row 26: a figure stands outside"):
+        read(as_csv(rows), as_of=2023)
+
+
 def test_text_that_hides_its_blanks_keeps_only_what_is_sure():
     text = "\n".join("   ".join(filter(None, cells)) for cells in report()[:29])
     with pytest.warns(DataWarning, match="best estimate triangle was not read"):

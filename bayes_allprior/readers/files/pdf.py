@@ -45,6 +45,7 @@ def _form_pages(document: Any, place: str, options: Options) -> tuple[list[list[
     lines: list[list[Word]] = []
     names: list[str] = []
     taken: list[int] = []
+    tables: list[int] = []
     scanned = []
     for number, page in enumerate(document, 1):
         layer = page.get_textpage()
@@ -54,13 +55,15 @@ def _form_pages(document: Any, place: str, options: Options) -> tuple[list[list[
             scanned.append(number)
         elif _FORM.search(text) or (runs_on and _YEAR_ROW.search(text)):
             taken.append(number)
+            # The contents and the notes name the Parts too.
+            tables += [number] * bool(re.search(r"XXX|R0250|N\W+1\b", text))
             found = _lines(layer)
             lines += found
             names += [f"{n} of page {number}" for n in range(1, len(found) + 1)]
         page.close()
 
     cure = "Get the PDF as it was filed, in which text can be selected, or type the tables as CSV."
-    if lost := [number for number in scanned if not taken or taken[0] < number < taken[-1]]:
+    if lost := [number for number in scanned if not tables or tables[0] < number < tables[-1]]:
         raise InputError(
             f"{place}, page {listing(lost)}: a scanned image has no text to read. {cure}"
         )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError
 from bayes_allprior.readers.files.sheet import Sheet, Word
-from bayes_allprior.readers.forms.columns import under
+from bayes_allprior.readers.forms.shared import clear, under
 from bayes_allprior.readers.options import Options
 from bayes_allprior.readers.tables.amounts import is_blank, is_number
 from bayes_allprior.readers.tables.labels import parse, text
@@ -54,7 +54,19 @@ def take_templates(sheet: Sheet, options: Options) -> list[Table]:
         return []
     tables: list[Table] = []
     headers = []
-    blocks = [block for block in _blocks(sheet) if _is_template(block, sheet)]
+    blocks = []
+    for block in _blocks(sheet):
+        if _is_template(block, sheet):
+            blocks.append(block)
+        elif (
+            sheet.printed
+            and sum(bool(re.match(r"N\W+\d", r.label)) and r.coded for r in _years(block)) > 4
+        ):
+            options.warn(
+                "broken template",
+                f"{sheet.place}, {sheet.span([row.number for row in block.rows])}: these rows of "
+                "S.19.01 do not run year by year to N. Look for a missing row.",
+            )
     for block in blocks:
         above = [" ".join(text(w.text) for w in sheet.words(n)) for n in reversed(block.above)]
         codes = _column_codes(sheet, block)
@@ -65,7 +77,9 @@ def take_templates(sheet: Sheet, options: Options) -> list[Table]:
             tables.append(table)
             headers.append(above)
     if blocks:
-        _clear(sheet, blocks, options)
+        taken = {n for b in blocks for n in (*b.above, *(row.number for row in b.rows))}
+        is_report = sheet.printed and (sheet.row_names or blocks[0].rows[0].coded)
+        clear(sheet, taken, "report" * bool(is_report), options)
     _name(tables, headers)
     return tables
 
@@ -232,6 +246,12 @@ def _triangle(
     headings = ["origin", *map(str, range(width)), *sides]
     grid = []
     for row, cells in zip(block.rows, placed, strict=True):
+        if row.lag not in (_PRIOR, _TOTAL) and _past_diagonal(row, cells, width):
+            options.warn(
+                "past diagonal",
+                f"{sheet.place}, {sheet.span([row.number])}: a figure stands outside the "
+                "template's triangle. Look for cells that have shifted.",
+            )
         # A blank inside the triangle is zero.
         inside = range(0 if row.lag in (_PRIOR, _TOTAL) else (row.lag or 0) + 1)
         cells = {c: x for c, x in cells.items() if not is_blank(x) or (c >= width and x != "")}
@@ -366,15 +386,3 @@ def _add_sides(block: _Block, tables: list[Table], sheet: Sheet, options: Option
     figures = sum(is_number(cell) for cells in rows.values() for cell in cells)
     part = sheet.span([row.number for row in block.rows])
     options.account.unread(sheet.place, part, figures, "it is a summary beside the triangle")
-
-
-def _clear(sheet: Sheet, blocks: list[_Block], options: Options) -> None:
-    """Blank the template's rows, or a whole printed report, whose other tables are not losses."""
-    taken = {n for block in blocks for n in (*block.above, *(row.number for row in block.rows))}
-    if sheet.printed and (sheet.row_names or blocks[0].rows[0].coded):
-        rest = [n for n in range(len(sheet.rows)) if n not in taken]
-        figures = sum(is_number(cell) for n in rest for cell in sheet.rows[n])
-        options.account.unread(sheet.place, "the rest", figures, "it is outside S.19.01")
-        taken.update(rest)
-    for number in taken:
-        sheet.rows[number] = []

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError
 from bayes_allprior.readers.files.sheet import Sheet, Word
-from bayes_allprior.readers.forms.columns import extended, under
+from bayes_allprior.readers.forms.shared import clear, extended, under
 from bayes_allprior.readers.options import Options
 from bayes_allprior.readers.tables.amounts import is_blank, is_number, read_amounts
 from bayes_allprior.readers.tables.headings import NAMED, header_rank, numbers_columns
@@ -103,13 +103,7 @@ def take_parts(sheet: Sheet, options: Options) -> list[Table]:
                     f"{label!r} are not Prior and then each year to the last, under their own "
                     "title. Look for a missing page, or copy the Part to a CSV file."
                 )
-    if parts and is_statement:
-        rest = [n for n in range(len(sheet.rows)) if n not in taken]
-        figures = sum(is_number(cell) for n in rest for cell in sheet.rows[n])
-        options.account.unread(sheet.place, "the rest", figures, "it is outside Parts 1 to 4")
-        taken.update(rest)
-    for number in taken:
-        sheet.rows[number] = []
+    clear(sheet, taken, "statement" * bool(parts and is_statement), options)
     return parts
 
 
@@ -199,7 +193,12 @@ def _row(sheet: Sheet, number: int, lines: dict[str, str]) -> _Row | None:
     if not label and line and line[0] == first:
         at, label = named, _label(text(found[named].text))
         known = lines.get(line[1], "")
-        if known and label != known and not numbers_columns([w.text for w in found]):
+        is_page_number = len(found) == 1 and first.isdecimal()
+        if (
+            known
+            and label != known
+            and not (is_page_number or numbers_columns([w.text for w in found]))
+        ):
             at, label = 0, known
     if not label:
         return None
@@ -212,7 +211,7 @@ def _label(cell: str) -> str:
     parsed = parse(cell)
     if parsed and parsed.kind == "prior":
         return PRIOR
-    is_year = parsed and parsed.kind == "year" and "," not in cell
+    is_year = parsed and parsed.kind == "year" and re.search(r"\d{4}", cell)
     return str(parsed.number // 12) if parsed and is_year else ""
 
 

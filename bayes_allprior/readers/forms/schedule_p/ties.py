@@ -22,6 +22,12 @@ LAST_TIED = 28
 
 def failures(parts: Parts) -> Iterator[str]:
     """Name each cell that differs from the others by more than rounding."""
+    triangles = [
+        (part, {*amounts.index} - {TOTALS}) for part, amounts in parts.values() if part.years
+    ]
+    for part, labels in triangles:
+        if part.is_filed and (lacking := set().union(*(x for _, x in triangles)) - labels):
+            yield f"{part.start}: {part.label} has no row {min(lacking)}, as another Part has"
     for part, amounts in parts.values():
         if TOTALS in amounts.index:
             rows = amounts.drop(TOTALS)

@@ -1,10 +1,12 @@
-"""Put a form's words into its columns, by where they stand beneath the headings."""
+"""What forms share: putting words under their headings, and taking rows off a sheet."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
 from typing import Any
 
-from bayes_allprior.readers.files.sheet import Word
+from bayes_allprior.readers.files.sheet import Sheet, Word
+from bayes_allprior.readers.options import Options
+from bayes_allprior.readers.tables.amounts import is_number
 
 
 def under(words: Sequence[Word], edges: Sequence[float]) -> dict[int, Any] | None:
@@ -16,6 +18,17 @@ def under(words: Sequence[Word], edges: Sequence[float]) -> dict[int, Any] | Non
     filled = [word for word in words if word.text != ""]
     cells = {bisect_left(edges, word.right) - 1: word.text for word in filled}
     return cells if len(cells) == len(filled) and -1 not in cells else None
+
+
+def clear(sheet: Sheet, taken: set[int], whole: str, options: Options) -> None:
+    """Blank a form's rows. If it is part of a `whole` report, whose name is given, blank all."""
+    rest = [n for n in range(len(sheet.rows)) if n not in taken] if whole else []
+    figures = sum(is_number(cell) for n in rest for cell in sheet.rows[n])
+    options.account.unread(
+        sheet.place, f"the rest of the {whole}", figures, "it is not a form that is read"
+    )
+    for number in (*taken, *rest):
+        sheet.rows[number] = []
 
 
 def extended(edges: Sequence[float], more: int) -> list[float]:
