@@ -18,7 +18,14 @@ from bayes_allprior.readers.tables.layout import find_layout
 from bayes_allprior.readers.tables.naming import Piece, leave_out, name_pieces
 from bayes_allprior.readers.tables.rearranged import upright
 from bayes_allprior.readers.tables.table import NoRowsError, Table
-from bayes_allprior.readers.tables.vocabulary import measures_in, mentions, role_name, same
+from bayes_allprior.readers.tables.vocabulary import (
+    bases,
+    book_name,
+    measures_in,
+    mentions,
+    role_name,
+    same,
+)
 
 
 def read(
@@ -199,9 +206,14 @@ def _find_ignored(tables: list[Table], options: Options) -> None:
             if role_name(heading, options) in ("insurer", "line", "measure"):
                 labels.update(texts(table.body[column]).unique())
     known = sorted(filter(None, labels))
+    # A word of what every table is called, or of "gross and net", singles nothing out.
+    common = set.intersection(*({*table.labels} for table in tables))
     for name in options.ignore:
-        whole = [label for label in known if same(label, name)]
-        if not (meant := whole or [label for label in known if mentions(label, name)]):
+        whole = [label for label in known if same(label, name) or same(book_name(label), name)]
+        side = bases(name).get("reinsurance")
+        partly = [x for x in known if mentions(x, name) and x not in common]
+        partly = [x for x in partly if not side or bases(x).get("reinsurance") == side]
+        if not (meant := partly if side and len(name.split()) == 1 else whole or partly):
             raise InputError(f"{tables[0].place}: {unknown('label to ignore', name, known)}")
         options.ignored.update(meant)
 

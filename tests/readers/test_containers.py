@@ -123,6 +123,7 @@ def test_parquet(tmp_path):
     assert strictly(tmp_path / "losses.parquet") == whole()
 
 
+@pytest.mark.slow
 def test_separate_files(save):
     files = [save(PAID, "paid.csv"), save(REPORTED, "reported.csv"), save(PREMIUM, "ep.csv")]
     assert strictly(files) == book("paid", "reported", "premium")
@@ -150,6 +151,7 @@ def test_to_chainladder(chainladder):
     assert strictly(triangle[["paid"]].cum_to_incr()) == book("paid", insurers=["A", "B"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periods", [("2023Q1", "2023Q2"), ("2022H2", "2023H1")])
 def test_shorter_periods_through_chainladder(chainladder, periods):
     first, second = periods
@@ -158,12 +160,14 @@ def test_shorter_periods_through_chainladder(chainladder, periods):
     assert strictly(to_chainladder(portfolio)) == portfolio
 
 
+@pytest.mark.slow
 def test_zeros_through_chainladder(chainladder, save):
     portfolio = read(save(PAID.replace("450", "0"), "paid.csv"))
     with pytest.warns(DataWarning, match="stores zero as missing"):
         assert read(to_chainladder(portfolio)) == portfolio
 
 
+@pytest.mark.slow
 def test_published_triangle_and_its_projection(chainladder):
     raa = chainladder.load_sample("raa")
     assert amounts(strictly(raa, measure="reported"), 1989, "reported") == {
@@ -174,6 +178,7 @@ def test_published_triangle_and_its_projection(chainladder):
         read(chainladder.Chainladder().fit(raa).full_triangle_)
 
 
+@pytest.mark.slow
 def test_a_triangle_cut_by_age_gains_no_zeros(chainladder):
     raa = chainladder.load_sample("raa")
     late = raa[raa.development >= 36]

@@ -133,6 +133,13 @@ def test_booked_from_the_whole_reserve():
     assert (found.booked - found.paid).tolist()[:5] == [500, 400, 300, 200, 100]
 
 
+def test_booked_amounts_add_no_valuation():
+    table = long(paid=A, booked=A + B, premium=9000 + ORIGIN)
+    with pytest.warns(DataWarning, match="premium was left out"):
+        portfolio = read(table.assign(paid=table.paid.mask(table.valuation == 2023)))
+    assert portfolio == strictly(table, as_of=2022)
+
+
 def test_incurred_that_is_only_reported_is_not_booked():
     assert "booked" not in strictly(long(paid=A, case=B, incurred=A + B)).to_frame()
 

@@ -30,6 +30,10 @@ CASES = {
     "gross and net": (INPUTS / "gross-net-csv-a.csv").read_text(),
     "unknown title": f"Paid\n{PAID}\nAufwand\n{REPORTED}",
     "a sum": (INPUTS / "sum-as-book-c.csv").read_text(),
+    "a sum named like its parts": "".join(
+        f"{name} paid\n" + re.sub(r"(?<=,)\d{3,}", lambda m, k=k: str(int(m[0]) * k), PAID)
+        for name, k in (("Auto BI", 1), ("Auto PD", 2), ("Auto", 3))
+    ),
     "incurred": LONG.replace("reported", "Inc"),
     **{
         name: (INPUTS / f"{name}.csv").read_text()
@@ -73,7 +77,7 @@ def outcome(reader):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_each_cure_ends_its_message(save, name):
-    path = save(CASES[name])
+    path = save(CASES[name], "gross and net.csv")
     given = {"as_of": 2023} if "inception" in name else {}
     message = outcome(lambda: read(path, **given))[1][0]
     cures = CURE.findall(message)

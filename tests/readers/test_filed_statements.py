@@ -84,6 +84,8 @@ def test_a_sheet_for_each_part(save):
 def test_one_line_is_chosen_by_its_words():
     text = as_text(STATEMENT)
     assert strictly(io.StringIO(text), where={"line": "claims made"}).insurers == NAMES[1:]
+    summary = {name: sum(line[name] for line in BOOKS.values()) for name in BOOKS["C"]}
+    assert_holds(strictly(io.StringIO(text), where={"line": "summary"}), [summary])
     with pytest.raises(InputError, match=r"none of the lines 'C - COMMERCIAL"):
         read(io.StringIO(text), where={"line": "aviation"})
 

@@ -16,6 +16,7 @@ def plain():
     return book("paid", "reported", "premium").to_frame().astype({"origin": int})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "headings",
     ["1,2,3", "0,1,2", "0,12,24", "12 mos,24 mos,36 mos", "Year 1,Year 2,Year 3", "X12,X24,X36"],
@@ -24,6 +25,7 @@ def test_ages(headings):
     assert paid(PAID.replace("12,24,36", headings)) == book("paid")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["{}", "12/31/{}", "31.12.{}", "Dec {}", "{}12", "{}1231", "{}Q4"])
 def test_year_ends(form):
     headings = ",".join(form.format(year) for year in (2023, 2022, 2021))
@@ -31,6 +33,7 @@ def test_year_ends(form):
     assert paid(text) == book("paid")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "labels",
     [
@@ -116,6 +119,7 @@ def test_lines_of_business(plain):
     assert names == ["Insurer / auto", "Insurer / comp", "B / auto", "B / comp"]
 
 
+@pytest.mark.slow
 def test_frames_as_pandas_makes_them(plain):
     expected = book("paid", "reported")
     wide = plain.pivot(index="origin", columns="valuation", values=["paid", "reported"])
@@ -266,6 +270,7 @@ def test_a_bare_array():
         assert amounts(read(values, measure="paid"), 2) == {"2": 450, "3": 1150}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("month", [2, 3, 9])
 def test_any_fiscal_month(plain, month):
     fiscal = plain.assign(

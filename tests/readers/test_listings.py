@@ -51,6 +51,7 @@ def assert_sums(portfolio, table, frequency="Y", scale=1):
     assert (portfolio.origins[0][:4], len(found)) == ("2021", count * (count + 1) // 2)
 
 
+@pytest.mark.slow
 @settings(max_examples=4, derandomize=True, deadline=None, database=None)
 @given(st.integers(0, 999), st.sampled_from([1e-3, 1, 1e6]))
 def test_sums_do_not_depend_on_row_order_or_unit(seed, scale):

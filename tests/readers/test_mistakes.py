@@ -113,6 +113,7 @@ FRAME = whole().to_frame()
 STEPS = "Paid,12,24,36,48\n2020,500,400,200,50\n2021,400,300,100\n2022,450,350\n2023,520\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "message"),
     [

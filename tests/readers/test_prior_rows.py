@@ -11,6 +11,7 @@ BODY = "2021,400,1000,1300\n2022,450,1150\n2023,520\n"
 BY_YEAR = "origin,2021,2022,2023\n2021,400,1000,1300\n2022,,450,1150\n2023,,,520\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "label",
     ["PRIOR", "All Prior", "a-p", "2020 & prior", "2020 and Earlier", "<2021", "Pre-2021", "≤2020"],

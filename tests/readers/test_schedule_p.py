@@ -75,6 +75,17 @@ def test_a_title_outranks_the_number_of_a_part(save):
     assert amounts(strictly(save(text)), 2022) == {"2022": 400, "2023": 1000}
 
 
+def test_a_row_with_an_unknown_label_is_not_passed_over(save):
+    with pytest.raises(InputError, match=r"row 5.*not an origin"):
+        read(save(PARTS[3].replace("Prior", "Pior")))
+
+
+def test_blanks_in_a_part_that_is_not_as_filed(save):
+    text = "Part 3\nAY,2023,2022,2021\n2021,900,700,400\n2022,450,,XXX\n2023,520,XXX,XXX\n"
+    with pytest.warns(DataWarning, match="blanks were read as unknown"):
+        assert amounts(read(save(text)), 2022) == {"2023": 450}
+
+
 def test_blank_bulk_reserve(save):
     path = save(STATEMENT.replace(".....100,.....20\n", ".....100,.........\n"))
     assert amounts(strictly(path), "Prior", "reported")["2023"] == 1000

@@ -20,6 +20,7 @@ def test_windows_code_pages(save):
     assert strictly(polish, encoding="cp1250").insurers == ["Łódź"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
@@ -52,6 +53,7 @@ def test_ways_of_saving_one_triangle(text):
     assert paid(text) == book("paid")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("written", ["(20)", "-20", "\u221220", "20-", "$(20)", "($20.00)", "-$20"])
 def test_negatives(written):
     assert amounts(paid(PAID.replace("520", written)), 2023) == {"2023": -20}

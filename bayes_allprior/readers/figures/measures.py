@@ -63,7 +63,15 @@ def paid_and_reported(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             reading,
         )
     result = places.join(given.reindex(columns=["paid", "reported", BOOKED]))
-    return result.dropna(subset=["paid", "reported", BOOKED], how="all")
+    fitted = result.paid.notna() | result.reported.notna()
+    # Booked amounts alone do not add an origin or a valuation.
+    inside = result.origin.isin(result.origin[fitted]) & (result.end <= result.end[fitted].max())
+    kept = fitted | (inside & result[BOOKED].notna())
+    if not kept.all():
+        reading.keep(
+            losses, losses[kept.to_numpy()[cell]], "the cell has no paid or reported amount"
+        )
+    return result[kept]
 
 
 def _derive(
@@ -157,7 +165,7 @@ def _derive(
         needed = "reported or incurred" if name == "bulk" else "paid"
         reading.warn(
             "unused reserves",
-            unused,
+            unused[unused.value != 0],
             f"the {name} reserves were left out, since they need {needed} losses. Add those.",
         )
         reading.keep(unused, unused[:0], "there are no losses to add them to")

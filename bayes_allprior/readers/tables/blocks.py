@@ -127,7 +127,7 @@ def _blocks(rows: list[list[Any]], options: Options) -> list[_Block]:
         else:
             above = _titles(rows, since) if block else since
             if block:
-                block.rows += since
+                block.rows += since[: len(since) - len(above)]
         block = _Block(number, rank, above, _key_columns(row, rank, options))
         blocks.append(block)
         since, seen = [], set()

@@ -86,7 +86,10 @@ def read_origins(
 
     if family == "relative":
         year_end = as_of_month(options)
-        axis.refuse(~prior & (year_end is None), f"needs the year N. Give it, as in {_AS_OF}.")
+        axis.refuse(
+            ~prior & (year_end is None),
+            f"needs the year N. Give the report's year, as in {_AS_OF}.",
+        )
         start = (year_end or 0) - 12 * (start + 1)
     elif family == "number":
         gaps = np.diff(np.sort(start[~prior]))

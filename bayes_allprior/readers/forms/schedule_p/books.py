@@ -196,7 +196,7 @@ def _without_summary(
     lines: list[ties.Parts], failed: list[str], options: Options
 ) -> list[ties.Parts]:
     others = [parts for parts in lines if not _is_summary(parts)]
-    if not others:
+    if not others or any(same(line, "summary") for line in _asked_lines(options)):
         return lines
     for summary in filter(_is_summary, lines):
         gaps = list(ties.against_summary(summary, others))
@@ -261,12 +261,16 @@ def _names(books: list[tuple[int, ties.Parts]]) -> list[tuple[str, str]]:
     ]
 
 
+def _asked_lines(options: Options) -> list[str]:
+    asked = [value for heading, value in options.where.items() if same(heading, "line")]
+    return [text(x) for v in asked for x in (v if isinstance(v, list | tuple | set) else [v])]
+
+
 def _is_wanted(parts: ties.Parts, line: str, options: Options) -> bool:
-    for heading, value in options.where.items():
-        values = value if isinstance(value, list | tuple | set) else [value]
-        if same(heading, "line") and not any(mentions(line, text(item)) for item in values):
-            _leave(parts, "not among the lines asked for", options)
-            return False
+    asked, line = _asked_lines(options), "Summary" if _is_summary(parts) else line
+    if asked and not any(mentions(line, phrase) for phrase in asked):
+        _leave(parts, "not among the lines asked for", options)
+        return False
     return True
 
 

@@ -94,6 +94,12 @@ def take_parts(sheet: Sheet, options: Options) -> list[Table]:
             part.number, part.label, part.company, part.titles = number, label, company, [label]
             parts.append(part)
             taken.update(range(numbers[0], used[-1].rows[-1].number + 1) if used else numbers)
+        elif 1 < number < 5 and options.blanks is None and _has_blanks(sheet, numbers):
+            options.warn(
+                "not as filed",
+                f"{sheet.place}: {label!r} is not laid out as filed, so its blanks were read as "
+                "unknown. Write 0 where they are zero.",
+            )
         # Nothing else will look at a statement's rows, so none may be passed over.
         whole = sheet.printed and number < 5 and (is_statement or sheet.row_names)
         for lost in [b for b in blocks[len(used) if part else 0 :] if whole and b.is_filed]:
@@ -117,6 +123,12 @@ def _is_crossed(cell: Any) -> bool:
 
 def _is_figure(cell: Any) -> bool:
     return is_number(cell) and bool(re.search("[1-9]", text(cell)))
+
+
+def _has_blanks(sheet: Sheet, numbers: range) -> bool:
+    """Say whether a row of a grid has both XXX and an empty cell among its figures."""
+    rows = (sheet.words(n) for n in numbers if any(map(_is_crossed, sheet.rows[n])))
+    return not sheet.printed and any(row[-1].left - row[0].left >= len(row) for row in rows)
 
 
 def _sections(sheet: Sheet) -> list[tuple[range, int, str, str]]:
@@ -238,6 +250,11 @@ def _triangle(sheet: Sheet, block: _Block, number: int, header: dict[int, float]
     own = bool(_header(sheet, block))
     if not origins or origins != list(range(origins[0], origins[-1] + 1)):
         return None
+    for found in map(sheet.words, block.above):
+        # Figures among the headings are a row whose label is not known.
+        figures = [word.text for word in found if _is_figure(word.text)]
+        if len(figures) > 2 and not (_years(found) or numbers_columns(figures)):
+            return None
     youngest = [word.text for word in block.body[-1].cells if word.text != ""]
     crossed = next((n for n, cell in enumerate(youngest) if not _is_crossed(cell)), len(youngest))
     years = list(header or range(origins[-1] - min(crossed, 9), origins[-1] + 1))

@@ -22,21 +22,20 @@ LAST_TIED = 28
 
 def failures(parts: Parts) -> Iterator[str]:
     """Name each cell that differs from the others by more than rounding."""
-    triangles = [
-        (part, {*amounts.index} - {TOTALS}) for part, amounts in parts.values() if part.years
-    ]
-    for part, labels in triangles:
-        if part.is_filed and (lacking := set().union(*(x for _, x in triangles)) - labels):
+    rows = {label for part, own in parts.values() if part.years for label in own.index} - {TOTALS}
+    for part, amounts in parts.values():
+        lacking = rows - {*amounts.index} - (set() if part.years else {PRIOR})
+        if part.is_filed and lacking:
             yield f"{part.start}: {part.label} has no row {min(lacking)}, as another Part has"
     for part, amounts in parts.values():
         if TOTALS in amounts.index:
-            rows = amounts.drop(TOTALS)
+            above = amounts.drop(TOTALS)
             for column in amounts.columns[amounts.loc[TOTALS].fillna(0) != 0]:
-                known = rows[column].dropna()
+                known = above[column].dropna()
                 # In Part 1, a year's XXX is a figure that could not be placed.
-                if part.number > 1 or len(known) >= len(rows) - 1:
+                if part.number > 1 or len(known) >= len(above) - 1:
                     total = pd.Series({TOTALS: known.sum()})
-                    yield from _compare(part, amounts, column, total, "the rows above", len(rows))
+                    yield from _compare(part, amounts, column, total, "the rows above", len(above))
     if 2 in parts and parts[2][0].has_development:
         part, amounts = parts[2]
         last = len(part.years)
