@@ -111,11 +111,13 @@ def without_unreported_reserves(losses: pd.DataFrame, reading: Reading) -> pd.Da
 def check_duplicates(losses: pd.DataFrame, reading: Reading) -> None:
     """Refuse a cell that is given twice, and name the column that may tell the two apart."""
     keys = [*ROW, "end"]
-    again = losses[losses.duplicated(keys)]
-    if again.empty:
+    again = losses.duplicated(keys).to_numpy()
+    if not again.any():
         return
-    second = again.iloc[0]
-    first = losses[(losses[keys] == second[keys]).all(axis=1)].iloc[0]
+    second = losses.iloc[again.argmax()]
+    first = losses.iloc[
+        np.logical_and.reduce([losses[key] == second[key] for key in keys]).argmax()
+    ]
     cure = (
         "Keep one. If they are two books, add an insurer column or give each a title. If they are "
         "two claims, add a column of claim numbers."
