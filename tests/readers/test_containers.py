@@ -123,6 +123,7 @@ def test_parquet(tmp_path):
     assert strictly(tmp_path / "losses.parquet") == whole()
 
 
+@pytest.mark.slow
 def test_separate_files(save):
     files = [save(PAID, "paid.csv"), save(REPORTED, "reported.csv"), save(PREMIUM, "ep.csv")]
     assert strictly(files) == book("paid", "reported", "premium")
@@ -139,6 +140,7 @@ def chainladder():
     return pytest.importorskip("chainladder")
 
 
+@pytest.mark.slow
 def test_to_chainladder(chainladder):
     with pytest.warns(DataWarning, match="Prior row"):
         triangle = to_chainladder(whole(insurers=["A", "B"]))
@@ -149,6 +151,7 @@ def test_to_chainladder(chainladder):
     assert strictly(triangle[["paid"]].cum_to_incr()) == book("paid", insurers=["A", "B"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periods", [("2023Q1", "2023Q2"), ("2022H2", "2023H1")])
 def test_shorter_periods_through_chainladder(chainladder, periods):
     first, second = periods
@@ -157,12 +160,14 @@ def test_shorter_periods_through_chainladder(chainladder, periods):
     assert strictly(to_chainladder(portfolio)) == portfolio
 
 
+@pytest.mark.slow
 def test_zeros_through_chainladder(chainladder, save):
     portfolio = read(save(PAID.replace("450", "0"), "paid.csv"))
     with pytest.warns(DataWarning, match="stores zero as missing"):
         assert read(to_chainladder(portfolio)) == portfolio
 
 
+@pytest.mark.slow
 def test_published_triangle_and_its_projection(chainladder):
     raa = chainladder.load_sample("raa")
     assert amounts(strictly(raa, measure="reported"), 1989, "reported") == {
@@ -173,10 +178,21 @@ def test_published_triangle_and_its_projection(chainladder):
         read(chainladder.Chainladder().fit(raa).full_triangle_)
 
 
+@pytest.mark.slow
+def test_a_triangle_cut_by_age_gains_no_zeros(chainladder):
+    raa = chainladder.load_sample("raa")
+    late = raa[raa.development >= 36]
+    portfolio = strictly(late, measure="paid")
+    np.testing.assert_array_equal(portfolio.data.paid[0, :, 2:], late.values[0, 0, :8])
+    assert portfolio.data.paid[0, :, :2].isnull().all()
+    assert strictly(late.dev_to_val(), measure="paid") == portfolio
+
+
+@pytest.mark.slow
 def test_reading_imports_nothing_heavy(save):
     code = (
         f"import sys, bayes_allprior.readers as r; r.read({save(LONG)!r});"
-        "assert not {'pymc', 'chainladder', 'openpyxl'} & set(sys.modules)"
+        "assert not {'pymc', 'chainladder', 'openpyxl', 'pypdfium2'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
 

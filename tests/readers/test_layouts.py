@@ -16,6 +16,7 @@ def plain():
     return book("paid", "reported", "premium").to_frame().astype({"origin": int})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "headings",
     ["1,2,3", "0,1,2", "0,12,24", "12 mos,24 mos,36 mos", "Year 1,Year 2,Year 3", "X12,X24,X36"],
@@ -24,6 +25,7 @@ def test_ages(headings):
     assert paid(PAID.replace("12,24,36", headings)) == book("paid")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["{}", "12/31/{}", "31.12.{}", "Dec {}", "{}12", "{}1231", "{}Q4"])
 def test_year_ends(form):
     headings = ",".join(form.format(year) for year in (2023, 2022, 2021))
@@ -31,6 +33,7 @@ def test_year_ends(form):
     assert paid(text) == book("paid")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "labels",
     [
@@ -75,6 +78,11 @@ def test_cas_database_names(plain):
         assert read(cas.drop(columns="BulkLoss_D")) == book("paid", "premium", insurers=["86"])
 
 
+def test_a_posting_date_does_not_outrank_ages(plain):
+    table = plain.assign(Age=plain.valuation - plain.origin + 1, **{"Posting date": "2024-01-15"})
+    assert strictly(table.drop(columns="valuation")) == book("paid", "reported", "premium")
+
+
 def test_other_names(plain):
     table = plain.set_axis(["Firma", "Jahr", "Stichtag", "Zahlung", "Aufwand", "Beitrag"], axis=1)
     with pytest.raises(InputError, match="--column origin="):
@@ -111,6 +119,7 @@ def test_lines_of_business(plain):
     assert names == ["Insurer / auto", "Insurer / comp", "B / auto", "B / comp"]
 
 
+@pytest.mark.slow
 def test_frames_as_pandas_makes_them(plain):
     expected = book("paid", "reported")
     wide = plain.pivot(index="origin", columns="valuation", values=["paid", "reported"])
@@ -233,6 +242,49 @@ def test_no_date_moves_silently(plain):
 def test_headings_over_two_rows():
     text = ",,12,24,36\nAY,Premium\n2021,2000,400,1000,1300\n2022,2100,450,1150\n2023,2300,520\n"
     assert paid(text) == book("paid", "premium")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Age,2021,2022,2023\n12,400,450,520\n24,1000,1150\n36,1300\n",
+        "Valuation,2021,2022,2023\n2021,400\n2022,1000,450\n2023,1300,1150,520\n",
+        ",2021,2022,2023\nAt first,400,450,520\n1 year later,1000,1150\nTwo years later,1300\n",
+        PAID.replace("12,24,36", "1-12,13-24,25-36"),
+        "AY,1,2\n2021,400,1000\n2022,450,1150\n2023,520\n\nAY,3\n2021,1300\n",
+    ],
+    ids=["ages down", "valuations down", "years later", "spans", "continued"],
+)
+def test_other_arrangements(text):
+    assert paid(text, cumulative=True) == book("paid")
+
+
+def test_a_mistake_in_a_turned_triangle_is_placed_as_in_the_file():
+    with pytest.raises(InputError, match="row 3, column '2022': '1l50'"):
+        paid("Age,2021,2022,2023\n12,400,450,520\n24,1000,1l50\n36,1300\n")
+
+
+def test_a_bare_array():
+    values = book("paid").data.paid.values[0]
+    with pytest.warns(DataWarning, match="bare matrix"):
+        assert amounts(read(values, measure="paid"), 2) == {"2": 450, "3": 1150}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("month", [2, 3, 9])
+def test_any_fiscal_month(plain, month):
+    fiscal = plain.assign(
+        origin=[dt.date(year, month, 1) for year in plain.origin],
+        valuation=[dt.date(year + 1, month, 1) - dt.timedelta(1) for year in plain.valuation],
+    )
+    with pytest.warns(DataWarning, match=f"begin in month {month}"):
+        assert read(fiscal) == book("paid", "reported", "premium")
+
+
+def test_a_mistyped_policy_period_is_not_passed_over():
+    text = PAID.replace("2021", "1/1/2021-12/31/2021").replace("2023", "1/1/2023-12/31/2023")
+    with pytest.raises(InputError, match=r"row 3.*not an origin"):
+        paid(text.replace("2022", "1/1/2022-12/31/2032"))
 
 
 def test_an_empty_age_zero():

@@ -4,7 +4,10 @@ import pandas as pd
 import pytest
 
 from bayes_allprior.errors import DataWarning, InputError
-from bayes_allprior.readers import insurers, read, sources, table
+from bayes_allprior.readers import read, sources
+from bayes_allprior.readers.figures import insurers
+from bayes_allprior.readers.files import sheet
+from bayes_allprior.readers.tables import cells
 from tests.readers.samples import LONG, PAID, book, strictly, whole
 
 
@@ -24,6 +27,7 @@ from tests.readers.samples import LONG, PAID, book, strictly, whole
         (LONG.replace("2022,2022", "2022,"), "row 8, column 'valuation': a blank"),
         (LONG.replace("2022,2022", ",2022"), "row 8, column 'origin'.*blank"),
         (LONG.replace("2023,2023", "2O23,2023"), "row 10, column 'origin'.*not an origin"),
+        (LONG.replace("2022,2022", "#DIV/0!,2022"), "row 8, column 'origin'.*not an origin"),
         (LONG.replace("2023,2023", "2023,20233"), "row 10, column 'valuation'"),
         (LONG.replace("2023,2023", "2023,9023"), "row 10.*limit of 400 periods"),
         (LONG.replace("2023,2023", "2023,2032"), "row 10.*mistyped"),
@@ -41,9 +45,8 @@ from tests.readers.samples import LONG, PAID, book, strictly, whole
         (PAID.replace("24", "2A"), "column '2A'.*not an age"),
         (PAID.replace("12,24,36", "2,3,4"), "--ages"),
         (PAID.replace("12,24,36", "2021,2022,2023"), "row 3, column '2021'.*before the origin"),
-        ("origin,1,2\n2023-01,1,2\n2023-02,1,\n", "Sum the data"),
+        ("origin,1,2\n2023-01,1,2\n2023-02,1,\n", "no valuation is at the end of an origin year"),
         ("origin,1,2,3\n98,1,2,3\n99,1,2\n00,1\n", "four digits"),
-        ("age,2021,2022,2023\n12,400,450,520\n24,1000,1150\n36,1300\n", "origins down the side"),
         ("origin,valuation,paid\n", "no rows"),
         ("origin,valuation,paid\n2021,2021,\n", "no rows"),
         ("\n\n", "empty"),
@@ -92,7 +95,13 @@ def test_arguments_that_would_do_nothing_are_refused(arguments, message):
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(sources, "MAX_BYTES"), (table, "MAX_FILE_CELLS"), (insurers, "MAX_INSURERS")],
+    [
+        (sources, "MAX_BYTES"),
+        (sheet, "MAX_FILE_CELLS"),
+        (insurers, "MAX_INSURERS"),
+        (sheet, "MAX_COLUMNS"),
+        (cells, "MAX_AMOUNTS"),
+    ],
 )
 def test_limits(save, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 1)
@@ -104,6 +113,7 @@ FRAME = whole().to_frame()
 STEPS = "Paid,12,24,36,48\n2020,500,400,200,50\n2021,400,300,100\n2022,450,350\n2023,520\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "message"),
     [

@@ -70,11 +70,27 @@ def test_part_2_is_never_taken_for_reported(save):
     assert amounts(portfolio, 2023, "reported") == {"2023": 1650}
 
 
+def test_a_title_outranks_the_number_of_a_part(save):
+    text = "Schedule P Part 3, incremental\nAY,2022,2023\n2022,400,600\n2023,XXX,450\n"
+    assert amounts(strictly(save(text)), 2022) == {"2022": 400, "2023": 1000}
+
+
+def test_a_row_with_an_unknown_label_is_not_passed_over(save):
+    with pytest.raises(InputError, match=r"row 5.*not an origin"):
+        read(save(PARTS[3].replace("Prior", "Pior")))
+
+
+def test_blanks_in_a_part_that_is_not_as_filed(save):
+    text = "Part 3\nAY,2023,2022,2021\n2021,900,700,400\n2022,450,,XXX\n2023,520,XXX,XXX\n"
+    with pytest.warns(DataWarning, match="blanks were read as unknown"):
+        assert amounts(read(save(text)), 2022) == {"2023": 450}
+
+
 def test_blank_bulk_reserve(save):
     path = save(STATEMENT.replace(".....100,.....20\n", ".....100,.........\n"))
+    assert amounts(strictly(path), "Prior", "reported")["2023"] == 1000
     with pytest.warns(DataWarning, match="bulk reserve is blank"):
-        assert "2023" not in amounts(read(path), "Prior", "reported")
-    assert amounts(strictly(path, blanks="zero"), "Prior", "reported")["2023"] == 1000
+        assert "2023" not in amounts(read(path, blanks="missing"), "Prior", "reported")
 
 
 def test_part_1_that_does_not_foot(save):

@@ -1,0 +1,160 @@
+"""Which columns of a table are which."""
+
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bayes_allprior.errors import InputError, listing
+from bayes_allprior.readers.options import MEASURES, Options, column_setting
+from bayes_allprior.readers.tables.headings import time_columns
+from bayes_allprior.readers.tables.labels import AGES, is_origin, parse, texts
+from bayes_allprior.readers.tables.table import Table
+from bayes_allprior.readers.tables.vocabulary import (
+    TIME_ROLES,
+    is_summary_column,
+    measures_in,
+    names_accidents,
+    names_events,
+    role_of,
+    same,
+)
+
+
+@dataclass
+class Layout:
+    """A table with its columns' roles, and the columns that are ages or valuations if wide."""
+
+    table: Table
+    roles: dict[str, int]
+    across: list[int]
+
+    @property
+    def time_role(self) -> str | None:
+        """The role of the column that dates a long table's rows."""
+        return next((role for role in TIME_ROLES if role in self.roles), None)
+
+    @property
+    def has_time(self) -> bool:
+        """Whether the amounts belong to valuations, and not only to origins."""
+        return bool(self.across or self.time_role)
+
+
+def find_layout(table: Table, options: Options) -> Layout:
+    """Give the columns their roles."""
+    candidates: dict[str, list[tuple[int, int]]] = {}
+    for column, heading in table.headings.items():
+        if found := role_of(heading, options):
+            candidates.setdefault(found[0], []).append((found[1], column))
+    times = time_columns(table.headings)
+    is_long = "origin" in candidates and any(role in candidates for role in TIME_ROLES)
+    across = [] if is_long and len(times) < 2 else list(times)
+    wanted = set(candidates)
+    if across:
+        wanted &= {"insurer", "line", "origin", "measure", "premium"}
+    elif table.is_prior_years or not is_long:
+        wanted &= {"insurer", "line", "origin", "premium", "loss_ratio", "value"}
+    else:
+        wanted -= {"loss_ratio"}
+        # Beside ages, a posting date is that of the run, unless the rows are single claims.
+        heading = table.headings[min(candidates["origin"])[1]]
+        dates = min(candidates.get("valuation", [(-1, 0)]))
+        by_event = dates[0] >= 0 and names_events(table.headings[dates[1]])
+        if (
+            by_event
+            and wanted & {"age", "development"}
+            and not re.search(r"(?i)date|^do[ali]$", heading)
+        ):
+            wanted -= {"valuation"}
+        # A time column that the user named outranks the others.
+        named = [r for r in TIME_ROLES if r in candidates and min(candidates[r])[0] < 0]
+        wanted -= set(TIME_ROLES) - {named[0] if named else min(wanted, key=_time_order)}
+        if wanted & set(MEASURES) - {"premium"}:
+            wanted -= {"value", "measure"} - set(options.columns)
+        if "claim" not in options.columns and len(candidates.get("claim", ())) > 1:
+            candidates["claim"] = candidates["claim"][:1]
+    roles = {role: _surest(table, role, candidates[role]) for role in candidates if role in wanted}
+
+    if across:
+        roles["origin"] = _origin_column(table, roles, across[0], options)
+    if "origin" not in roles:
+        raise InputError(
+            f"{table.place}: none of the headings {_headings(table)} is known as the origin. "
+            f"Name it with {column_setting('origin')}."
+        )
+    if "line" in roles and _counts_rows(table.body[roles["line"]]):
+        del roles["line"]
+    if "measure" in roles and "measure" not in options.columns:
+        kinds = texts(table.body[roles["measure"]]).unique()
+        if not any(measures_in(kind) for kind in kinds):
+            del roles["measure"]
+    layout = Layout(table, roles, across)
+    _adopt_lone_column(layout, options)
+    return layout
+
+
+def _time_order(role: str) -> int:
+    return TIME_ROLES.index(role) if role in TIME_ROLES else len(TIME_ROLES)
+
+
+def _headings(table: Table) -> str:
+    return listing((repr(heading) for heading in table.headings.values() if heading), 20)
+
+
+def _surest(table: Table, role: str, candidates: list[tuple[int, int]]) -> int:
+    (rank, column), *others = sorted(candidates)
+    # An accident date outranks a report date, but a policy year does not outrank it.
+    unsure = role == "origin" and rank > 0 and not names_accidents(table.headings[column])
+    for other in [
+        c for r, c in others if r == rank or (unsure and names_accidents(table.headings[c]))
+    ]:
+        if not texts(table.body[column]).equals(texts(table.body[other])):
+            first, second = table.headings[column], table.headings[other]
+            raise InputError(
+                f"{table.place}: the columns {first!r} and {second!r} could both be the {role}. "
+                + (
+                    "Rename one."
+                    if same(first, second)
+                    else f"Choose with {column_setting(role, first)}."
+                )
+            )
+    return column
+
+
+def _origin_column(table: Table, roles: dict[str, int], end: int, options: Options) -> int:
+    """Go by content, since a printed table's heading may stand over its line numbers."""
+
+    def periods(column: int) -> int:
+        labels = filter(None, map(parse, texts(table.body[column])))
+        return sum(label.kind not in AGES for label in labels)
+
+    named = roles.get("origin")
+    if named is not None and ("origin" in options.columns or periods(named)):
+        return named
+    free = [c for c in table.headings if c < end and (c == named or c not in roles.values())]
+    free = [c for c in free if c == named or not is_summary_column(table.headings[c])] or free
+    if named is not None:
+        free = [named, *(c for c in free if not table.headings[c])]
+    if not free:
+        raise InputError(f"{table.start}: the triangle has no column of origins. Add one.")
+    return max(free, key=lambda c: (periods(c), sum(map(is_origin, texts(table.body[c])))))
+
+
+def _counts_rows(column: pd.Series) -> bool:
+    labels = [label for label in texts(column) if label]
+    return len(set(labels)) == len(labels) and all(re.fullmatch(r"\d+\.?", s) for s in labels)
+
+
+def _adopt_lone_column(layout: Layout, options: Options) -> None:
+    """Take the one unknown column for the amounts, when the caller has said what they are."""
+    table, roles = layout.table, layout.roles
+    stated = table.measure or (options.measure if layout.has_time else None)
+    if layout.across or not stated or stated in roles or "value" in roles:
+        return
+    named = {c: h for c, h in table.headings.items() if h and h not in options.ignored}
+    spare = [c for c, h in named.items() if not role_of(h, options)]
+    losses = [roles[name] for name in MEASURES if name in roles and name != "premium"]
+    if stated == "reported" and "incurred" in roles and "bulk" not in roles:
+        roles["reported"] = roles.pop("incurred")
+    elif len(spare) == 1 and not losses:
+        roles["value"] = spare[0]

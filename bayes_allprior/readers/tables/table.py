@@ -1,0 +1,81 @@
+"""A table cut from a grid, which can name its places."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_allprior.errors import InputError
+from bayes_allprior.readers.files.sheet import Sheet, span
+
+
+class NoRowsError(InputError):
+    """A table has headings only."""
+
+
+@dataclass
+class Table:
+    """One row of headings and the rows beneath it.
+
+    `headings` and `body` are keyed by column position. The index of `body` counts from zero, and
+    `row_names` gives what the user calls each row. `titles` is the text above, nearest first.
+    """
+
+    place: str
+    headings: dict[int, str]
+    body: pd.DataFrame
+    row_names: Sequence[Any] | pd.Index | np.ndarray
+    titles: list[str] = field(default_factory=list)
+    sheet: str = ""
+    file: str = ""
+    delimiter: str | None = None
+    # What the caller has said of the table.
+    measure: str | None = None
+    insurer: str | None = None
+    cumulative: bool | None = None
+    is_prior_years: bool = False
+    # What a form has found it to be. A table of sums has had its own figures accounted for.
+    holds: str | None = None
+    company: str = ""
+    line: str = ""
+    is_sums: bool = False
+    # Names a cell's place, if the table is no longer laid out as it was in the file.
+    locate: Callable[[int, int | None], str] | None = None
+
+    @classmethod
+    def on(
+        cls, sheet: Sheet, headings: dict[int, str], body: pd.DataFrame, rows: Sequence[int]
+    ) -> Self:
+        """Make a table whose body is these rows of a sheet."""
+        names = np.add(rows, 1) if sheet.row_names is None else [sheet.row_name(n) for n in rows]
+        return cls(sheet.place, headings, body, names, [], sheet.name, sheet.file, sheet.delimiter)
+
+    @property
+    def labels(self) -> list[str]:
+        """Everything that may say what the table holds, nearest first."""
+        return [*self.titles, self.sheet, self.file]
+
+    @property
+    def start(self) -> str:
+        """The place where the table begins."""
+        return self.at(0) if len(self.row_names) else self.place
+
+    @property
+    def part(self) -> str:
+        """What the account calls the table."""
+        rows = span(self.row_names[0], self.row_names[-1]) if len(self.row_names) else "no rows"
+        return f"{self.titles[0]!r} ({rows})" if self.titles else f"the table in {rows}"
+
+    def column(self, column: int) -> str:
+        """Name a column by its heading, or else by its number."""
+        heading = self.headings.get(int(column))
+        return f"column {repr(heading) if heading else int(column) + 1}"
+
+    def at(self, row: int, column: int | None = None) -> str:
+        """Name a row or a cell for a message."""
+        if self.locate:
+            return self.locate(int(row), None if column is None else int(column))
+        place = f"{self.place}, row {self.row_names[int(row)]}"
+        return place if column is None else f"{place}, {self.column(column)}"
