@@ -99,7 +99,7 @@ def sample(
             groups = run.groups()
         else:
             run, groups = _until_precise(run, progress)
-    progress.precision = _in_words(groups)
+    progress.precision = _in_words(structure, groups)
     if not _verdict(structure, groups).converged:
         groups["convergence"]["disputed"] = (
             "book",
@@ -118,7 +118,7 @@ def _until_precise(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Da
         run.extend(count, 1.5 * least if roomy < 4 * least else roomy)
         progress.show("Checking")
         groups = run.groups()
-        found, progress.precision = _verdict(structure, groups), _in_words(groups)
+        found, progress.precision = _verdict(structure, groups), _in_words(structure, groups)
         if sampler.is_out_of_time:
             return run, groups
         diverging = found.divergences / found.transitions / verdict.MAX_DIVERGENCE_RATE
@@ -131,7 +131,7 @@ def _until_precise(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Da
                 restarts + 1,
             )
             continue
-        needed = max((found.r_hat - 1) / (verdict.MAX_R_HAT - 1), verdict.MIN_ESS / found.ess_bulk)
+        needed = verdict.shortfall(found)
         needed = max(needed, diverging + 0.01) if restarts < _RESTARTS else needed
         is_hopeless = sampler.count >= 3 * least and needed * sampler.count > 3 * sampler.most
         if not needed > 1 or is_hopeless or sampler.count >= sampler.most:
@@ -143,7 +143,10 @@ def _until_precise(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Da
         progress.show("Forecasting")
         run.forecast(count)
         groups, count = run.groups(mixing), run.future.sizes["draw"]
-        error, progress.precision = float(groups["convergence"].sd_error.max()), _in_words(groups)
+        error, progress.precision = (
+            float(groups["convergence"].sd_error.max()),
+            _in_words(structure, groups),
+        )
         most = max(roomy, 4 * least) if error > verdict.MAX_ERROR["sd"] else roomy
         if not error > AIM or count >= most or sampler.is_out_of_time:
             return run, groups
@@ -154,21 +157,16 @@ def _verdict(structure: Structure, groups: dict[str, xr.Dataset]) -> verdict.Dia
     return verdict.diagnose(groups["convergence"], groups["sample_stats"], structure.data.insurers)
 
 
-def _in_words(groups: dict[str, xr.Dataset]) -> str:
-    worst, ess = (
-        groups["convergence"][["r_hat", "sd_error"]].max(),
-        groups["convergence"].ess_bulk.min(),
-    )
-    return f"R-hat {worst.r_hat:.3f}, ESS {ess:,.0f}, sd within {worst.sd_error:.0%}"
+def _in_words(structure: Structure, groups: dict[str, xr.Dataset]) -> str:
+    found, error = _verdict(structure, groups), groups["convergence"].sd_error.max()
+    return f"R-hat {found.r_hat:.3f}, ESS {found.ess_bulk:,.0f}, sd within {error:.0%}"
 
 
 def _joined(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
-    """Append draws and number them all. This empties both, so that little is in memory twice."""
-    joined = second.drop_dims("draw")
-    for name in [name for name in second.data_vars if "draw" in second[name].dims]:
-        parts = [x[name].variable for x in (first, second) if name in x]
-        joined[name] = xr.Variable.concat(parts, "draw") if len(parts) > 1 else parts[0]
-        for x in (first, second):
-            if name in x:
-                del x[name]
+    """Append draws and number them all. Each array is freed once it has been copied."""
+    variables = {name: second.variables[name] for name in second.data_vars}
+    for name in [name for name in first.data_vars if "draw" in first.variables[name].dims]:
+        variables[name] = xr.Variable.concat([first.variables[name], variables[name]], "draw")
+        del first[name], second[name]
+    joined = xr.Dataset(variables, {k: x for k, x in second.coords.items() if k not in SAMPLE})
     return joined.assign_coords({dim: np.arange(joined.sizes[dim]) for dim in SAMPLE})

@@ -20,6 +20,8 @@ MAX_RESERVE = 5
 """The most that a reserve's root mean square can be, as a multiple of its book's size."""
 MAX_ERROR = {"mean": 0.1, "sd": 0.25}
 """The largest Monte Carlo errors of a reserve's mean and sd, as shares of its sd."""
+STUCK_R_HAT = 1.05
+"""The limit for a shared parameter, which no table shows, while every insurer's figures pass."""
 
 _SHARED = ""
 
@@ -31,8 +33,7 @@ class Diagnostics:
     Attributes
     ----------
     table : pandas.DataFrame
-        ``r_hat`` and ``ess_bulk`` of the reserves, the factors, the tail factor and the decay, and
-        of the parameters that the insurers share.
+        ``r_hat`` and ``ess_bulk`` of the reserves, the factors, the tail factor and the decay.
     divergences, transitions : int
         How many of the sampler's moves after tuning diverged, and how many there were.
     unstable : list of str
@@ -44,6 +45,9 @@ class Diagnostics:
     transitions: int
     unstable: list[str]
     _books: xr.Dataset = field(default_factory=lambda: xr.Dataset(coords={"book": []}))
+    _shared: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["r_hat", "ess_bulk"])
+    )
 
     @property
     def r_hat(self) -> float:
@@ -112,8 +116,13 @@ class Diagnostics:
             yield text, [_SHARED]
 
     def _of_mixing(self) -> Iterator[tuple[str, list[str]]]:
-        r_hat, ess = self.table.r_hat, self.table.ess_bulk
-        insurers = self.table.index.get_level_values("insurer")
+        table, shared = self.table, self._shared
+        # Once one insurer fails, the others stand only if what they share with it passes in full.
+        has_failed = self.r_hat > MAX_R_HAT or self.ess_bulk < MIN_ESS
+        if len(counted := shared[has_failed | (shared.r_hat > STUCK_R_HAT)]):
+            table = pd.concat([table, counted])
+        r_hat, ess = table.r_hat, table.ess_bulk
+        insurers = table.index.get_level_values("insurer")
         if (apart := r_hat > MAX_R_HAT).any():
             text = (
                 f"R-hat is {r_hat.max():.3f} for {_place(r_hat.idxmax())}, above {MAX_R_HAT}: the "
@@ -127,7 +136,8 @@ class Diagnostics:
             )
             yield text, list(insurers[few])
         slow = list(ess[apart | few].sort_values().index.unique("insurer"))
-        if slow and _SHARED not in slow and "disputed" in self._books:
+        slow = [name for name in slow if name != _SHARED]
+        if 0 < len(slow) <= (self._books.sizes["book"] + 1) / 2 and "disputed" in self._books:
             cells = (f"{self._books.disputed.sel(book=name).item()} ({name})" for name in slow)
             yield f"The likely cause is {listing(cells, 3)}. Check it, or exclude it.", []
 
@@ -150,6 +160,12 @@ class Diagnostics:
                 yield text, list(loose.index.unique("book"))
 
 
+def shortfall(found: Diagnostics) -> float:
+    """Estimate how many times as many draws would pass the tests of mixing."""
+    stuck = (np.max(found._shared.r_hat.to_numpy(), initial=1.0) - 1) / (STUCK_R_HAT - 1)
+    return max((found.r_hat - 1) / (MAX_R_HAT - 1), MIN_ESS / found.ess_bulk, stuck)
+
+
 def _place(key: tuple[str, str, str]) -> str:
     quantity, *rest = key
     return f"{quantity} ({', '.join(filter(None, rest))})"
@@ -162,4 +178,8 @@ def diagnose(measured: xr.Dataset, statistics: xr.Dataset, insurers: list[str]) 
     moves = statistics.diverging.size * int(statistics.attrs["thin"])
     books = measured.drop_dims("watched").assign_coords(book=insurers)
     unstable = [insurers[i] for i in np.flatnonzero(books.reserve_ratio > MAX_RESERVE)]
-    return Diagnostics(Table(table), int(statistics.n_diverging.sum()), moves, unstable, books)
+    shared, diverged = (
+        table.index.isin([_SHARED], level="insurer"),
+        int(statistics.n_diverging.sum()),
+    )
+    return Diagnostics(Table(table[~shared]), diverged, moves, unstable, books, table[shared])

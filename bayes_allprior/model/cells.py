@@ -128,12 +128,17 @@ def later_step(
     """
     d = c - w - 2
     speed = xp.exp(t["log_speed"][..., i, w])
-    by_premium = _ultimate(t, data, i, w) * xp.exp(t["log_share"][..., i, d] * speed)
+    share = xp.exp(t["log_share"][..., i, d] * speed)
+    by_premium = _ultimate(t, data, i, w) * share
+    # As in Benktander's method, an origin that has barely begun to pay leans on its premium.
+    # Otherwise a slow pattern could multiply one early amount a thousandfold.
+    immature = (data.least_share / (share + 1e-12)) ** 2
     v = xp.expm1(t["log_factor"][..., i, d] * speed)
     case_to_payment = xp.exp(-t["log_case_ratio"][..., i, d] - t["adequacy"][..., i, c - 1])
 
     def blend(target: str, factor: Array, from_case: Array) -> Line:
         premium, case = reading_odds(t, target, i, d, has_case, xp)
+        premium = premium + immature * (1 + premium + case)
         total = 1 + premium + case
         return Line(factor * premium * by_premium / total, factor / total, from_case * case / total)
 

@@ -20,6 +20,8 @@ LEFT_OUT = {
     "exceptional": False,
     "noise_power_deviation": False,
     "prior_row_payment_odds": False,
+    "odds_deviation": False,
+    "least_share": False,
     "noise_limit": 8.0,
     "max_spread": False,
     "max_decay": False,

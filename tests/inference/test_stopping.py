@@ -146,8 +146,9 @@ def test_among_thousands_of_quantities_bad_luck_passes_with_more_draws_and_a_stu
 def test_one_slow_book_is_named_with_its_cell_and_the_others_stand(fit, tmp_path):
     measured = fit._groups["convergence"]
     slow = (measured.insurer == "B") & (measured.quantity == "tail factor")
-    measured = measured.assign(
-        r_hat=measured.r_hat.where(~slow, 1.2), disputed=("book", ["", "the payment of 2016", ""])
+    sound = measured.assign(r_hat=measured.r_hat.clip(max=1.0), ess_bulk=measured.ess_bulk + 400)
+    measured = sound.assign(
+        r_hat=sound.r_hat.where(~slow, 1.2), disputed=("book", ["", "the payment of 2016", ""])
     )
     partly = Fit(fit._groups | {"convergence": measured}, fit._record)
     assert (partly.diagnostics().converged, partly.diagnostics().unreliable) == (False, ["B"])
@@ -159,6 +160,10 @@ def test_one_slow_book_is_named_with_its_cell_and_the_others_stand(fit, tmp_path
 
     shared = measured.assign(ess_bulk=measured.ess_bulk.where(measured["at"] != "noise_spread", 9))
     assert not Fit(fit._groups | {"convergence": shared}, fit._record).reserves().converged.any()
+    stuck = sound.assign(r_hat=sound.r_hat.where(sound["at"] != "noise_spread", 1.1))
+    assert Fit(fit._groups | {"convergence": stuck}, fit._record).diagnostics().unreliable == list(
+        "ABC"
+    )
 
 
 def test_the_cell_on_which_chains_disagree_is_found(fit):

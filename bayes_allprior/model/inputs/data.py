@@ -57,6 +57,7 @@ class ModelData:
     anchor_age: int
     has_exceptions: bool
     follows_prior_payments: bool
+    least_share: float
     noise_limit: float
     linear_from: float
 

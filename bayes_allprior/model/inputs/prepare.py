@@ -116,6 +116,7 @@ def prepare(
             and with_row.any()
             and not reported_basis
         ),
+        least_share=float(priors["least_share"]),
         noise_limit=priors["noise_limit"],
         linear_from=priors.get("noise_linear_from", np.inf),
         scale=scale,

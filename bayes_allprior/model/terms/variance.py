@@ -7,6 +7,7 @@ import numpy as np
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Declarations, Values
 from bayes_allprior.model.priors import Priors
+from bayes_allprior.model.terms import weights
 
 
 def declare(model: Declarations) -> None:
@@ -26,6 +27,7 @@ def declare(model: Declarations) -> None:
         model.industry("correlation")
         model.industry("correlation_slope")
         model.industry("first_correlation")
+    weights.declare_deviations(model)  # here, since they depend on the noise
 
 
 def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) -> Values:

@@ -5,7 +5,7 @@ from types import ModuleType
 import numpy as np
 
 from bayes_allprior.model.inputs.data import ModelData
-from bayes_allprior.model.parameters import Declarations, Values
+from bayes_allprior.model.parameters import Declarations, Parameter, Values
 from bayes_allprior.model.priors import Priors
 
 
@@ -20,12 +20,25 @@ def declare(model: Declarations) -> None:
         model.industry("prior_row_payment_odds")
 
 
+def declare_deviations(model: Declarations) -> None:
+    """Declare each insurer's departure from those odds, which depends on its noise."""
+    if not (prior := model.priors["odds_deviation"]):
+        return
+    shape, noise = (len(model.data.insurers), 1), ("insurer_noise", "industry_noise")
+    for reading in ("premium", "case")[: len(model.data.targets)]:
+        slope = model.industry(f"{reading}_odds_on_noise")
+        name = f"{reading}_odds_deviation"
+        own = Parameter(name, ("insurer",), shape, sd=prior["sd"], slope=slope, covariate=noise)
+        model.parameters.append(own)
+
+
 def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) -> Values:
     """Return the log odds by age."""
     projected = (data.distance != 0).sum(axis=1, keepdims=True) / data.in_book.sum(1, keepdims=True)
     tables = {}
     for name in _odds(data):
         odds = p[name] + p[f"{name}_slope"] * data.log_age + p[f"{name}_on_size"] * data.size
+        odds = odds + p.get(name.partition("_")[2] + "_deviation", 0.0)
         if name.endswith("premium_odds"):
             odds = odds + p.get("odds_without_premium", 0.0) * projected
         else:
