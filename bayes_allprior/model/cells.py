@@ -81,6 +81,8 @@ class Step:
     payment_scatter: Scatter
     case_scatter: Scatter
     correlation: Array
+    deflator: Array = 1.0
+    """Takes the calendar effect out of a payment before it adds to the row's size."""
 
     def moments(
         self,
@@ -152,7 +154,9 @@ def later_step(
         ratio = xp.exp(t["log_case_ratio"][..., i, d + 1] + t["adequacy"][..., i, c])
         factor = ratio * xp.expm1(t["log_factor"][..., i, d + 1] * speed) * (1 + v)
         case = blend("case", factor, factor * case_to_payment / (v + 1e-100))
-    return Step(payment, movement, case, *scatter_at(t, data, i, d + 1, xp))
+    # Were the calendar effect left in the row's size, the next factors would compound it.
+    deflator = 1 / calendar if data.has_exceptions else 1.0
+    return Step(payment, movement, case, *scatter_at(t, data, i, d + 1, xp), deflator)
 
 
 def as_size(amount: np.ndarray) -> np.ndarray:

@@ -88,8 +88,8 @@ class _Rows:
         payments[0], payments[1] = payment + back, step.payment.at(paid[1], case[1])
         case[0] = held + step.case._replace(constant=0.0).at(*owed)
         case[1] = step.case.at(paid[1], case[1])
-        paid[0] += carried + back
-        paid[1] += payments[1]
+        paid[0] += (carried + back) * step.deflator
+        paid[1] += payments[1] * step.deflator
         self.paid[..., rows], self.case[..., rows] = paid, case
         self.has_case[rows] = data.has_case[insurers]
         return payments

@@ -119,10 +119,11 @@ def observe(tables: Values, data: ModelData, xp: ModuleType = np) -> dict[str, O
 
 
 def set_apart(t: Values, data: ModelData, xp: ModuleType = np) -> tuple[Array, np.ndarray]:
-    """Return how much of each row's paid amount is exceptional, and so says nothing of its size.
+    """Return how much of each row's paid amount says nothing of its size.
 
-    The amounts are a list, and come with their places in it by insurer, origin and calendar period.
-    Each cell's mean depends on what was set apart before it, so this goes one age at a time.
+    That is what was exceptional, and what calendar effects added. The amounts are a list, and come
+    with their places in it by insurer, origin and calendar period. Each cell's mean depends on what
+    was set apart before it, so this goes one age at a time.
     """
     amounts, place = 0 * t["level_gap"][..., :1, 0], np.zeros(data.paid.shape, int)
     count, later = 1, data.later_cells
@@ -130,8 +131,8 @@ def set_apart(t: Values, data: ModelData, xp: ModuleType = np) -> tuple[Array, n
     for seen in filter(len, groups if data.has_exceptions else ()):
         i, w, c = seen.insurer, seen.origin, seen.calendar
         before = amounts[..., place[i, w, c]]
-        moments = _triangle(t, data, seen, before, xp)
-        more = seen.payment - moments.payment.carried(seen.payment, xp)
+        step, moments = _triangle(t, data, seen, before, xp)
+        more = seen.payment - moments.payment.carried(seen.payment, xp) * step.deflator
         amounts = xp.concatenate([amounts, before + more], axis=-1)
         onward = np.arange(data.n_calendar) >= c[:, None]
         place[i, w] = np.where(onward, count + np.arange(len(i))[:, None], place[i, w])
@@ -139,13 +140,16 @@ def set_apart(t: Values, data: ModelData, xp: ModuleType = np) -> tuple[Array, n
     return amounts, place
 
 
-def _triangle(t: Values, data: ModelData, seen: Cells, apart: Array, xp: ModuleType) -> Moments:
+def _triangle(
+    t: Values, data: ModelData, seen: Cells, apart: Array, xp: ModuleType
+) -> tuple[cells.Step, Moments]:
     i, w, c = seen.insurer, seen.origin, seen.calendar
     if seen is data.first_cells:
-        return cells.first_step(t, data, i, w, xp).moments(0.0, 0.0, data, (i, c - w), xp)
+        step = cells.first_step(t, data, i, w, xp)
+        return step, step.moments(0.0, 0.0, data, (i, c - w), xp)
     step = cells.later_step(t, data, i, w, c, np.isfinite(seen.case_before), xp)
     paid = xp.maximum(seen.paid_before - apart, 0.0)
-    return step.moments(paid, cells.as_size(seen.case_before), data, (i, c - w), xp)
+    return step, step.moments(paid, cells.as_size(seen.case_before), data, (i, c - w), xp)
 
 
 def _groups(t: Values, data: ModelData, xp: ModuleType) -> Iterator[tuple[Cells, Moments]]:
@@ -153,7 +157,7 @@ def _groups(t: Values, data: ModelData, xp: ModuleType) -> Iterator[tuple[Cells,
     amounts, place = set_apart(t, data, xp)
     for seen in filter(len, (data.first_cells, data.later_cells)):
         apart = amounts[..., place[seen.insurer, seen.origin, seen.calendar - 1]]
-        yield seen, _triangle(t, data, seen, apart, xp)
+        yield seen, _triangle(t, data, seen, apart, xp)[1]
     if len(seen := data.prior_cells):
         row, i = prior_row.by_age(t, data, data.prior_row_last_age, xp), seen.insurer
         step = prior_row.step(t, data, row, i, seen.calendar, np.isfinite(seen.case_before), xp)
