@@ -21,7 +21,7 @@ def compare(history: bap.Portfolio, use_prior_row: bool) -> dict[str, object]:
     sampler = {"random_seed": 1, "progressbar": False}
     factors = volume_weighted_factors(history.data.paid.values[0])
     fit = bap.AllPriorModel(history.collapse(10), **options).fit(**sampler)
-    tail = fit._posterior.development_factor.sel(age=slice(10, len(factors))).prod("age")
+    tail = fit.idata.posterior.development_factor.sel(age=slice(10, len(factors))).prod("age")
     test = bap.checks.backtest(history, HOLDOUT, collapse=10, model=options, **sampler)
     prior = test.table.loc["prior"].iloc[0]
     return {

@@ -93,7 +93,9 @@ def posterior_predictive(fit: Fit) -> PredictiveCheck:
     def work(values: Values, _: Values, rng: np.random.Generator) -> Labelled:
         def with_calendar(scatter: float) -> dict:
             changed = structure.redrawn(values, lambda p: p.name in _CALENDAR_EFFECTS, rng, scatter)
-            return observe(structure.tables(changed), data)
+            # Following the Prior row's own payments would hide a wrong tail in the same way.
+            tables = structure.tables(changed)
+            return observe(tables | {"prior_own_weight": 0 * tables["prior_own_weight"]}, data)
 
         plain, fresh, found = with_calendar(0.0), with_calendar(1.0), {}
         for term, seen in plain.items():

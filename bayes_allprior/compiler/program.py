@@ -55,7 +55,7 @@ class Program:
             index.append(operands.ravel())
             free += taken
         self._outputs = moved[outputs].astype(np.uint32)
-        self._code = [
+        self._code: list[np.ndarray] = [
             np.array(table, np.int64),
             np.concatenate(index).astype(np.uint32),
             self._outputs,
@@ -67,7 +67,11 @@ class Program:
     def frame(self, weights: np.ndarray | None = None) -> Frame:
         """Return working memory for one thread. The outputs' `weights` are one by default."""
         weights = np.ones(len(self._outputs)) if weights is None else weights
-        own = [np.array(weights, float), self._memory.copy(), np.empty(self._partials)]
+        own: list[np.ndarray] = [
+            np.array(weights, float),
+            self._memory.copy(),
+            np.empty(self._partials),
+        ]
         return Frame([*self._code, *own])
 
     def values(self, point: np.ndarray) -> list[np.ndarray]:

@@ -129,7 +129,8 @@ def _write_out(_: Any, node: Apply) -> list[Any]:
 
 def _whole(pieces: Sequence[Any]) -> Any:
     """Return the vector that `split` would cut into these pieces, if there is one."""
-    vectors, start = set(), 0
+    vectors: set[Any] = set()
+    start: Any = 0
     for x in pieces:
         while (op := x.owner and x.owner.op) and (
             isinstance(op, Reshape | SpecifyShape)

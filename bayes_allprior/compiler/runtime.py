@@ -88,9 +88,8 @@ def _backward(steps: A, index: A, x: A, dx: A, partials: A) -> None:
         if kind == KERNEL:
             for block in range(count):
                 # Read once here, since the compiler cannot know that the writes below miss them.
-                k = U(out + block * _LANES)
-                low = dx[k], dx[k + U(1)], dx[k + U(2)], dx[k + U(3)]
-                seeds = low + (dx[k + U(4)], dx[k + U(5)], dx[k + U(6)], dx[k + U(7)])  # noqa: RUF005
+                d = dx[out + block * _LANES :]
+                seeds = d[0], d[1], d[2], d[3], d[4], d[5], d[6], d[7]
                 for row in range(block * rows * _LANES, (block + 1) * rows * _LANES, _LANES):
                     slots, slopes = U(at + row), U(partial + row)
                     for lane in range(_LANES):

@@ -40,13 +40,10 @@ class Geometry:
         self._centre, sd = points.mean(axis=0), points.std(axis=0) + 1e-9
         program = compile_density(self._model)
         chosen = points[:: max(_DRAWS_FOR_EACH_CURVATURE, len(points) // 32)]
-        self._blocks = [
-            sd[at][..., None]
-            * _inverse_root(
-                sum(threads.map(partial(_curvature, program, at, sd), chosen)) / len(chosen)
-            )
-            for at in self._places
-        ]
+        self._blocks = []
+        for at in self._places:
+            total: Array = sum(threads.map(partial(_curvature, program, at, sd), chosen))
+            self._blocks.append(sd[at][..., None] * _inverse_root(total / len(chosen)))
 
     def compile(self) -> Program:
         """Return the log density in these coordinates, less a constant."""

@@ -74,12 +74,11 @@ def precision(future: xr.Dataset, data: ModelData, sampled: int) -> xr.Dataset:
     sd = x.std(SAMPLE)
     yardstick = np.maximum(np.maximum(sd, sd.sel(part="total", drop=True) / 10), 0.005)
     of_variance = monte_carlo_error((x - x.mean(SAMPLE)) ** 2, sampled)
+    square = (x**2).mean(SAMPLE, skipna=False).sel(part="total", drop=True)
     found = {
         "mean_error": monte_carlo_error(x, sampled) / yardstick,
         "sd_error": of_variance / (2 * sd + 1e-100) / yardstick,
-        "reserve_ratio": np.sqrt(
-            (x**2).mean(SAMPLE, skipna=False).sel(part="total", drop=True)
-        ).fillna(1e300),
+        "reserve_ratio": (square**0.5).fillna(1e300),
     }
     return xr.Dataset(found).drop_vars("insurer").rename(insurer="book")
 

@@ -51,6 +51,7 @@ class Sampler:
         self._chains: list[Chain] = []
         self._geometry: Geometry | None = None
         self._asked, self._is_closed, self.count, self.is_tuned = asked, False, 0, False
+        self._tuning: int = 0
         self.tune = asked.tune or TUNE * (2 if edited else 1)
         self.target_accept = asked.target_accept or TARGET_ACCEPT
         # nutpie sets memory aside for every draw that it may be asked for.

@@ -46,11 +46,12 @@ def draw(
     def picked(x: Array) -> Array:
         return np.broadcast_to(np.transpose(x), shape).ravel()[chosen] if np.ndim(x) else x
 
-    few = cells.Step(
-        *(cells.Line(picked(x)) for x in (payment, size, held)),
-        *(noise.Scatter(*map(picked, scatter)) for scatter in scatters),
-        picked(step.correlation),
-    ).moments(0.0, 0.0, data, (place[0][chosen // shape[1]], place[1][chosen // shape[1]]))
+    first, second, third = (cells.Line(picked(x)) for x in (payment, size, held))
+    own, other = (noise.Scatter(*map(picked, scatter)) for scatter in scatters)
+    rows = chosen // shape[1]
+    few = cells.Step(first, second, third, own, other, picked(step.correlation)).moments(
+        0.0, 0.0, data, (place[0][rows], place[1][rows])
+    )
     scores = rng.standard_normal((count, len(chosen)))
     amounts = few.at(list(scores), [x.ravel()[chosen] for x in lucks] or [None, None])
     found = np.zeros((3, moves.size))

@@ -15,6 +15,7 @@ from bayes_allprior.model.priors import Priors
 from bayes_allprior.model.terms import (
     calendar,
     case_reserves,
+    declared,
     development,
     exceptional,
     loss_ratios,
@@ -25,9 +26,18 @@ from bayes_allprior.model.terms import (
 # Saved fits record this. Raise it when their sampled variables would mean something else.
 MODEL_VERSION = 2
 
-TERMS = (development, case_reserves, weights, calendar, variance, exceptional, loss_ratios)
+TERMS = (
+    development,
+    case_reserves,
+    weights,
+    calendar,
+    variance,
+    exceptional,
+    declared,
+    loss_ratios,
+)
 
-# Each predictor's second axis. One that no term supplies is zero.
+# Each predictor's second axis. One that no term supplies is zero, and one not listed has none.
 AXES = {
     "log_v": "age",
     "tail_logit": "age",
@@ -168,8 +178,8 @@ class Structure:
             found |= term.predictors(values, self.data, self.priors, xp)
         zero = 0 * values[loss_ratios.LEVEL]
         return {
-            name: zero + (found.get(name, 0.0) + np.zeros(self.lengths[axis]))
-            for name, axis in AXES.items()
+            name: zero + (found.get(name, 0.0) + np.zeros(self.lengths[AXES.get(name)]))
+            for name in {**AXES, **found}
         }
 
     def tables(self, values: Values, xp: ModuleType = np) -> Values:

@@ -36,7 +36,8 @@ def from_cas(
     """Select insurers from the CAS data, which needs the ``cas`` extra.
 
     Amounts are net of reinsurance, in thousands of dollars, and end at age 10. Reported losses
-    are the filed incurred less bulk reserves. Insurers are named by NAIC code, largest first.
+    are the filed incurred less bulk reserves, and the filed incurred is kept as ``booked``.
+    Insurers are named by NAIC code, largest first.
 
     Parameters
     ----------
@@ -105,6 +106,7 @@ def all_cells() -> pd.DataFrame:
             "valuation": raw.accident_year + raw.development_age - 1,
             "paid": raw.cum_paid_loss,
             "reported": raw.incurred_loss - raw.bulk_loss,
+            "booked": raw.incurred_loss,
             "premium": raw.earned_prem_net,
         }
     )

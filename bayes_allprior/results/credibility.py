@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.inference.simulation import over_draws, thinned
+from bayes_allprior.inference.simulation import over_draws
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.model.terms import development
@@ -48,7 +48,7 @@ def credibility(
     data = structure.data
     drawn = over_draws(
         structure,
-        thinned(posterior, 2000),
+        posterior,
         lambda p, _, rng: patterns(structure, p, rng),
         [seed, 5],
         cores,

@@ -8,6 +8,7 @@ from bayes_allprior.inference.simulation import extended
 from bayes_allprior.model import prior_row
 from bayes_allprior.model.forecast import forecast
 from bayes_allprior.model.parameters import random_walk_basis
+from bayes_allprior.model.structure import Structure
 from bayes_allprior.results.credibility import own_weight
 from tests.books import without
 
@@ -63,7 +64,8 @@ def test_one_reading_alone_gives_its_classical_method(book, reading):
         book,
         horizon=15,
         priors=STILL
-        | {"payment_premium_odds": odds, "exceptional": {"median": 1e-200, "sd": 1e-9}},
+        | {"payment_premium_odds": odds, "exceptional": {"median": 1e-200, "sd": 1e-9}}
+        | {"least_share": False},
     )
     data = structure.data
     expected = forecast(tables, data, np.random.default_rng(0))["expected"][0, 0, 1:] * data.scale
@@ -97,6 +99,18 @@ def test_no_draw_from_the_prior_has_a_pattern_that_runs_away(book):
     assert drawn.insurer_decay.max() > 2  # which would multiply each factor's excess sevenfold
     excess = drawn.development_factor - 1
     assert (excess.sel(age=5) / excess.sel(age=2)).max() < 5
+
+
+def test_a_prior_can_declare_its_own_table(book):
+    usual = bap.AllPriorModel(book)._structure
+    added = {
+        "a": {"median": 0.3, "sd": 1.0, "table": "shared"},
+        "b": {"median": 0.7, "sd": 1.0, "spread": 0.1, "spread_sd": 0.5, "table": "pooled"},
+    }
+    structure = Structure(usual.data, usual.priors | added)
+    tables = structure.tables(structure.centres)
+    assert structure.size == usual.size + 1 + 2 + 3
+    np.testing.assert_allclose(np.hstack([tables["a"], tables["b"]]), [[0.3, 0.7]] * 3)
 
 
 def test_the_noisy_forecast_averages_to_the_expected_one(book):

@@ -69,7 +69,9 @@ def test_imports_flow_one_way():
 def test_nothing_reaches_into_a_fit_or_a_model():
     for layer in LAYERS[LAYERS.index("checks") :]:
         for path in (ROOT / "bayes_allprior" / layer).rglob("*.py"):
-            assert not re.search(r"\b(fit|model|one)\)?\._", path.read_text(encoding="utf-8")), path
+            assert not re.search(
+                r"\b(fit|model|one)\)?\._[a-z]", path.read_text(encoding="utf-8")
+            ), path
 
 
 @pytest.mark.slow

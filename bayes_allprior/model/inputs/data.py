@@ -58,6 +58,7 @@ class ModelData:
     has_exceptions: bool
     follows_prior_payments: bool
     least_share: float
+    largest_amount: float | str
     noise_limit: float
     linear_from: float
 
@@ -101,6 +102,8 @@ class ModelData:
     def largest(self) -> np.ndarray:
         """Each insurer's largest payment or case reserve, and at least two small amounts."""
         found = 2 * self.small
+        if self.largest_amount != "data":
+            return np.full_like(found, self.largest_amount)
         for seen in (self.first_cells, self.later_cells, self.prior_cells):
             np.fmax.at(found, seen.insurer, np.fmax(np.abs(seen.payment), np.abs(seen.case)))
         return found

@@ -117,6 +117,7 @@ def prepare(
             and not reported_basis
         ),
         least_share=float(priors["least_share"]),
+        largest_amount=priors.get("largest_amount", "data"),
         noise_limit=priors["noise_limit"],
         linear_from=priors.get("noise_linear_from", np.inf),
         scale=scale,
