@@ -59,16 +59,15 @@ def peer() -> dict[str, object]:
 
 
 def second_fit() -> dict[str, object]:
-    """Time a fit of other data with other priors, after a short first fit."""
-    bap.AllPriorModel(triangles()).fit(10, tune=10, random_seed=1, progressbar=False)
-    return timed_fit(triangles(2006), priors={"tail_decay": 0.6})
+    """Time one insurer, after a short first fit of another."""
+    bap.AllPriorModel(triangles().select("1767")).fit(10, random_seed=1, progressbar=False)
+    return timed_fit(triangles().select("38733"), priors="commercial_auto")
 
 
 CASES = {
     "peer": peer,
     "panel": lambda: timed_fit(triangles()),
     "second": second_fit,
-    "alone": lambda: timed_fit(triangles().select("38733"), priors="commercial_auto"),
     "many": lambda: timed_fit(bap.peers.from_cas("commercial_auto", largest=150)),
 }
 
@@ -94,13 +93,12 @@ def main(pythons: list[str]) -> None:
     print(f"peer, ibnr {version('ibnr')}: cold {cold:.0f} s, warm {warm:.0f} s", flush=True)
     for python in pythons:
         with tempfile.TemporaryDirectory() as cache:
-            cases = ("panel", "panel", "second", "alone", "many")
-            first, later, second, alone, many = (process(python, case, cache) for case in cases)
+            cases = ("panel", "panel", "second", "many")
+            first, later, second, many = (process(python, case, cache) for case in cases)
         for label, run, seconds, yardstick in (
             ("cold", first, first["whole"], cold),
             ("warm", later, later["whole"], warm),
-            ("second fit", second, second["seconds"], warm),
-            ("one insurer, in peer triangles", alone, alone["whole"], warm / 15),
+            ("one insurer, in peer triangles", second, second["seconds"], warm / 15),
             ("150 insurers, against 15", many, many["whole"], later["whole"]),
         ):
             print(

@@ -1,0 +1,21 @@
+"""Time one gradient of the log density. Run ``python benchmarks/gradient.py``."""
+
+import timeit
+import warnings
+from functools import partial
+
+import numpy as np
+from speed import triangles
+
+import bayes_allprior as bap
+from bayes_allprior.allprior_model import structure_of
+from bayes_allprior.inference.density import compile_density
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    market = bap.peers.from_cas("commercial_auto", largest=150)
+    for portfolio in (triangles().select("38733"), triangles(), market):
+        structure = structure_of(bap.AllPriorModel(portfolio))
+        call = partial(compile_density(structure).frame(), np.zeros(structure.size))
+        seconds = min(timeit.repeat(call, number=50, repeat=20)) / 50
+        print(f"{len(portfolio.insurers)} insurers: {seconds * 1e6:.0f} microseconds")
