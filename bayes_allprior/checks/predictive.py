@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -93,9 +93,12 @@ def posterior_predictive(fit: Fit) -> PredictiveCheck:
     def work(values: Values, _: Values, rng: np.random.Generator) -> Labelled:
         def with_calendar(scatter: float) -> dict:
             changed = structure.redrawn(values, lambda p: p.name in _CALENDAR_EFFECTS, rng, scatter)
-            # Following the Prior row's own payments would hide a wrong tail in the same way.
+            # Following its own payments, or calling them exceptional, would hide a wrong tail.
             tables = structure.tables(changed)
-            return observe(tables | {"prior_own_weight": 0 * tables["prior_own_weight"]}, data)
+            found = observe(tables | {"prior_own_weight": 0 * tables["prior_own_weight"]}, data)
+            if (row := found.get("prior_payment")) and not row.noise.is_plain:
+                found["prior_payment"] = replace(row, noise=row.noise._replace(chance=1e-12))
+            return found
 
         plain, fresh, found = with_calendar(0.0), with_calendar(1.0), {}
         for term, seen in plain.items():

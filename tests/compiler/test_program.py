@@ -92,8 +92,8 @@ def test_the_density_is_the_same_cached_or_not_and_never_stale(tmp_path):
         assert process.communicate() == (expected, "")
     assert list(tmp_path.rglob("*.nbc"))
     assert start(cached).communicate()[0] == expected
-    cells = tmp_path / "bayes_allprior" / "model" / "cells.py"
-    cells.write_text(cells.read_text().replace("REFERENCE = 0.1", "REFERENCE = 0.25"))
+    noise = tmp_path / "bayes_allprior" / "model" / "noise.py"
+    noise.write_text(noise.read_text().replace("REFERENCE = 0.1", "REFERENCE = 0.25"))
     changed = start(cached).communicate()[0]
     assert len(changed) == len(expected)
     assert changed != expected

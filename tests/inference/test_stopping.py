@@ -1,7 +1,6 @@
 """When the sampler stops, and what the verdict then says."""
 
 import dataclasses
-import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -112,7 +111,7 @@ def test_time_can_run_out_while_sampling(model, monkeypatch):
 def test_an_interrupt_stops_every_thread(model, monkeypatch):
     def interrupted(self, stage, *_):
         if stage == "Sampling":
-            signal.raise_signal(signal.SIGINT)
+            raise KeyboardInterrupt
 
     before = threading.active_count()
     monkeypatch.setattr(stopping.Progress, "show", interrupted)
