@@ -147,7 +147,7 @@ def _until_precise(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Da
             float(groups["convergence"].sd_error.max()),
             _in_words(structure, groups),
         )
-        most = max(roomy, 4 * least) if error > verdict.MAX_ERROR["sd"] else roomy
+        most = 4 * roomy if error > verdict.MAX_ERROR["sd"] else roomy
         if not error > AIM or count >= most or sampler.is_out_of_time:
             return run, groups
         count = min(count * math.ceil(min((error / AIM) ** 2, 2 if most > roomy else 4)), most)
