@@ -21,8 +21,8 @@ def tables() -> dict[str, pd.DataFrame]:
     history = bap.peers.from_cas("commercial_auto", years=20, insurers=INSURERS).select(INSURERS)
     statement = history.collapse(5)
     return {
-        "commercial_auto_history.csv": history.to_frame(),
-        "commercial_auto.csv": statement.to_frame(),
+        "commercial_auto_history.csv": history.to_frame().drop(columns="booked"),
+        "commercial_auto.csv": statement.to_frame().drop(columns="booked", errors="ignore"),
         "commercial_auto_prior_years.csv": statement.prior_years.drop(columns="loss_ratio"),
     }
 
