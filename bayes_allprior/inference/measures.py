@@ -41,7 +41,9 @@ def mixing(
     for quantity, x in watched.items():
         x = x.transpose("insurer", ..., *SAMPLE)
         at = [str(label) for label in x[x.dims[1]].values] if x.ndim > 3 else [""]
-        names = [(quantity, insurer, label) for insurer in x.insurer.values for label in at]
+        names = [
+            (quantity, insurer, label) for insurer in x.insurer.values.tolist() for label in at
+        ]
         rows = x.values.reshape(len(names), *x.shape[-2:])
         varies = np.flatnonzero(np.nan_to_num(np.ptp(rows, axis=(1, 2))) > 0)
         keys += [names[k] for k in varies]

@@ -28,6 +28,7 @@ def test_macks_forecast_to_the_last_age_is_macks_reserve():
     assert (draws.mean(), draws.std()) == pytest.approx((whole.unpaid, whole.sd), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_held_out_diagonals_are_counted_and_forecast():
     truth = simulate(sizes=(60_000, 8_000), origins=14)
     result = bap.checks.backtest(truth.history.collapse(9), 2, **SHORT)
@@ -50,6 +51,7 @@ def test_held_out_diagonals_are_counted_and_forecast():
     assert len(bap.plots.backtest(result).lines) == 3
 
 
+@pytest.mark.slow
 def test_a_collapsed_backtest_scores_the_fits_own_draws():
     truth = simulate(origins=14)
     known = from_tables(truth.cells.query("valuation - origin < 8"))

@@ -42,13 +42,13 @@ def test_a_surge_on_the_latest_diagonal_is_caught():
 
 
 def test_a_tail_that_is_too_light_is_caught():
-    book = simulate(sizes=(400_000, 20_000)).history.collapse(10)
+    book = bap.load_example("shapland")
     priors = {
-        "tail_decay": {"median": 0.3, "sd": 0.01, "spread": 0.01},
+        "tail_decay": {"median": 0.15, "sd": 0.01, "spread": 0.01},
         "tail_slowing": {"median": 0, "sd": 0.01},
     }
     check = bap.checks.posterior_predictive(
-        quick(without(book, "reported"), priors=priors, horizon=30)
+        quick(without(book, "reported"), priors=priors, horizon=20)
     )
     assert "still paying more than the tail allows" in str(check)
 
@@ -72,6 +72,7 @@ def test_prior_predictive(book):
     assert "higher than the priors allow" in str(failed)
 
 
+@pytest.mark.slow
 def test_the_prior_row_narrows_the_tail(book):
     fit = quick(without(book.select("A"), "reported"), horizon=30)
     table = bap.checks.prior_row_effect(fit, progressbar=False)
@@ -83,6 +84,7 @@ def test_the_prior_row_narrows_the_tail(book):
     assert "Tail decay" in bap.plots.prior_row_effect(table).get_title("left")
 
 
+@pytest.mark.slow
 def test_sensitivity(book):
     fit = quick(edited(book.select("C"), lambda t: t[t.origin != "Prior"]), 200, 100, horizon=20)
     table = bap.checks.sensitivity(fit, progressbar=False)

@@ -89,6 +89,8 @@ def test_divergences_bring_smaller_steps(model):
     assert draws_of(fit).record["run"]["target_accept"] > 0.7
 
 
+@pytest.mark.slow
+@pytest.mark.smoke
 def test_running_out_of_time_gives_what_there_is_and_says_so(model, tmp_path):
     with pytest.warns(bap.ConvergenceWarning, match="not finished tuning.*max_seconds"):
         fit = model.fit(max_seconds=1e-9, random_seed=1, progressbar=False)
@@ -134,6 +136,7 @@ def judged(draws):
     return bap.Diagnostics(table.assign(**names).set_index(list(names)), 0, draws[0].size, [])
 
 
+@pytest.mark.slow
 def test_among_thousands_of_quantities_bad_luck_passes_with_more_draws_and_a_stuck_chain_never():
     draws = np.random.default_rng(0).normal(size=(2000, 4, 500))
     assert not judged(draws[..., :150]).converged

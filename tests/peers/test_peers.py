@@ -53,6 +53,7 @@ def test_the_groups_total_lies_between_independence_and_lockstep(fit):
     assert bap.peers.correlations(fit).correlation["A", "B"] > 0.05
 
 
+@pytest.mark.slow
 def test_pooling_narrows_a_small_insurers_reserve(book):
     table = bap.peers.pooling_effect(quick(book, horizon=30), "C", progressbar=False)
     assert table.index.tolist() == ["none", "partial", "complete"]

@@ -18,6 +18,7 @@ def jobs(book):
     }
 
 
+@pytest.mark.slow
 def test_a_failed_fit_is_reported_and_the_others_are_kept(jobs, tmp_path):
     with pytest.warns(bap.ConvergenceWarning, match="broken"):
         table = bap.peers.run_study(jobs, tmp_path, **SHORT)
@@ -26,6 +27,7 @@ def test_a_failed_fit_is_reported_and_the_others_are_kept(jobs, tmp_path):
     assert [bap.load(file).portfolio.insurers for file in table.file.iloc[[0, 2]]] == [["B"], ["C"]]
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_where_it_stopped(jobs, tmp_path, monkeypatch):
     fit = studies._fit
 

@@ -19,6 +19,8 @@ def files(book, tmp_path):
     return [str(tmp_path / "losses.csv"), "--prior-years", str(tmp_path / "years.csv")]
 
 
+@pytest.mark.slow
+@pytest.mark.smoke
 def test_fit_then_report_and_compare(files, tmp_path, capsys):
     out, again = tmp_path / "new" / "out", tmp_path / "again"
     options = ["--seed", "3", "--horizon", "20", "--exclude", "all", "2016", "2017"]

@@ -32,6 +32,7 @@ def assert_holds(portfolio, lines):
         pytest.param("columns", False, marks=slow),
     ],
 )
+@pytest.mark.slow
 def test_pdf_of_a_whole_statement(save, style, turned):
     portfolio = strictly(save(as_pdf(STATEMENT, style, turned), "statement.pdf"))
     assert_holds(portfolio, BOOKS.values())
@@ -81,6 +82,7 @@ def test_a_sheet_for_each_part(save):
 
 
 @slow
+@pytest.mark.slow
 def test_one_line_is_chosen_by_its_words():
     text = as_text(STATEMENT)
     assert strictly(io.StringIO(text), where={"line": "claims made"}).insurers == NAMES[1:]

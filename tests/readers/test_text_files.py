@@ -60,6 +60,7 @@ def test_negatives(written):
 
 
 @pytest.mark.parametrize("written", ["0", "-", "$ -", "000"])
+@pytest.mark.slow
 def test_zero_is_not_missing(written):
     assert amounts(paid(PAID.replace("520", written)), 2023) == {"2023": 0}
 

@@ -153,6 +153,7 @@ def test_plots_show_the_fits_numbers(fit, odd):
         bap.plots.development(fit)
 
 
+@pytest.mark.slow
 def test_a_far_out_peer_does_not_squash_the_others():
     def outlying(table):
         return table.assign(premium=table.premium * np.where(table.insurer == "2712", 0.25, 1))
@@ -167,6 +168,7 @@ def test_a_far_out_peer_does_not_squash_the_others():
 
 
 @pytest.mark.parametrize("name", ["reported only", "ragged", "two origins"])
+@pytest.mark.slow
 def test_reports_of_other_shapes_of_data(name, tmp_path):
     from tests.shapes import shapes
 

@@ -96,6 +96,8 @@ def test_a_bad_file_gets_a_clear_error(saved, damage, message):
 
 
 @pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.slow
+@pytest.mark.smoke
 def test_a_fit_of_each_format_opens_whole(version, tmp_path):
     first = bap.load(shutil.copy(STORED / f"fit_{version}.nc", tmp_path))
     first.save(tmp_path / "again.nc")

@@ -171,6 +171,8 @@ def test_changing_the_draws_does_not_change_the_fit(rough_fit):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
+@pytest.mark.smoke
 def test_arviz_takes_the_idata(fit, book):
     az = _compat.arviz()
     assert len(az.summary(fit.idata, var_names=["tail_decay"])) == 3
