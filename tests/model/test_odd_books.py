@@ -71,7 +71,6 @@ def test_erratic_insurers_keep_their_noise_to_themselves():
         for book in (calm, calm.combine(wild))
     )
     moved = abs(together.unpaid - alone.unpaid) / alone.sd
-    # docs/accuracy.md has the figures: most move by under a fifth of an sd, but not all.
     assert moved.median() < 0.2
     assert moved.max() < 0.4
     assert (together.sd / alone.sd).between(0.8, 1.25).all()
