@@ -29,7 +29,7 @@ def is_edited(model: Any, structure: Structure) -> bool:
         raise InputError(f"pymc_model is a {type(model).__name__}. Set it to a pymc.Model.")
     if isinstance(model, ReservingModel) and model.structure is structure and not model.is_edited:
         return False
-    derived = quantities.named(structure, structure.centres, structure.tables(structure.centres))
+    derived = quantities.named_dims(structure)
     terms = structure.observed
     own = [p.variable for p in structure.parameters]
     if gone := [name for name in (*own, *derived, *terms) if name not in model.named_vars]:

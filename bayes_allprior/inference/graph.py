@@ -142,9 +142,7 @@ def build(structure: Structure) -> ReservingModel:
             sampled = pt.specify_shape(p.from_variable(variables[p.name], pt), p.shape)
             values[p.name] = p.value(sampled, values, pt)
         found = compiled(named)
-        for name, (dims, _) in quantities.named(
-            structure, centres, structure.tables(centres)
-        ).items():
+        for name, dims in quantities.named_dims(structure).items():
             pm.Deterministic(name, found[name], dims=dims)
         found = compiled(shapes)
         for name, seen in structure.observed.items():

@@ -26,6 +26,15 @@ FORECAST_STREAM = 1
 _CELLS_IN_A_BATCH = 80_000
 
 
+def sampled_variables(structure: Structure, posterior: xr.Dataset) -> Values:
+    """Return the sampled variables, with all the draws along the first axis."""
+    lead = (posterior.sizes["chain"] * posterior.sizes["draw"],)
+    return {
+        p.name: p.from_variable(posterior[p.variable].values, lead=lead)
+        for p in structure.parameters
+    }
+
+
 def over_draws(
     structure: Structure,
     posterior: xr.Dataset,
@@ -39,10 +48,7 @@ def over_draws(
     """
     shape = tuple(posterior.sizes[dim] for dim in SAMPLE)
     count, data = int(np.prod(shape)), structure.data
-    sampled = {
-        p.name: p.from_variable(posterior[p.variable].values, lead=(count,))
-        for p in structure.parameters
-    }
+    sampled = sampled_variables(structure, posterior)
     size = max(_CELLS_IN_A_BATCH // (len(data.insurers) * max(len(data.origins), 10)), 1)
     starts = range(0, count, size)
 

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 FIRST_LOOK = 2000
 """Draws of the posterior, over all chains."""
 FORECASTS = 4000
-"""The least draws of the forecast, and the most of the posterior that a pool keeps."""
+"""The least draws of the forecast."""
 AIM = 0.03
 """The Monte Carlo error of an sd at which the forecast stops, as a share of it."""
 # Draws times insurers, past which a fit no longer grows for the sake of `AIM` alone.

@@ -41,6 +41,12 @@ def labelled(draws: xr.Dataset, structure: Structure) -> xr.Dataset:
     return draws.assign_coords({d: x for d, x in coords(structure).items() if d in draws.dims})
 
 
+def named_dims(structure: Structure) -> dict[str, tuple[str, ...]]:
+    """Return the dimensions of each quantity that `named` gives."""
+    found = named(structure, structure.centres, structure.tables(structure.centres))
+    return {name: dims for name, (dims, _) in found.items()}
+
+
 def named(
     structure: Structure, values: Values, t: Values, xp: ModuleType = np
 ) -> dict[str, tuple[tuple[str, ...], Array]]:

@@ -9,6 +9,7 @@ import tomli_w
 
 from bayes_allprior._files import PathLike, replacing
 from bayes_allprior.errors import InputError
+from bayes_allprior.inference.simulation import sampled_variables
 from bayes_allprior.model.priors import FORMAT_VERSION, load_priors, median_at
 from bayes_allprior.model.terms import case_reserves, development
 from bayes_allprior.results.fit import Fit, as_fit, draws_of
@@ -62,13 +63,7 @@ def write_priors(fit: Fit, path: PathLike, description: str = "") -> None:
 
 def _learned(fit: Fit) -> dict[str, Any]:
     structure, posterior = draws_of(fit).structure, draws_of(fit).posterior
-    data, count = structure.data, posterior.sizes["chain"] * posterior.sizes["draw"]
-    values = structure.values(
-        {
-            p.name: p.from_variable(posterior[p.variable].values, lead=(count,))
-            for p in structure.parameters
-        }
-    )
+    data, values = structure.data, structure.values(sampled_variables(structure, posterior))
     used, defaults = structure.priors, load_priors()
     found = {name: used[name] for name in used if used[name] != defaults[name]}
     for name in ("source", "tail_start", "pooling"):

@@ -18,7 +18,7 @@ def is_packable(groups: Groups) -> bool:
 
 def packed(groups: Groups, structure: Structure) -> Groups:
     """Drop the named quantities, and store in four bytes each array that loses nothing by it."""
-    named = quantities.named(structure, structure.centres, structure.tables(structure.centres))
+    named = quantities.named_dims(structure)
     posterior, forecast = groups["posterior"].drop_vars(named), groups["forecast"]
     short = {name: x.astype(np.float32) for name, x in posterior.items()}
     scaled = {
