@@ -198,7 +198,9 @@ def _forecast(fit: Fit, ends: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         sums = {
             target: np.zeros((len(tables["log_v"]), *end.shape)) for target, end in ends.items()
         }
-        for c, i, row, payments in movements(extended(structure, values, tables, rng), data, rng):
+        for c, i, row, payments, _ in movements(
+            extended(structure, values, tables, rng), data, rng
+        ):
             for target, end in ends.items():
                 sums[target][:, i, row] += payments[0] * (data.n_calendar <= c) * (c <= end[i, row])
         return {target: (("insurer",), x.sum(axis=-1) * data.scale) for target, x in sums.items()}

@@ -7,6 +7,7 @@ for their expected value. The spread of the second is the parameter risk.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,18 @@ from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Array, Values
 from bayes_allprior.portfolio.link_ratios import latest_known
 
-Movement = tuple[int, np.ndarray, np.ndarray, np.ndarray]
-"""A calendar position, insurers, their rows with the Prior row as zero, and the rows' payments."""
+
+class Movement(NamedTuple):
+    """One period of some rows, with the Prior row as row zero.
+
+    The amounts are shaped (with and without noise, draw, row).
+    """
+
+    calendar: int
+    insurer: np.ndarray
+    row: np.ndarray
+    payments: np.ndarray
+    case: np.ndarray
 
 
 def draw(
@@ -78,8 +89,9 @@ class _Rows:
         ages: np.ndarray,
         data: ModelData,
         rng: np.random.Generator,
-    ) -> np.ndarray:
-        """Move `rows` on by one period and return their payments."""
+        is_seen: bool,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Move `rows` on by one period and return their payments and case reserves."""
         paid, case = self.paid[..., rows], self.case[..., rows]
         # A negative amount is no size, so it runs off without noise. Then no bias comes of it.
         owed = [np.minimum(x[0], 0.0) * data.has_exceptions for x in (paid, case)]
@@ -91,9 +103,11 @@ class _Rows:
         case[1] = step.case.at(paid[1], case[1])
         paid[0] += (carried + back) * step.deflator
         paid[1] += payments[1] * step.deflator
+        if is_seen:
+            payments[1], paid[1], case[1] = payments[0], paid[0], case[0]
         self.paid[..., rows], self.case[..., rows] = paid, case
         self.has_case[rows] = data.has_case[insurers]
-        return payments
+        return payments, case
 
 
 def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -110,7 +124,7 @@ def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[
     cash_flow = np.zeros((insurers, data.horizon - 1, draws))
     now = data.n_calendar - 1
 
-    for c, i, row, payments in movements(tables, data, rng):
+    for c, i, row, payments, _ in movements(tables, data, rng):
         if c <= now:
             unrecorded[:, i, row] += payments[0]
             continue
@@ -128,8 +142,14 @@ def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[
     }
 
 
-def movements(tables: Values, data: ModelData, rng: np.random.Generator) -> Iterator[Movement]:
-    """Yield every row's payments from its last known amount to the horizon."""
+def movements(
+    tables: Values, data: ModelData, rng: np.random.Generator, seen_to: int = -1
+) -> Iterator[Movement]:
+    """Yield every row's movements from its last known amount to the horizon.
+
+    Up to the calendar position `seen_to`, the run without noise takes the other's amounts. After
+    that it is what would then be expected.
+    """
     i, w = np.nonzero(data.written)
     paid, known = latest_known(data.paid[i, w])
     known = np.maximum(known - 1, w)
@@ -146,11 +166,14 @@ def movements(tables: Values, data: ModelData, rng: np.random.Generator) -> Iter
             else:
                 at = np.full(len(live), c)
                 step = cells.later_step(tables, data, i[live], w[live], at, rows.has_case[live])
-            yield c, i[live], w[live] + 1, rows.advance(live, i[live], step, age[live], data, rng)
-    yield from _prior_rows(tables, data, rng)
+            amounts = rows.advance(live, i[live], step, age[live], data, rng, c <= seen_to)
+            yield Movement(c, i[live], w[live] + 1, *amounts)
+    yield from _prior_rows(tables, data, rng, seen_to)
 
 
-def _prior_rows(tables: Values, data: ModelData, rng: np.random.Generator) -> Iterator[Movement]:
+def _prior_rows(
+    tables: Values, data: ModelData, rng: np.random.Generator, seen_to: int
+) -> Iterator[Movement]:
     """Yield the Prior rows' future diagonals, whose sum is formula 3.13 of Shapland (2014)."""
     i = np.flatnonzero(data.has_prior_row)
     if not len(i):
@@ -165,5 +188,6 @@ def _prior_rows(tables: Values, data: ModelData, rng: np.random.Generator) -> It
             tables, data, by_age, i, np.full(len(i), c), rows.has_case, row_before=held
         )
         youngest = c - data.first_origin[i] + 1
-        yield c, i, 0 * i, rows.advance(np.arange(len(i)), i, step, youngest, data, rng)
+        amounts = rows.advance(np.arange(len(i)), i, step, youngest, data, rng, c <= seen_to)
+        yield Movement(c, i, 0 * i, *amounts)
         held = held | by_age

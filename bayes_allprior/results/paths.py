@@ -21,7 +21,9 @@ def path_quantiles(structure: Structure, posterior: xr.Dataset, seed: int) -> np
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
         steps = np.zeros((len(tables["log_v"]), *latest.shape, data.horizon))
-        for c, i, row, payments in movements(extended(structure, values, tables, rng), data, rng):
+        for c, i, row, payments, _ in movements(
+            extended(structure, values, tables, rng), data, rng
+        ):
             if row[0] > 0:
                 steps[:, i, row - 1, c - row] = payments[0]
         return {"steps": (("insurer", "origin", "age"), steps)}
