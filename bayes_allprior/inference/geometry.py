@@ -20,13 +20,16 @@ from bayes_allprior.model.parameters import Array, Values
 from bayes_allprior.model.structure import Structure
 
 _DRAWS_FOR_EACH_CURVATURE = 12
+# The squared correlation with the insurers' own parameters from which a direction is a ridge.
+_RIDGE = 0.5
 
 
 class Geometry:
     """A linear map from the sampler's points to the variables of a recentred model.
 
     It has one block for the shared parameters and one for each insurer's, so it costs time in
-    proportion to the insurers. The terms between the blocks gain no more than they cost.
+    proportion to the insurers. Between the blocks it keeps only the ridges: the few directions in
+    which the shared parameters cannot move unless every insurer's move with them.
     """
 
     def __init__(self, structure: Structure, pilot: np.ndarray, threads: Executor) -> None:
@@ -40,10 +43,12 @@ class Geometry:
         self._centre, sd = points.mean(axis=0), points.std(axis=0) + 1e-9
         program = compile_density(self._model)
         chosen = points[:: max(_DRAWS_FOR_EACH_CURVATURE, len(points) // 32)]
-        self._blocks = []
-        for at in self._places:
-            total: Array = sum(threads.map(partial(_curvature, program, at, sd), chosen))
-            self._blocks.append(sd[at][..., None] * _inverse_root(total / len(chosen)))
+        shared, cross, own = (
+            sum(parts) / len(chosen)
+            for parts in zip(*threads.map(partial(_curvature, program, self._places, sd), chosen))
+        )
+        blocks = _whitening(shared, cross, own)
+        self._blocks = [sd[at][..., None] * x for at, x in zip(self._places, blocks, strict=True)]
 
     def compile(self) -> Program:
         """Return the log density in these coordinates, less a constant."""
@@ -60,29 +65,50 @@ class Geometry:
     def from_sampled(self, point: np.ndarray) -> np.ndarray:
         """Undo `to_sampled` for one point."""
         gap = self._structure.convert(point, self._model) - self._centre
-        parts = zip(self._blocks, self._places, strict=True)
-        return np.concatenate([np.linalg.solve(x, gap[at, None]) for x, at in parts], axis=None)
+        (shared, own), (first, rest) = self._blocks, (gap[at, None] for at in self._places)
+        z, count = np.linalg.solve(shared, first)[0], own.shape[-1] - own.shape[-2]
+        rest = np.linalg.solve(own[..., count:], rest - own[..., :count] @ z[:count])
+        return np.concatenate([z, rest], axis=None)
 
     def _mapped(self, z: Array, xp: ModuleType) -> Array:
-        lead, count = z.shape[:-1], self._places[0].size
-        parts = zip((z[..., :count], z[..., count:]), self._blocks, strict=True)
-        moved = [xp.vecdot(x.reshape((*lead, len(block), 1, -1)), block) for x, block in parts]
+        (shared, own), lead = self._blocks, z.shape[:-1]
+        count, ridges = shared.shape[-1], own.shape[-1] - own.shape[-2]
+        rest = count + np.arange(self._places[1].size).reshape(self._places[1].shape)
+        at = np.hstack([np.tile(np.arange(ridges), (len(own), 1)), rest])
+        moved = xp.vecdot(z[..., None, :count], shared[0]), xp.vecdot(z[..., at[:, None]], own)
         joined = xp.concatenate([x.reshape((*lead, -1)) for x in moved], axis=-1)
         return joined[..., np.argsort(np.concatenate(self._places, axis=None))] + self._centre
 
 
-def _curvature(program: Program, at: np.ndarray, sd: np.ndarray, point: np.ndarray) -> np.ndarray:
-    """Return the Hessian's blocks, negated and in units of `sd`, by differences of the gradient.
+def _curvature(
+    program: Program, places: list[np.ndarray], sd: np.ndarray, point: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Return the shared, cross and own blocks of the Hessian, negated and in units of `sd`.
 
-    Insurers are independent given the shared parameters, so one difference serves all of them.
+    Insurers are independent given the shared parameters, so one difference of the gradient serves
+    all of them.
     """
-    density, columns = program.frame(), []
+    density, (shared, own) = program.frame(), places
     slope = density(point)[1]
-    for moved in at.T:
+
+    def column(moved: np.ndarray) -> np.ndarray:
         nearby = point.copy()
         nearby[moved] += 1e-5 * sd[moved]
-        columns.append((slope - density(nearby)[1])[at] * sd[at] / 1e-5)
-    return np.nan_to_num(np.stack(columns, axis=-1), posinf=0.0, neginf=0.0)
+        return np.nan_to_num((slope - density(nearby)[1]) * sd / 1e-5, posinf=0.0, neginf=0.0)
+
+    first, second = (np.column_stack([column(moved) for moved in at.T]) for at in places)
+    return first[shared], first[own], second[own]
+
+
+def _whitening(shared: np.ndarray, cross: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the shared block, with the ridges first, and each insurer's, led by its ridges."""
+    shared, own = _inverse_root(shared), _inverse_root(own)
+    cross = own.mT @ cross @ shared
+    flat = cross.reshape(-1, cross.shape[-1])
+    squares, axes = (x[..., ::-1] for x in np.linalg.eigh(flat.T @ flat))
+    is_ridge = squares > _RIDGE
+    axes = axes / np.sqrt(1 - np.minimum(squares, 0.98) * is_ridge)
+    return shared @ axes, np.concatenate([-own @ cross @ axes[:, is_ridge], own], axis=-1)
 
 
 def _inverse_root(curvature: np.ndarray) -> np.ndarray:
