@@ -43,11 +43,8 @@ class Geometry:
         self._centre, sd = points.mean(axis=0), points.std(axis=0) + 1e-9
         program = compile_density(self._model)
         chosen = points[:: max(_DRAWS_FOR_EACH_CURVATURE, len(points) // 32)]
-        shared, cross, own = (
-            sum(parts) / len(chosen)
-            for parts in zip(*threads.map(partial(_curvature, program, self._places, sd), chosen))
-        )
-        blocks = _whitening(shared, cross, own)
+        found = list(threads.map(partial(_curvature, program, self._places, sd), chosen))
+        blocks = _whitening(*(np.mean(parts, axis=0) for parts in zip(*found, strict=True)))
         self._blocks = [sd[at][..., None] * x for at, x in zip(self._places, blocks, strict=True)]
 
     def compile(self) -> Program:

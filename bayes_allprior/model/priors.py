@@ -27,6 +27,9 @@ LEFT_OUT = {
     "max_decay": False,
     "max_tail_decay": False,
     "calendar_fade": 1.0,
+    "late_decay": False,
+    "late_case_share": False,
+    "settlement_walk": False,
 }
 """The values that take out each part added since the first release. Older fits are given them."""
 
@@ -45,6 +48,7 @@ class _Scale(NamedTuple):
 
 _LOG = _Scale(math.log, math.exp, 0)
 _FACTOR = _Scale(lambda f: math.log(f - 1), lambda x: 1 + math.exp(x), 1)
+_SHARE = _Scale(lambda r: math.log(r / (1 - r)), lambda x: 1 / (1 + math.exp(-x)), 0, 1)
 _CORRELATION = _Scale(math.atanh, math.tanh, -1, 1)
 _SCALES = {
     "loss_ratio": _LOG._replace(high=10),
@@ -53,8 +57,10 @@ _SCALES = {
     "first_factor": _FACTOR,
     "second_factor": _FACTOR,
     "decay": _LOG._replace(high=1.5),
-    "tail_decay": _Scale(lambda r: math.log(r / (1 - r)), lambda x: 1 / (1 + math.exp(-x)), 0, 1),
+    "tail_decay": _SHARE,
+    "late_decay": _SHARE,
     "case_ratio": _LOG,
+    "late_case_share": _LOG,
     "noise": _LOG,
     "case_noise": _LOG,
     "exceptional": _LOG,
@@ -86,7 +92,10 @@ def load_priors(source: PriorSource = None, base: Priors | None = None) -> Prior
         if isinstance(prior, dict) and "spread" in prior:
             prior.setdefault("spread_sd", _SPREAD_SD)
     priors = copy.deepcopy(base or defaults)
-    for name, value in _overrides(source).items():
+    given = _overrides(source)
+    if given.get("format_version") == 1 and "tail_decay" in given:
+        priors["late_decay"] = False  # its step was learned without that, and would count it twice
+    for name, value in given.items():
         if name not in defaults:
             raise unknown("prior", name, defaults)
         if value is False and LEFT_OUT.get(name) is False:

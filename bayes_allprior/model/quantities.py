@@ -64,7 +64,18 @@ def named(
     found = {
         "development_factor": (("insurer", "age"), xp.exp(t["log_factor"][..., :-1])),
         "tail_factor": (("insurer",), xp.exp(-t["log_share"][..., insurers, data.last_age - 1])),
-        "tail_decay": (("insurer",), 1 / (1 + xp.exp(-t["tail_logit"][..., 0]))),
+        "tail_decay": (
+            ("insurer",),
+            1
+            / (
+                1
+                + xp.exp(
+                    -t["tail_logit"][
+                        ..., min(data.tail_start, data.horizon) - 1 if "late_decay" in values else 0
+                    ]
+                )
+            ),
+        ),
         "reading_weight": (
             ("insurer", "reading_age", "reading"),
             odds / odds.sum(axis=-1, keepdims=True),

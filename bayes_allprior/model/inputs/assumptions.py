@@ -82,6 +82,11 @@ def _of_the_triangles(portfolio: Portfolio, data: ModelData) -> Iterator[tuple[n
         "taken to be that much larger. If they are one large claim, exclude them.",
     )
     yield (
+        data.uplift < 1,
+        "most of the row's amounts are far below its neighbours' for its premium, so the origin is "
+        "taken to be that much smaller. If it is only slow to pay, exclude them.",
+    )
+    yield (
         data.in_book & ~data.written,
         "no positive premium and no losses, so the reserve is nil.",
     )

@@ -42,10 +42,10 @@ def premium_implied(losses: np.ndarray) -> np.ndarray:
 
 
 def uplift(payments: np.ndarray, case: np.ndarray, exposure: np.ndarray) -> np.ndarray:
-    """Return how far each origin's losses stand above its neighbours' for its exposure, or 1.
+    """Return how far each origin's losses stand from its neighbours' for its exposure, or 1.
 
-    One high amount is an exceptional cell. When most of a row's are high, it is the origin that is
-    larger than its premium says, as after a catastrophe or a change of reinsurance.
+    One odd amount is an exceptional cell. When most of a row's are high, or most are low, it is the
+    origin that is not the size that its premium says, as after a change of reinsurance.
     """
     found = np.ones(len(exposure))
     with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -60,16 +60,19 @@ def uplift(payments: np.ndarray, case: np.ndarray, exposure: np.ndarray) -> np.n
             or (shares[:, telling] <= 0).sum() > 0.1 * (shares[:, telling] > 0).sum()
         ):
             return found
-        ratios = np.maximum(shares[:, telling] / typical[telling], 0.01)
-        level = np.log(np.nanquantile(ratios, 0.5, axis=1, method="lower"))
-        distance = np.abs(np.arange(len(level)) - np.arange(len(level))[:, None])
-        jump = level - np.nanmedian(
-            np.where((distance > 0) & (distance < 4), level, np.nan), axis=1
-        )
-        stands_out = jump > max(np.log(LEAST_UPLIFT), 4.5 * np.nanmedian(np.abs(jump)))
-    return np.where(
-        stands_out & (level > 0), np.exp(np.minimum(jump, level + np.log(LEAST_UPLIFT))), found
-    )
+        logs = np.log(np.maximum(shares[:, telling] / typical[telling], 0.01))
+        # A lumpy book's rows are often low by chance, and one that has barely begun may be late.
+        is_under_way = (payments > 0).sum(axis=1) > 1
+        return np.exp(_excess(logs, 4.5) - _excess(-logs, 9.0) * is_under_way)
+
+
+def _excess(logs: np.ndarray, deviations: float) -> np.ndarray:
+    """Return how far most of each row stands above the rows near it, or 0 if that is usual."""
+    level = np.nanquantile(logs, 0.5, axis=1, method="lower")
+    distance = np.abs(np.arange(len(level)) - np.arange(len(level))[:, None])
+    jump = level - np.nanmedian(np.where((distance > 0) & (distance < 4), level, np.nan), axis=1)
+    stands_out = jump > max(np.log(LEAST_UPLIFT), deviations * np.nanmedian(np.abs(jump)))
+    return np.where(stands_out & (level > 0), np.minimum(jump, level + np.log(LEAST_UPLIFT)), 0.0)
 
 
 def dispersion(losses: np.ndarray) -> float:

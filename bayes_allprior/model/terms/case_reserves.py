@@ -13,6 +13,7 @@ from bayes_allprior.model.parameters import (
     random_walk_basis,
 )
 from bayes_allprior.model.priors import Priors
+from bayes_allprior.model.terms import tail
 
 
 def declare(model: Declarations) -> None:
@@ -26,19 +27,26 @@ def declare(model: Declarations) -> None:
     curvature = curvature_basis(data)
     error = model.joint_error(3) * error_by_row(curvature)
     model.deviations("case_ratio_curvature", ("case_wave",), len(curvature), error)
+    if model.priors["late_case_share"]:
+        model.pooled("late_case_share", np.inf)
 
 
 def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) -> Values:
     """Return the log case ratio by age."""
     if not data.has_case.any():
         return {}
-    return {
-        "log_case_ratio": p["insurer_case_ratio"]
+    ratio = (
+        p["insurer_case_ratio"]
         + p["insurer_case_ratio_slope"] * data.log_age
         + p["case_ratio_curvature"] @ curvature_basis(data)
         + data.by_age(priors["case_ratio_curvature"]["by_age"])
-        + np.log(data.periods_per_year),
-    }
+    )
+    if priors["late_case_share"]:
+        # Late on, case reserves are most of what is left to pay. So their size tells of the decay.
+        years_left = xp.log1p(xp.exp(tail.decay_logit(p, data, priors, xp)))
+        late = p["insurer_late_case_share"] + years_left
+        ratio = ratio + (late - ratio) * (1 - tail.age_over_start(data) ** -3)
+    return {"log_case_ratio": ratio + np.log(data.periods_per_year)}
 
 
 def curvature_basis(data: ModelData) -> np.ndarray:

@@ -1,20 +1,19 @@
-"""Development factors f = 1 + v, the tail, and the drift in settlement speed."""
+"""Development factors f = 1 + v, and the drift in settlement speed."""
 
 from types import ModuleType
 
 import numpy as np
-from scipy.special import logit
 
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import (
     Declarations,
     Values,
-    at_most,
     error_by_row,
     off_trend,
     random_walk_basis,
 )
 from bayes_allprior.model.priors import Priors
+from bayes_allprior.model.terms import tail
 
 
 def declare(model: Declarations) -> None:
@@ -42,11 +41,12 @@ def declare(model: Declarations) -> None:
     )
     model.deviations("pattern_deviation", ("insurer", "deviation_age"), ages, error, pools=True)
     model.pooled("settlement_drift", model.own_error(0.15) + 0.01)
-    tail = model.priors["tail_decay"]
-    model.pooled(
-        "tail_decay", np.inf, median=tail["step"] if tail["median"] == "triangle" else None
-    )
-    model.industry("tail_slowing")
+    if model.priors["settlement_walk"]:
+        error = error_by_row(_speed_walk(data))
+        model.deviations(
+            "settlement_walk", ("insurer", "speed_wave"), len(error), model.own_error(error)
+        )
+    tail.declare(model)
     if data.reported_basis:
         model.pooled("direction", 0.7)
         model.pooled("direction_slope", 0.7)
@@ -56,31 +56,25 @@ def declare(model: Declarations) -> None:
 def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) -> Values:
     """Return log v before the tail's decay, that decay, and each origin's speed."""
     years = data.years
-    inside = np.minimum(years, _last_inside(data))
+    inside = np.minimum(years, tail.last_inside(data))
     first = np.clip(2 - inside, 0, 1)
-    decay = at_most(p["insurer_decay"], priors["max_decay"] and np.log(priors["max_decay"]), 20, xp)
     log_v = (
         p["insurer_first_factor"] * first
         + p["insurer_second_factor"] * (1 - first)
-        + decay * np.maximum(inside - 2, 0)
+        + tail.decay_inside(p, priors, xp) * np.maximum(inside - 2, 0)
         + p["pattern_curvature"] @ curvature_basis(data)
         + data.by_age(priors["pattern_curvature"]["by_age"])
         + p["pattern_deviation"] @ _deviation_basis(data)
         + _period_offset(inside, data.periods_per_year)
     )
-    tail = p["insurer_tail_decay"]
-    if priors["tail_decay"]["median"] == "triangle":
-        # The tangent to logit(decay) at a half.
-        tail = tail + 2 * (decay + np.log(2))
-    past = np.log(np.maximum(years / (_last_inside(data) + 1 / data.periods_per_year), 1))
-    tail = tail + p["tail_slowing"] * past
-    tail = at_most(tail, priors["max_tail_decay"] and logit(priors["max_tail_decay"]), 4, xp)
 
     origin = np.arange(len(data.origins)) / data.periods_per_year
     origin = origin - (origin * data.written).sum(1, keepdims=True) / data.written.sum(
         1, keepdims=True
     )
-    oldest = np.take_along_axis(origin, data.first_origin[:, None], axis=1)
+    speed = p["insurer_settlement_drift"] * origin
+    if "settlement_walk" in p:
+        speed = speed + p["settlement_walk"] @ _speed_walk(data)
     direction = np.zeros(data.horizon)
     if data.reported_basis:
         direction = (
@@ -90,16 +84,17 @@ def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) 
         )
     return {
         "log_v": log_v,
-        "tail_logit": tail,
+        "tail_logit": tail.decay_logit(p, data, priors, xp),
         "direction": direction,
-        "log_speed": p["insurer_settlement_drift"] * origin,
-        "prior_log_speed": p["insurer_settlement_drift"] * oldest,
+        "log_speed": speed,
+        "prior_log_speed": speed[..., np.arange(len(origin))[:, None], data.first_origin[:, None]],
     }
 
 
-def _last_inside(data: ModelData) -> float:
-    """Return the age in years at which the last factor before the tail starts."""
-    return (max(data.tail_start, 2) - 1.5) / data.periods_per_year + 0.5
+def _speed_walk(data: ModelData) -> np.ndarray:
+    """Return a random walk over origins, without its waves of under five years."""
+    count = max(round(0.4 * len(data.origins) / data.periods_per_year), 1)
+    return random_walk_basis(len(data.origins))[:count] / np.sqrt(data.periods_per_year)
 
 
 def curvature_basis(data: ModelData) -> np.ndarray:
