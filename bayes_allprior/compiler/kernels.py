@@ -6,6 +6,7 @@ This takes milliseconds, so nothing is kept on disk and no kernel can be out of 
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -20,6 +21,8 @@ LANES = 8
 
 _WORD = ir.IntType(64)
 _REALS, _BITS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(_WORD, LANES)
+# Were two threads to compile one kernel, the cache would free the code that the first is using.
+_COMPILING = threading.Lock()
 _LOG_2 = math.log(2)
 _ROOT_HALF = 0x3FE6A09E667F3BCD
 # Adding this rounds a number to a whole one, which then sits in the sum's low bits.
@@ -151,7 +154,8 @@ def address(expression: Expression) -> int:
     Operands and constants lie by block, then by row, then by lane. The kernel overwrites each
     operand with the result's derivative by it.
     """
-    return _engine(expression).get_function_address("kernel")
+    with _COMPILING:
+        return _engine(expression).get_function_address("kernel")
 
 
 @cache  # which also keeps the machine code alive

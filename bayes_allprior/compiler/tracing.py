@@ -17,6 +17,10 @@ import numpy as np
 ZERO = 0
 """The slot of the constant zero."""
 
+# By operation and place, the argument that leaves the other as it is.
+_NEUTRAL = {("add", 0): 0, ("add", 1): 0, ("subtract", 1): 0}
+_NEUTRAL |= {("multiply", 0): 1, ("multiply", 1): 1, ("divide", 1): 1}
+
 Expression = tuple[tuple[Any, ...], ...]
 """Rows of an operation and the earlier rows it acts on. The last is the result."""
 
@@ -130,24 +134,31 @@ class Traced:
 
 
 def _tape(arrays: Sequence[Any]) -> Tape | None:
-    return next((x.tape for x in arrays if isinstance(x, Traced)), None)
+    for x in arrays:
+        if type(x) is Traced:
+            return x.tape
+    return None
 
 
 def _elementwise(name: str, *arguments: Any) -> Any:
     if (tape := _tape(arguments)) is None:
         return getattr(np, name)(*arguments)
-    shape = np.broadcast_shapes(*(getattr(x, "shape", ()) for x in arguments))
+    shapes = {getattr(x, "shape", ()) for x in arguments} - {()}
+    shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     # A term that the data switches off then costs nothing.
     for k, x in enumerate(arguments):
-        if isinstance(x, Traced):
-            continue
-        if name == "multiply" and not np.any(x):
+        if name == "multiply" and _is_all(x, 0):
             return np.zeros(shape)
-        neutral = {"add": 0, "multiply": 1} | ({"subtract": 0, "divide": 1} if k else {})
-        if name in neutral and np.all(np.equal(x, neutral[name])):
+        if (name, k) in _NEUTRAL and _is_all(x, _NEUTRAL[name, k]):
             return broadcast_to(arguments[1 - k], shape)
-    spread = (broadcast_to(x, shape) if isinstance(x, Traced) else x for x in arguments)
+    spread = [broadcast_to(x, shape) if type(x) is Traced else x for x in arguments]
     return Traced(tape, shape, name, tuple(spread))
+
+
+def _is_all(x: Any, value: int) -> bool:
+    if isinstance(x, np.ndarray):
+        return not np.count_nonzero(x != value)
+    return type(x) is not Traced and x == value
 
 
 def _fused(result: Traced) -> np.ndarray:
@@ -157,7 +168,7 @@ def _fused(result: Traced) -> np.ndarray:
     visited: dict[int, int] = {}
 
     def leaf(kind: str, x: np.ndarray) -> tuple[str, int]:
-        flat = np.broadcast_to(x, result.shape).ravel()
+        flat = (x if x.shape == result.shape else np.broadcast_to(x, result.shape)).ravel()
         leaves[kind].setdefault(key := flat.tobytes(), flat)
         return kind, list(leaves[kind]).index(key)
 

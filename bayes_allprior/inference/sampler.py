@@ -68,7 +68,8 @@ class Sampler:
         if self._edited:
             self._tuned(np.array([[self._edited.start(seed)] for seed in seeds]), ())
             return
-        density = compile_density(self._structure).frame()
+        self._program = compile_density(self._structure)
+        density = self._program.frame()
         starts = [[_initial_point(self._structure, density, seed)] for seed in seeds]
         self._tuned(np.array(starts), _PILOTS * (self.tune * _PILOTS[0] >= _LEAST_PILOT))
 
@@ -142,10 +143,8 @@ class Sampler:
                 flat = pilot.reshape(-1, pilot.shape[-1])
                 self._geometry = Geometry(self._structure, flat, self._threads)
                 starts = [self._geometry.from_sampled(point) for point in starts]
-            program = (
-                self._geometry.compile() if self._geometry else compile_density(self._structure)
-            )
-            densities = [program.frame() for _ in starts]
+                self._program = self._geometry.compile()
+            densities = [self._program.frame() for _ in starts]
         seeds = self._rng.integers(2**32, size=len(starts)).tolist()
         parts = zip(densities, starts, seeds, strict=True)
         self._replace_chains([Chain(f, x, seed=seed, **settings) for f, x, seed in parts])

@@ -106,11 +106,11 @@ def first_step(
 ) -> Step:
     """Return the step to age one of insurers `i` and origins `w`, from premium alone."""
     start = np.zeros_like(i)
-    speed = xp.exp(t["log_speed"][..., i, w])
+    speed = t["speed"][..., i, w]
     paid = _ultimate(t, data, i, w) * xp.exp(t["log_share"][..., i, start] * speed)
     v = xp.expm1(t["log_factor"][..., i, start] * speed)
     ratio = xp.exp(t["log_case_ratio"][..., i, start] + t["adequacy"][..., i, w + 1])
-    scatter = scatter_at(t, data, i, start, xp, xp.exp(2 * t["first_log_sd"][..., i, start]))
+    scatter = scatter_at(t, data, i, start, xp.exp(2 * t["first_log_sd"][..., i, start]))
     return Step(payment := Line(paid), payment, Line(paid * v * ratio), *scatter)
 
 
@@ -129,7 +129,7 @@ def later_step(
     `has_case`, its case reserve. Each mean is a factor times a weighted average of them.
     """
     d = c - w - 2
-    speed = xp.exp(t["log_speed"][..., i, w])
+    speed = t["speed"][..., i, w]
     share = xp.exp(t["log_share"][..., i, d] * speed)
     by_premium = _ultimate(t, data, i, w) * share
     # As in Benktander's method, an origin that has barely begun to pay leans on its premium.
@@ -139,7 +139,7 @@ def later_step(
     case_to_payment = xp.exp(-t["log_case_ratio"][..., i, d] - t["adequacy"][..., i, c - 1])
 
     def blend(target: str, factor: Array, from_case: Array) -> Line:
-        premium, case = reading_odds(t, target, i, d, has_case, xp)
+        premium, case = reading_odds(t, target, i, d, has_case)
         premium = premium + immature * (1 + premium + case)
         total = 1 + premium + case
         return Line(factor * premium * by_premium / total, factor / total, from_case * case / total)
@@ -156,7 +156,7 @@ def later_step(
         case = blend("case", factor, factor * case_to_payment / (v + 1e-100))
     # Were the calendar effect left in the row's size, the next factors would compound it.
     deflator = 1 / calendar if data.has_exceptions else 1.0
-    return Step(payment, movement, case, *scatter_at(t, data, i, d + 1, xp), deflator)
+    return Step(payment, movement, case, *scatter_at(t, data, i, d + 1), deflator)
 
 
 def as_size(amount: np.ndarray) -> np.ndarray:
@@ -169,11 +169,10 @@ def _ultimate(t: Values, data: ModelData, i: np.ndarray, w: np.ndarray) -> Array
 
 
 def reading_odds(
-    t: Values, target: str, i: np.ndarray, d: np.ndarray, has_case: np.ndarray, xp: ModuleType
+    t: Values, target: str, i: np.ndarray, d: np.ndarray, has_case: np.ndarray
 ) -> tuple[Array, Array]:
     """Return the odds of the premium and of the case reserve against the paid losses."""
-    premium = xp.exp(t[f"{target}_premium_odds"][..., i, d])
-    return premium, (1 + premium) * xp.exp(t[f"{target}_case_odds"][..., i, d]) * has_case
+    return t[f"{target}_by_premium"][..., i, d], t[f"{target}_by_case"][..., i, d] * has_case
 
 
 def scatter_at(
@@ -181,7 +180,6 @@ def scatter_at(
     data: ModelData,
     i: np.ndarray,
     d: np.ndarray,
-    xp: ModuleType,
     relative_variance: Array = LEAST_ERROR**2,
     extra_log_noise: Array = 0.0,
 ) -> tuple[Scatter, Scatter, Array]:
@@ -192,4 +190,4 @@ def scatter_at(
         names = f"{target}_power", f"{target}_log_claim", "exceptional_chance"
         return Scatter(log_noise, relative_variance, *(t[name][..., i, 0 * i] for name in names))
 
-    return of("payment"), of("case"), xp.tanh(t["correlation"][..., i, d])
+    return of("payment"), of("case"), t["rho"][..., i, d]

@@ -91,7 +91,7 @@ def step(
         before = before * xp.exp(t["adequacy"][..., i, np.maximum(c - 1, 0)]) + 1e-100
 
         def scaled(target: str, expected: Array) -> Line:
-            premium, case = reading_odds(t, target, i, d, has_case, xp)
+            premium, case = reading_odds(t, target, i, d, has_case)
             weight = case / (1 + premium + case)
             return Line(expected * (1 - weight), 0.0, expected / before * weight)
 
@@ -104,4 +104,4 @@ def step(
         rest = (1 - own) * payment.constant + own * level * expected_payment
         payment = movement = Line(rest, 0.0, (1 - own) * payment.on_case)
     extra = t["prior_log_noise"][..., i, 0 * i]
-    return Step(payment, movement, case, *scatter_at(t, data, i, d + 1, xp, extra_log_noise=extra))
+    return Step(payment, movement, case, *scatter_at(t, data, i, d + 1, extra_log_noise=extra))

@@ -57,24 +57,18 @@ def named(
     """
     data, insurers = structure.data, np.arange(len(structure.data.insurers))
     links = max(int(data.last_age.max()) - 1, 1)
-    premium = xp.exp(t["payment_premium_odds"][..., :links])
-    case = (1 + premium) * xp.exp(t["payment_case_odds"][..., :links]) * data.has_case[:, None]
+    premium = t["payment_by_premium"][..., :links]
+    case = t["payment_by_case"][..., :links] * data.has_case[:, None]
     odds = xp.concatenate([x[..., None] for x in (1 + 0 * premium, premium, case)], axis=-1)
     has_premium = data.has_premium[:, None]
+    # Without a late decay the logit is level up to the tail.
+    start = min(data.tail_start, data.horizon) - 1
     found = {
         "development_factor": (("insurer", "age"), xp.exp(t["log_factor"][..., :-1])),
         "tail_factor": (("insurer",), xp.exp(-t["log_share"][..., insurers, data.last_age - 1])),
         "tail_decay": (
             ("insurer",),
-            1
-            / (
-                1
-                + xp.exp(
-                    -t["tail_logit"][
-                        ..., min(data.tail_start, data.horizon) - 1 if "late_decay" in values else 0
-                    ]
-                )
-            ),
+            1 / (1 + xp.exp(-t["tail_logit"][..., start])),
         ),
         "reading_weight": (
             ("insurer", "reading_age", "reading"),
