@@ -38,9 +38,11 @@ def chain_ladder(
         Selections by starting age, such as ``{1: 2.25, 2: "latest 5"}``. Other ages take the
         volume-weighted average of all origins. Mack's errors hold for that average only, so a
         selection leaves ``sd`` blank.
-    tail : float or "case"
+    tail : float, "case", "exponential" or "inverse_power"
         The factor from the oldest age to ultimate, taken as certain. For paid amounts,
-        ``"case"`` is the ratio of reported to paid at that age.
+        ``"case"`` is the ratio of reported to paid at that age. A curve is fitted to the factors
+        above 1, or to the later ones as in ``"exponential from 3"``, and runs for 100 periods.
+        One that does not converge is refused.
     last_sigma : {"log-linear", "mack"}
         How to fill a sigma that has too few ratios: from a line through the others' logarithms,
         or by Mack's minimum rule.

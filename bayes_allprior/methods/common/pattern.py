@@ -11,6 +11,7 @@ from bayes_allprior._arguments import number
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.methods.common import arguments
 from bayes_allprior.methods.common.book import Book
+from bayes_allprior.methods.common.tail_curve import PERIODS, curve_named, curve_tail
 from bayes_allprior.portfolio.link_ratios import latest_known, volume_weighted_factors
 
 Selections = Mapping[int, float | str]
@@ -128,12 +129,12 @@ def develop(
 ) -> Pattern:
     """Build a book's pattern from the arguments that most methods share."""
     factors = select_factors(book, measure, selections)
-    if not isinstance(tail, str):
+    if not isinstance(tail, str) or tail != "case" or measure != "paid":
+        if isinstance(tail, str):
+            tail = curve_tail(book, measure, factors, tail)
         if number("tail", tail) != 1 and book.closed.any():
             book.caution("Origins past the oldest age get no tail, since its timing is unknown.")
         return Pattern(book, measure, factors, float(tail))
-    if tail != "case" or measure != "paid":
-        raise InputError(f"tail is {tail!r}. Give a factor, or 'case' for paid amounts.")
     ratio = average_factors(np.column_stack([book.paid[:, -1], book.reported[:, -1]]))[0]
     if np.isnan(ratio):
         raise book.lacks(
@@ -150,7 +151,10 @@ def describe(measure: str, selections: Selections | None, tail: float | str) -> 
     if selections:
         chosen = ", ".join(f"{age}: {value}" for age, value in sorted(selections.items()))
         text += f", except as selected by age ({chosen})"
-    if tail_kind(measure, tail) == "factor":
+    if isinstance(tail, str) and tail != "case":
+        ending = f"The tail extends those factors by {PERIODS} periods of an "
+        ending += f"{curve_named(tail)[0]} curve."
+    elif tail_kind(measure, tail) == "factor":
         ending = f"The tail factor is {tail}, as given."
     elif tail_kind(measure, tail) == "case":
         ending = "The tail is only the case reserves expected at the triangle's oldest age."

@@ -1,0 +1,68 @@
+"""Tail factors from a curve through the age-to-age factors."""
+
+import re
+
+import numpy as np
+
+from bayes_allprior.errors import InputError, listing
+from bayes_allprior.methods.common.book import Book
+
+# These two are the chainladder package's defaults, so that the tail factors are its own.
+PERIODS = 100
+_LEAST_FACTOR = 1.00001
+_MATERIAL = 0.01
+
+
+def curve_named(tail: str) -> tuple[str, int]:
+    """Return the curve that `tail` names, and the first age whose factor it is fitted to."""
+    match = re.fullmatch(r"(exponential|inverse[_ ]power)(?: from ([1-9]\d*))?", tail)
+    if not match:
+        raise InputError(
+            f"tail is {tail!r}. Give a factor, 'exponential', 'inverse_power', a curve's first age "
+            "as in 'exponential from 3', or 'case' for paid amounts."
+        )
+    return match[1].replace("_", " "), int(match[2] or 1)
+
+
+def curve_tail(book: Book, measure: str, factors: np.ndarray, tail: str) -> float:
+    """Regress log(factor - 1) on age or on its log, and multiply out the factors that follow."""
+    curve, first = curve_named(tail)
+    ages = np.arange(1, book.last_age)
+    used = (ages >= first) & (factors > _LEAST_FACTOR)
+    if used.sum() < 2:
+        raise book.lacks(
+            f"the {curve} tail needs two or more {measure} factors above 1 from age {first} on. "
+            "Give a tail factor, or start the curve earlier."
+        )
+    is_power = curve != "exponential"
+    scaled = np.log if is_power else np.asarray
+    slope, level = np.polyfit(scaled(ages[used]), np.log(factors[used] - 1), 1)
+    # The product of the factors is finite only if the sum of their excesses over 1 is.
+    limit = -1 if is_power else 0
+    later = np.arange(book.last_age, book.last_age + PERIODS + 1)
+    with np.errstate(over="ignore"):
+        excess = np.exp(level + slope * scaled(later))
+        factor = float(np.prod(1 + excess[:-1]))
+    if slope > limit - 1e-9 or np.isinf(factor):
+        raise book.lacks(
+            f"the {curve} curve through the {measure} factors does not converge: its slope is "
+            f"{slope:z.3f}, and only one below {limit} gives a finite tail. Give a tail factor, "
+            "or try the other curve or a later start, as in 'exponential from 3'."
+        )
+
+    book.note(
+        f"The tail factor is {factor:.4f}, to age {later[-1]}, from a slope of {slope:.3f} "
+        f"through the factors at ages {listing(ages[used], 12)}."
+    )
+    if (flat := (ages >= first) & (factors <= _LEAST_FACTOR)).any():
+        book.caution(
+            f"The {curve} curve cannot use the {measure} factor from age {listing(ages[flat])}, "
+            "which is not above 1, so the tail may be too high."
+        )
+    rest = excess[-1] * ((later[-1] / (-1 - slope)) if is_power else 1 / -np.expm1(slope))
+    if rest > _MATERIAL:
+        book.caution(
+            f"The {curve} curve is cut off at age {later[-1]}, although it would add over "
+            f"{_MATERIAL:.0%} more to every ultimate."
+        )
+    return factor
