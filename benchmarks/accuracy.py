@@ -1,9 +1,10 @@
 """Score forecasts on real Schedule P outcomes, beside chainladder's Mack and ODP bootstrap.
 
-Run ``python benchmarks/accuracy.py [TEST ...]``. It needs the ``benchmarks`` extra, and
+Run ``python benchmarks/accuracy.py [--peers] [TEST ...]``. It needs the ``benchmarks`` extra, and
 docs/accuracy.md has the protocol.
 """
 
+import argparse
 import sys
 import warnings
 from pathlib import Path
@@ -21,52 +22,86 @@ SQUARE, TAIL = (1997, 2002, 2007), (2001, 2004, 2007)
 TESTS = {
     "square": (SQUARE, None, {}),
     "square-paid": (SQUARE, None, {"use_case_reserves": False}),
+    "square-reported": (SQUARE, None, {}),
     "tail": (TAIL, 5, {}),
     "tail-blind": (TAIL, 5, {"use_prior_row": False}),
 }
+# The tests that the peers take, and the losses that they see and predict.
+PEERS = {"square": "paid", "square-reported": "reported"}
 
 
-def scored(test: str, cells: pd.DataFrame, valuation: int) -> pd.DataFrame:
+def scored(test: str, cells: pd.DataFrame, valuation: int, only_peers: bool) -> pd.DataFrame:
     """Back-test one line at one valuation, through age 10."""
     _, collapse, options = TESTS[test]
     first = 0 if collapse else valuation - 9
-    portfolio = bap.read(cells[cells.origin.between(first, valuation)].drop(columns="line"))
-    model = {"horizon": 10, **options}
-    result = bap.checks.backtest(
-        portfolio, 9, collapse=collapse, model=model, random_seed=1, progressbar=False
-    )
-    cases = result.table.reset_index().query("method == 'Bayesian'")
+    cells = cells[cells.origin.between(first, valuation)].drop(columns="line")
+    if PEERS.get(test) == "reported":
+        cells = cells.drop(columns=["paid", "booked"])
+    parts = []
+    if not only_peers:
+        model = {"horizon": 10, **options}
+        result = bap.checks.backtest(
+            bap.read(cells), 9, collapse=collapse, model=model, random_seed=1, progressbar=False
+        )
+        parts.append(result.table.reset_index().query("method == 'Bayesian'"))
     if collapse:
-        return cases[cases.target != "triangle"]
-    if options:
-        return cases
-    known = portfolio.as_of(valuation)
-    rows = [
-        case | score(draws, case["actual"]) | {"method": method, "converged": True}
-        for case in cases.to_dict("records")
-        for method, draws in peers(known.select(case["insurer"])).items()
-    ]
-    return pd.concat([cases, pd.DataFrame(rows)])
+        return parts[0][parts[0].target != "triangle"]
+    if test in PEERS:
+        parts += [peers(own, PEERS[test], valuation) for _, own in cells.groupby("insurer")]
+    # Every method's errors are set against the same premium.
+    premium = cells[cells.origin == cells.valuation].groupby("insurer").premium.sum()
+    return pd.concat(parts).assign(premium=lambda cases: cases.insurer.map(premium))
 
 
-def peers(book: bap.Portfolio) -> dict[str, np.ndarray]:
-    """Return draws of the paid triangle's total reserve from the chainladder package."""
-    table = book.to_frame().astype({"valuation": str})
+def peers(cells: pd.DataFrame, measure: str, valuation: int) -> pd.DataFrame:
+    """Score the chainladder package's forecasts of one insurer's movement to age 10."""
+    known = cells[cells.valuation <= valuation]
+    to_date = known[measure][known.valuation == valuation].sum()
+    actual = cells[measure][cells.valuation == cells.origin + 9].sum() - to_date
     triangle = chainladder.Triangle(
-        table, origin="origin", development="valuation", columns="paid", cumulative=True
+        known.astype({"origin": str, "valuation": str}),
+        origin="origin",
+        development="valuation",
+        columns=measure,
+        cumulative=True,
     )
     mack = chainladder.MackChainladder().fit(triangle)
-    reserve, error = (
-        np.nansum(mack.ibnr_.values),
-        np.nan_to_num(mack.total_mack_std_err_.values.item()),
-    )
-    samples = chainladder.BootstrapODPSample(n_sims=1000, random_state=1).fit_transform(triangle)
-    bootstrap = np.nansum(chainladder.Chainladder().fit(samples).ibnr_.values, axis=(1, 2, 3))
-    to_date = np.nansum(triangle.latest_diagonal.values)
-    return {
-        "chainladder Mack": lognormal_draws(to_date, reserve, error**2),
-        "chainladder ODP": bootstrap,
-    }
+    reserve, error = np.nansum(mack.ibnr_.values), mack.total_mack_std_err_.values.item()
+    forecasts = {"chainladder Mack": lognormal_draws(to_date, reserve, error**2)}
+    if measure == "paid":  # reported losses often fall, which an ODP cannot describe
+        forecasts["chainladder ODP"] = bootstrap(triangle)
+    place = {"target": "triangle", "valuation": valuation, "insurer": cells.insurer.iloc[0]}
+    rows = []
+    for method, draws in forecasts.items():
+        if draws is None or not draws.any():
+            raise RuntimeError(f"{method} gave no forecast for {place}.")
+        # Both models' mean is the chain ladder's. The mean of a bootstrap's draws never settles.
+        scores = score(draws, actual) | {"mean": reserve, "crps": fair_crps(draws, actual)}
+        rows.append(place | scores | {"method": method, "converged": True})
+    return pd.DataFrame(rows)
+
+
+def bootstrap(triangle: chainladder.Triangle) -> np.ndarray:
+    """Return the ODP bootstrap's draws of the total reserve."""
+    # Movements that cancel give a factor of exactly 1 and infinite residuals, and then every draw
+    # is NaN. Dropping them leaves that factor at 1.
+    steps = np.nan_to_num(np.diff(triangle.values[0, 0]))
+    cancelled = np.argwhere((steps != 0) & (steps.sum(axis=0) == 0))
+    drop = [(str(triangle.origin[w]), int(triangle.development[d])) for w, d in cancelled]
+    sampler = chainladder.BootstrapODPSample(n_sims=1000, drop=drop or None, random_state=1)
+    reserves = chainladder.Chainladder().fit(sampler.fit_transform(triangle)).ibnr_
+    return np.nansum(reserves.values, axis=(1, 2, 3))
+
+
+def fair_crps(draws: np.ndarray, actual: float) -> float:
+    """Estimate without bias the CRPS of the distribution that the draws come from.
+
+    The usual estimate also pairs each draw with itself, and so grows with the largest draw over n
+    squared. That matters for a bootstrap, which now and then divides by a sum near zero.
+    """
+    ordered, n = np.sort(draws), len(draws)
+    spread = (2 * np.arange(1, n + 1) - n - 1) @ ordered / (n * (n - 1))
+    return np.abs(ordered - actual).mean() - spread
 
 
 def show(test: str, cases: pd.DataFrame) -> None:
@@ -91,12 +126,19 @@ def show(test: str, cases: pd.DataFrame) -> None:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tests", nargs="*", metavar="TEST", help=", ".join(TESTS))
+    parser.add_argument("--peers", action="store_true", help="score the peers, and fit nothing")
+    args = parser.parse_args()
+    choices = PEERS if args.peers else TESTS
+    if not set(args.tests) <= set(choices):
+        parser.error(f"choose tests from {', '.join(choices)}")
     warnings.simplefilter("ignore")
     panel = all_cells().merge(pd.read_csv(Path(__file__).with_name("panel.csv"), dtype=str))
     panel = panel.sort_values(["insurer", "origin", "valuation"])
-    for name in sys.argv[1:] or TESTS:
+    for name in args.tests or choices:
         parts = [
-            scored(name, own, year).assign(line=line)
+            scored(name, own, year, args.peers).assign(line=line)
             for line, own in panel.groupby("line")
             for year in TESTS[name][0]
         ]
