@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from bayes_allprior.errors import DataWarning, InputError, unknown
@@ -12,6 +13,7 @@ from bayes_allprior.readers.forms.schedule_p.books import settle_parts
 from bayes_allprior.readers.forms.schedule_p.pages import Part
 from bayes_allprior.readers.options import MEASURES, Options
 from bayes_allprior.readers.sources import load
+from bayes_allprior.readers.statements import by_statement, joined
 from bayes_allprior.readers.tables.amounts import count_figures
 from bayes_allprior.readers.tables.labels import texts
 from bayes_allprior.readers.tables.layout import find_layout
@@ -59,7 +61,8 @@ def read(
         claims, as PDF, text, CSV, Excel or Parquet. The plain form has the columns
         ``insurer, origin, valuation, paid, reported, premium``. A list is read as one. A mapping's
         keys are insurers, Parts such as "Part 3", or "premium" and the measures below. A
-        `Portfolio` is returned as it is.
+        `Portfolio` is returned as it is. One company's Schedule P of several years, or a list of
+        its portfolios at several dates, is read as one history, in which the later figures stand.
     prior_years : path, file or DataFrame, optional
         The years inside the Prior row, as ``insurer, origin, premium, loss_ratio``. The first and
         last may be absent. A premium of 0 in the oldest year means that the company began after it.
@@ -120,14 +123,20 @@ def read(
         measure, columns or {}, where or {}, _names(sheet), cumulative, ages, as_of,
         prior_row, blanks, decimal, encoding, period, _names(ignore),
     )  # fmt: skip
+    as_it_is = prior_years is None and options == Options()
+    if isinstance(source, Portfolio) and as_it_is:
+        return source
+    if isinstance(source, list | tuple) and {type(item) for item in source} == {Portfolio}:
+        source = joined(list(source), options.account)
     earlier = source.data if isinstance(source, Portfolio) else None
-    if earlier is not None:
-        if prior_years is None and options == Options():
-            return source
-        prior_years = source.prior_years if prior_years is None else prior_years
-        source = source.to_frame()
     try:
-        portfolio, reading = assemble(_pieces(source, prior_years, options), options)
+        if earlier is None:
+            portfolio = _statements(source, prior_years, options)
+        elif as_it_is:
+            portfolio = source
+        else:
+            prior_years = source.prior_years if prior_years is None else prior_years
+            portfolio = _statements(source.to_frame(), prior_years, options)
     except MemoryError:
         raise InputError(
             "The data needs more memory than is free. Split it, or sum it before reading it."
@@ -135,7 +144,7 @@ def read(
 
     for message in options.account.messages():
         warnings.warn(message, DataWarning, stacklevel=2)
-    data, known = portfolio.data, reading.known
+    data, known = portfolio.data, provenance.books(portfolio.data)
     entries: list[Any] = options.account.closed()
     if earlier is not None:
         # A table cannot say where it came from, or where a collapsed Prior row stops.
@@ -155,8 +164,21 @@ def _names(given: Any) -> list[str]:
     return [] if given is None else [str(name) for name in given] if several else [str(given)]
 
 
-def _pieces(source: Any, prior_years: Any, options: Options) -> list[Piece]:
-    """Find the tables, and say what each column of amounts holds."""
+def _statements(source: Any, prior_years: Any, options: Options) -> Portfolio:
+    """Assemble each year's statement by itself, and join them. Most sources are one statement."""
+    statements = by_statement(_tables(source, prior_years, options), options)
+    found, account = [], options.account
+    for year, tables in statements.items():
+        own = options if year == max(statements) else replace(options, as_of=None)
+        portfolio, reading = assemble(_pieces(tables, own), own)
+        found.append(Portfolio(provenance.recorded(portfolio.data, [], reading.known)))
+        # One statement's warning must not hide another's of the same kind.
+        account.warnings = {f"{year} {kind}": text for kind, text in account.warnings.items()}
+    return joined(found, account)
+
+
+def _tables(source: Any, prior_years: Any, options: Options) -> list[Table]:
+    """Find the tables, and check the arguments that name their parts."""
     tables = load(source, options, "source", options.sheet)
     if not tables:
         raise InputError("source is empty. Give at least one file or table.")
@@ -167,6 +189,11 @@ def _pieces(source: Any, prior_years: Any, options: Options) -> list[Piece]:
         tables += _prior_year_tables(prior_years, {table.place for table in tables}, options)
     _check_names(tables, options)
     _find_ignored(tables, options)
+    return tables
+
+
+def _pieces(tables: list[Table], options: Options) -> list[Piece]:
+    """Say what each column of amounts holds."""
     tables = _without_ignored(settle_parts(tables, options), options)
     pieces = name_pieces([find_layout(table, options) for table in tables], options)
     return [summed(piece, options) for piece in pieces]

@@ -42,7 +42,10 @@ def load(source: Any, options: Options, name: str, sheets: list[str], key: str =
     if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
         return _file(source, options, name, sheets, key)
     if isinstance(source, Portfolio):
-        raise InputError(f"{name} is a Portfolio. Pass its to_frame() and its prior_years.")
+        raise InputError(
+            f"{name} is a Portfolio. Pass its to_frame() and its prior_years, or, to join "
+            "statements of several dates, a list of portfolios alone."
+        )
     # Nobody holds a Triangle without having imported chainladder, which is slow to import.
     if isinstance(source, getattr(sys.modules.get("chainladder"), "Triangle", ())):
         return [triangle_table(source, name, options)]

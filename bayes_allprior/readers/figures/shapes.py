@@ -135,6 +135,8 @@ def check_duplicates(losses: pd.DataFrame, reading: Reading) -> None:
                     not first.wide
                 )
                 break
+    elif reading.tables[first["table"]].place != reading.tables[second["table"]].place:
+        cure += " If they are statements of two dates, use read([read(one), read(other)])."
     raise InputError(
         f"{reading.place(second)}: this cell is given twice, also at {reading.place(first)}. {cure}"
     )
