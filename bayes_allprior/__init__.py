@@ -4,6 +4,7 @@ from importlib.metadata import version as _version
 
 from bayes_allprior import checks, methods, peers, plots
 from bayes_allprior.allprior_model import AllPriorModel
+from bayes_allprior.checks.roll_forward import RollForward, roll_forward
 from bayes_allprior.errors import ConvergenceWarning, DataWarning, HorizonWarning, InputError
 from bayes_allprior.examples import load_example
 from bayes_allprior.inference.verdict import Diagnostics
@@ -23,6 +24,7 @@ __all__ = [
     "HorizonWarning",
     "InputError",
     "Portfolio",
+    "RollForward",
     "checks",
     "load",
     "load_example",
@@ -30,6 +32,7 @@ __all__ = [
     "peers",
     "plots",
     "read",
+    "roll_forward",
     "to_chainladder",
     "write_report",
     "write_workbook",

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from bayes_allprior._display import printable
-from bayes_allprior.cli import check, compare, fit, report
+from bayes_allprior.cli import check, compare, fit, report, roll_forward
 from bayes_allprior.errors import InputError
 
 # Each module has add_parser(commands), which sets `run` to a function of the arguments.
-COMMANDS = (fit, check, report, compare)
+COMMANDS = (fit, check, report, compare, roll_forward)
 
 
 def build_parser() -> argparse.ArgumentParser:

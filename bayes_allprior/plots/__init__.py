@@ -4,6 +4,7 @@ from bayes_allprior.plots.by_insurer import peers, prior_row_effect, shrinkage
 from bayes_allprior.plots.forecasts import cash_flows, development, prior_row, reserve
 from bayes_allprior.plots.published import projections
 from bayes_allprior.plots.validation import backtest, predictive, residuals, sensitivity
+from bayes_allprior.plots.walk import roll_forward
 
 __all__ = [
     "backtest",
@@ -16,6 +17,7 @@ __all__ = [
     "projections",
     "reserve",
     "residuals",
+    "roll_forward",
     "sensitivity",
     "shrinkage",
 ]
