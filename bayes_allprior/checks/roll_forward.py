@@ -58,7 +58,7 @@ class RollForward:
     valuations: tuple[str, str]
 
     def __repr__(self) -> str:
-        tables = map(_display.text_table, parts(self, summary=True))
+        tables = (_display.text_table(x) for x in parts(self, summary=True) if len(x))
         notes = (
             textwrap.fill(
                 _display.printable(note), 100, initial_indent="- ", subsequent_indent="  "

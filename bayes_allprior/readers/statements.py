@@ -21,7 +21,7 @@ from bayes_allprior.portfolio.overlap import (
     premium,
     with_prior_row,
 )
-from bayes_allprior.portfolio.tables import to_tables
+from bayes_allprior.portfolio.tables import MEASURES, to_tables
 from bayes_allprior.readers.account import Account
 from bayes_allprior.readers.forms.schedule_p.pages import Part
 from bayes_allprior.readers.options import Options
@@ -87,11 +87,17 @@ def _extended(later: Portfolio, earlier: Portfolio, account: Account) -> Portfol
         account.warn(doubt, doubt)
     for cell in described(both.restated):
         account.add(source, "restated", 0, "note", cell)
-    if gone := [name for name in both.names.values() if name not in later.insurers]:
+    gone = [name for name in both.names.values() if name not in later.insurers]
+    unused = [
+        f"{name} losses"
+        for name in MEASURES
+        if earlier.data[name].count() and not later.data[name].count()
+    ]
+    if gone or unused:
         account.warn(
             f"gone {earlier.valuation}",
-            f"{source} has {listing(gone)}, which that of {later.valuation} lacks, so it was left "
-            "out. If it was renamed, give it one name in both.",
+            f"{source} has {listing(gone + unused)}, which that of {later.valuation} lacks, so "
+            "that was left out. Look for a missing Part, or a book that has changed its name.",
         )
 
     old, new = ledger(earlier).rename(index=both.names, level="insurer"), ledger(later)

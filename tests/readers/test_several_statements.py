@@ -84,7 +84,8 @@ def test_a_longer_later_history_takes_nothing_from_an_earlier_prior_row(truth, f
 
 
 def test_the_later_statement_decides_the_measures_and_its_own_prior_years(truth, filed):
-    assert "paid" not in bap.read([filed[2012], without(filed[2020], "paid")]).to_frame()
+    with pytest.warns(bap.DataWarning, match="2012 has paid losses, which that of 2020 lacks"):
+        assert "paid" not in bap.read([filed[2012], without(filed[2020], "paid")]).to_frame()
     given = edited(
         truth.history.collapse(10), prior_years=lambda table: table.assign(loss_ratio=0.5)
     )
