@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 
 NOT_CONVERGED = "THE FIT HAS NOT CONVERGED: do not rely on its figures."
+UNDISCOUNTED = "Undiscounted, with no margin."
 
 # Columns that are not money, by the end of their names, with their decimal places.
 _PLACES = {
     "percentile": 1, "weight": 2, "factor": 4, "decay": 3, "ratio": 3, "adequate": 2, "p_value": 3,
     "r_hat": 3, "change": 3, "cover90": 2, "bias": 2, "residual": 2, "correlation": 2,
-    "ks": 2, "mae": 2, "ess_bulk": 0, "probability": 2,
+    "ks": 2, "mae": 2, "ess_bulk": 0, "probability": 2, "confidence": 3,
 }  # fmt: skip
 # Rows that differ only in these hold like numbers. In other tables each cell has its own decimals.
 _ALIKE = {
     "insurer", "origin", "valuation", "age", "period", "level", "term", "method", "target", "other",
     "scenario", "pooling", "dependence", "horizon", "date", "lag", "tail", "prior row",
+    "company", "line",
 }  # fmt: skip
 _NO_MATHEMATICS = "tex2jax_ignore mathjax_ignore"
 
@@ -40,11 +42,19 @@ class Table(pd.DataFrame):
     def __repr__(self) -> str:
         # A terminal would otherwise hide the middle columns, where the reserve is.
         with pd.option_context("display.max_columns", 40):
-            return repr(formatted(self))
+            return "\n".join(filter(None, [repr(formatted(self)), self.attrs.get("basis")]))
 
     def _repr_html_(self) -> str | None:
         view = formatted(self)._repr_html_()
-        return view and f'<div class="{_NO_MATHEMATICS}">{view}</div>'
+        note = f"<p>{escape(self.attrs['basis'])}</p>" if "basis" in self.attrs else ""
+        return view and f'<div class="{_NO_MATHEMATICS}">{view}{note}</div>'
+
+
+def stated(table: pd.DataFrame, basis: str = UNDISCOUNTED) -> Table:
+    """Return a table that says whether it is discounted, and whether it includes a margin."""
+    table = Table(table)
+    table.attrs = {"basis": basis}
+    return table
 
 
 def decimal_places(table: pd.DataFrame) -> dict[str, int]:

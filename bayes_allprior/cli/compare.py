@@ -18,7 +18,8 @@ from bayes_allprior.results.fit import load
 WIDTH = 100
 LEGEND = (
     "Tail is what stands for payments past the triangle: none, the case reserves at its oldest "
-    "age, or a factor. Compare rows that agree on having a tail and on the Prior row."
+    "age, or a factor. Compare rows that agree on having a tail and on the Prior row. Amounts are "
+    "undiscounted, with no margin."
 )
 FIT_LEGEND = "Posterior mean and Percentile come from the draws that cover what the row covers."
 

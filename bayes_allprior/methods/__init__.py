@@ -10,6 +10,7 @@ from bayes_allprior.methods.comparison.table import Comparison, compare
 from bayes_allprior.methods.credibility_chain_ladder import credibility_chain_ladder
 from bayes_allprior.methods.expected_losses import bornhuetter_ferguson, cape_cod
 from bayes_allprior.methods.gamlss import gamlss
+from bayes_allprior.methods.merz_wuthrich import merz_wuthrich
 from bayes_allprior.methods.weighted_methods import method_weights, weighted_methods
 from bayes_allprior.methods.whole_triangle import whole_triangle
 
@@ -27,6 +28,7 @@ __all__ = [
     "credibility_chain_ladder",
     "gamlss",
     "holdout_test",
+    "merz_wuthrich",
     "method_weights",
     "sum_lines",
     "weighted_methods",

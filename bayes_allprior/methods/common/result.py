@@ -68,7 +68,7 @@ class MethodResult:
             is the sum of the rows shown. The total of several insurers has no ``sd``, since
             their correlation is unknown.
         """
-        return _display.Table(self._reserves.copy())
+        return _display.stated(self._reserves.copy())
 
     def exhibit(self, name: str) -> pd.DataFrame:
         """Return one table of the method's workings.
@@ -100,7 +100,7 @@ class MethodResult:
             table = table.xs(TOTAL, level="origin")
         doubts = [f"{name}: {text}" for name, texts in self.cautions.items() for text in texts]
         prior = "reserved" if self.includes_prior_row else "left out"
-        scope = f"Tail: {self.tail}. The Prior row is {prior}."
+        scope = f"Tail: {self.tail}. The Prior row is {prior}. {_display.UNDISCOUNTED}"
         return _display.html(self.name, [scope, *doubts], table, {"Assumptions": self.assumptions})
 
 

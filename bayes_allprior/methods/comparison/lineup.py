@@ -17,6 +17,7 @@ from bayes_allprior.methods.common.result import MethodResult
 from bayes_allprior.methods.credibility_chain_ladder import credibility_chain_ladder, member
 from bayes_allprior.methods.expected_losses import bornhuetter_ferguson, cape_cod
 from bayes_allprior.methods.gamlss import gamlss
+from bayes_allprior.methods.merz_wuthrich import merz_wuthrich
 from bayes_allprior.methods.weighted_methods import weighted_methods
 from bayes_allprior.methods.whole_triangle import whole_triangle
 from bayes_allprior.portfolio import Portfolio
@@ -42,6 +43,7 @@ def run_methods(
         has_premium = bool(own.data.premium.notnull().any())
         by_date = partial(accounting_date, own, exposure="premium" if has_premium else "case")
         outcomes = {f"{name}, paid": _attempt(method) for name, method in base.items()}
+        outcomes["Merz-Wuthrich (one-year sd), paid"] = _attempt(merz_wuthrich, own)
         outcomes["Credibility chain ladder, paid"] = pooled[insurer]
         outcomes["Whole triangle, paid"] = _attempt(whole_triangle, own)
         outcomes["Accounting date, paid"] = _attempt(by_date)

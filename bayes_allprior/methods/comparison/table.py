@@ -43,7 +43,7 @@ class Comparison:
             draws that cover what the row covers, and ``converged``. The insurer ``Total`` holds
             the methods that cover the same things for every insurer.
         """
-        return _display.Table(self._reserves.copy())
+        return _display.stated(self._reserves.copy())
 
     def totals(self) -> pd.DataFrame:
         """Return the total rows of `reserves`, by insurer and method."""
@@ -84,7 +84,7 @@ class Comparison:
         unreliable = "converged" in table and not table.converged.all()
         doubts = [f"{', '.join(key)}: {text}" for key, text in table.caution.items() if text]
         shown = table.drop(columns=["caution", "converged"], errors="ignore")
-        lines = [_display.NOT_CONVERGED] * unreliable + doubts
+        lines = [_display.NOT_CONVERGED] * unreliable + [_display.UNDISCOUNTED, *doubts]
         return _display.html("Published methods", lines, shown, {"Not applied": self._skipped})
 
 
