@@ -4,6 +4,7 @@ from importlib.metadata import version as _version
 
 from bayes_allprior import checks, methods, peers, plots
 from bayes_allprior.allprior_model import AllPriorModel
+from bayes_allprior.company import CompanyFit, fit_lines, load_company
 from bayes_allprior.errors import ConvergenceWarning, DataWarning, HorizonWarning, InputError
 from bayes_allprior.examples import load_example
 from bayes_allprior.inference.verdict import Diagnostics
@@ -16,6 +17,7 @@ __version__ = _version("bayes-allprior")
 
 __all__ = [
     "AllPriorModel",
+    "CompanyFit",
     "ConvergenceWarning",
     "DataWarning",
     "Diagnostics",
@@ -24,7 +26,9 @@ __all__ = [
     "InputError",
     "Portfolio",
     "checks",
+    "fit_lines",
     "load",
+    "load_company",
     "load_example",
     "methods",
     "peers",

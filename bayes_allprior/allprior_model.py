@@ -56,7 +56,8 @@ class AllPriorModel:
     Warns
     -----
     DataWarning
-        If insurers are set aside, such as those with no losses.
+        If insurers are set aside, such as those with no losses, or if the portfolio holds several
+        lines of business, for which `fit_lines` is the better way.
 
     Examples
     --------
@@ -84,6 +85,13 @@ class AllPriorModel:
         chosen, excluded = load_priors(priors), excluded_cells(portfolio, exclude)
         self._set_aside = unfit_books(portfolio)
         self._portfolio = _without(portfolio, self._set_aside)
+        if len(lines := lines_of(self._portfolio)) > 1:
+            warnings.warn(
+                f"These lines of business are pooled as if they were peers: {listing(lines)}. Use "
+                "bayes_allprior.fit_lines(portfolio) to give each its own priors, with the total.",
+                DataWarning,
+                stacklevel=2,
+            )
         excluded = [cell for cell in excluded if cell[0] not in self._set_aside]
         data = prepare(self._portfolio, chosen, horizon, use_prior_row, use_case_reserves, excluded)
         self._structure = Structure(data, chosen)
@@ -108,6 +116,8 @@ class AllPriorModel:
     def assumptions(self) -> list[str]:
         """What is assumed in place of missing data."""
         aside = [f"{name}: set aside, since {why}." for name, why in self._set_aside.items()]
+        if len(lines := lines_of(self._portfolio)) > 1:
+            aside.append(f"These lines are pooled as if they were peers: {listing(lines)}.")
         return assumptions(self._portfolio, self._structure.data, self._structure.priors) + aside
 
     @cached_property
@@ -215,6 +225,11 @@ def structure_of(model: AllPriorModel) -> Structure:
 def options_of(model: AllPriorModel) -> dict[str, Any]:
     """Return the arguments that rebuild a model from its portfolio, with its priors in full."""
     return model._options
+
+
+def lines_of(portfolio: Portfolio) -> list[str]:
+    """Return the lines of business that the source names."""
+    return [line for line in portfolio.books.line.unique() if line]
 
 
 def _without(portfolio: Portfolio, reasons: dict[str, str]) -> Portfolio:

@@ -118,7 +118,7 @@ def backtest(
     if not rows:
         raise InputError("No row is known both before and after the cut. Change holdout.")
     return Backtest(
-        _display.Table(rows)
+        _display.stated(rows)
         .sort_values(_INDEX[:2], ascending=[False, True], kind="stable")
         .set_index(_INDEX)
     )

@@ -2,12 +2,18 @@
 
 import argparse
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from bayes_allprior.allprior_model import AllPriorModel
+import pandas as pd
+
+from bayes_allprior.allprior_model import AllPriorModel, lines_of
 from bayes_allprior.cli.inputs import add_input_arguments, read_input, refuse_overwriting
 from bayes_allprior.cli.report import OUTPUTS, write_outputs
+from bayes_allprior.company import fit_lines
+from bayes_allprior.company.lines import bundled_priors
+from bayes_allprior.company.result import FILE, line_folders
 from bayes_allprior.errors import InputError
 from bayes_allprior.model.inputs.exclusions import KEYS
 
@@ -17,12 +23,17 @@ def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "fit",
         help="fit the model and write the reserves",
-        description="Fit the model. Writes fit.nc, reserves.csv, reserves.xlsx and report.html.",
+        description="Fit the model. Writes fit.nc, reserves.csv, reserves.xlsx and report.html. "
+        "Several lines of business are fitted apart, each in a folder, and added up.",
     )
     parser.add_argument("--out", metavar="DIR", required=True, help="the folder to write to")
     model = parser.add_argument_group("the model")
     model.add_argument("--horizon", type=int, metavar="AGE", help="the last development period")
-    model.add_argument("--priors", metavar="FILE", help="a TOML file, or a line of business")
+    model.add_argument(
+        "--priors",
+        metavar="FILE",
+        help="a TOML file, a line of business, or 'default' (default: the line's own, if any)",
+    )
     model.add_argument(
         "--collapse", type=int, metavar="N", help="fold all but N origins into a Prior row"
     )
@@ -54,37 +65,74 @@ def add_parser(commands: Any) -> None:
     sampler.add_argument(
         "--max-seconds", type=float, metavar="S", help="stop sampling then, converged or not"
     )
+    lines = parser.add_argument_group("several lines of business")
+    lines.add_argument(
+        "--correlation",
+        metavar="R",
+        help="between a company's lines: a number, or a CSV matrix (default: as in Schedule P)",
+    )
+    lines.add_argument(
+        "--pool-lines", action="store_true", help="pool the lines in one fit, as if they were peers"
+    )
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
     """Fit, save, and write the reports."""
     portfolio = read_input(args)
-    model = AllPriorModel(
-        portfolio if args.collapse is None else portfolio.collapse(args.collapse),
-        args.horizon,
-        args.priors,
-        not args.no_prior_row,
-        not args.no_case_reserves,
-        exclude=[[None if x == "all" else x for x in cell] for cell in args.exclude],
-    )
-    folder = Path(args.out).expanduser()
-    # Find out now, and not after the fit, whether the results can be kept.
-    if folder.is_file():
-        raise InputError(f"--out {folder} is a file. Name a folder.")
-    refuse_overwriting([folder / name for name in ("fit.nc", *OUTPUTS)], args)
-    folder.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()
-
-    fit = model.fit(
-        args.draws,
-        tune=args.tune,
-        chains=args.chains,
-        cores=args.cores,
-        target_accept=args.target_accept,
-        random_seed=args.seed,
-        progressbar=not args.no_progressbar,
-        max_seconds=args.max_seconds,
-    )
+    portfolio = portfolio if args.collapse is None else portfolio.collapse(args.collapse)
+    options = {
+        "horizon": args.horizon,
+        "priors": args.priors,
+        "use_prior_row": not args.no_prior_row,
+        "use_case_reserves": not args.no_case_reserves,
+        "exclude": [[None if x == "all" else x for x in cell] for cell in args.exclude],
+    }
+    names = ("draws", "tune", "chains", "cores", "target_accept", "max_seconds")
+    sampler = {name: getattr(args, name) for name in names}
+    sampler |= {"random_seed": args.seed, "progressbar": not args.no_progressbar}
+    lines = lines_of(portfolio)
+    if len(lines) > 1 and not args.pool_lines:
+        correlation = _correlation(args.correlation)
+        inner = [
+            f"{x}/{name}" for x in line_folders(lines).values() for name in ("fit.nc", *OUTPUTS)
+        ]
+        folder = _folder(args, [FILE, *inner])
+        company = fit_lines(portfolio, correlation=correlation, model=options, **sampler)
+        company.save(folder)
+        write_outputs(company, folder, FILE)
+        return
+    if args.correlation is not None:
+        raise InputError("--correlation joins lines that are fitted apart, and none are. Drop it.")
+    if len(lines) == 1 and args.priors is None and (name := bundled_priors(lines[0])):
+        options["priors"] = name
+    model = AllPriorModel(portfolio, **options)
+    folder = _folder(args, ["fit.nc"])
+    fit = model.fit(**sampler)
     fit.save(folder / "fit.nc")
     write_outputs(fit, folder, "fit.nc")
+
+
+def _folder(args: argparse.Namespace, saved: list[str]) -> Path:
+    """Find out now, and not after the fit, whether the results can be kept."""
+    folder = Path(args.out).expanduser()
+    if folder.is_file():
+        raise InputError(f"--out {folder} is a file. Name a folder.")
+    refuse_overwriting([folder / name for name in (*saved, *OUTPUTS)], args)
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
+    return folder
+
+
+def _correlation(given: str | None) -> float | pd.DataFrame | None:
+    if given is None:
+        return None
+    with suppress(ValueError):
+        return float(given)
+    try:
+        with Path(given).expanduser().open(encoding="utf-8-sig") as file:
+            return pd.read_csv(file, index_col=0, dtype=str, keep_default_na=False)
+    except ValueError as error:
+        raise InputError(
+            f"{given}: not a CSV file in UTF-8 ({error}). Give the lines' names across and down."
+        ) from None

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from bayes_allprior._display import printable
+from bayes_allprior.company.result import FILE, CompanyFit, line_folders, load_company
 from bayes_allprior.report import write_report, write_workbook
 from bayes_allprior.report.csv import write_csv
+from bayes_allprior.report.page import write_company_report
 from bayes_allprior.results.fit import Fit, load
 
 OUTPUTS = ("reserves.csv", "reserves.xlsx", "report.html")
@@ -20,19 +22,21 @@ def add_parser(commands: Any) -> None:
         help="write the tables and the report of a saved fit",
         description="Write reserves.csv, reserves.xlsx and report.html from a saved fit.",
     )
-    parser.add_argument("file", metavar="FILE", help="a saved fit, such as fit.nc")
+    parser.add_argument("file", metavar="FILE", help="a saved fit, such as fit.nc or company.json")
     parser.add_argument("--out", metavar="DIR", required=True, help="the folder to write to")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
     """Load the fit and write its outputs."""
-    fit, folder = load(args.file), Path(args.out).expanduser()
+    source, folder = Path(args.file).expanduser(), Path(args.out).expanduser()
+    is_company = source.suffix == ".json" or (source / FILE).is_file()
+    fit = load_company(args.file) if is_company else load(args.file)
     folder.mkdir(parents=True, exist_ok=True)
     write_outputs(fit, folder)
 
 
-def write_outputs(fit: Fit, folder: Path, *written: str) -> None:
+def write_outputs(fit: Fit | CompanyFit, folder: Path, *written: str) -> None:
     """Print the answer, then write the files."""
     print(f"{fit}\n\nAssumptions")
     for text in fit.assumptions:
@@ -40,9 +44,22 @@ def write_outputs(fit: Fit, folder: Path, *written: str) -> None:
             textwrap.fill(printable(text), 100, initial_indent="- ", subsequent_indent="  "),
             flush=True,
         )
+    _write_files(fit, folder)
+    first, names = fit, ", ".join([*written, *OUTPUTS])
+    if isinstance(first, CompanyFit):
+        first, names = next(iter(first.fits.values())), f"{names} and a folder for each line"
+    print(f"\nSeed {first.settings['sampler']['random_seed']}. Wrote {names} in {folder}")
+
+
+def _write_files(fit: Fit | CompanyFit, folder: Path) -> None:
     csv, workbook, page = (folder / name for name in OUTPUTS)
     write_csv(fit.reserves(), csv)
     write_workbook(fit, workbook)
-    write_report(fit, page)
-    names = ", ".join([*written, *OUTPUTS])
-    print(f"\nSeed {fit.settings['sampler']['random_seed']}. Wrote {names} in {folder}")
+    if isinstance(fit, Fit):
+        write_report(fit, page)
+        return
+    names = line_folders(fit.fits)
+    write_company_report(fit, page, {line: f"{x}/{page.name}" for line, x in names.items()})
+    for line, name in names.items():
+        (folder / name).mkdir(exist_ok=True)
+        _write_files(fit.fits[line], folder / name)

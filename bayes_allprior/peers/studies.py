@@ -101,7 +101,9 @@ def run_study(
             if (path := home / _file_name(name)).exists():
                 record(name, "resumed", lambda path=path, job=job: _saved(path, job, sampler))
             elif executor is None:
-                record(name, "fitted", lambda job=job: _fit(job, sampler, cores, progressbar))
+                record(
+                    name, "fitted", lambda job=job: fit_quietly(job, sampler, cores, progressbar)
+                )
             else:
                 running[_submitted(executor, job, sampler, cores)] = name
         for future in as_completed(list(running)):
@@ -132,12 +134,13 @@ def _submitted(
         failed: Future[Fit] = Future()
         failed.set_exception(error)
         return failed
-    return executor.submit(_fit, {**job, "priors": priors}, sampler, cores, False)
+    return executor.submit(fit_quietly, {**job, "priors": priors}, sampler, cores, False)
 
 
-def _fit(
+def fit_quietly(
     job: Mapping[str, Any], sampler: dict[str, Any], cores: int | None, progressbar: bool
 ) -> Fit:
+    """Fit the model that `job` has the arguments of, here or on a worker."""
     # What the warnings would say is in the saved fit, and a worker's would be lost anyway.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -5,7 +5,10 @@ import json
 import pandas as pd
 
 from bayes_allprior.model.priors import load_priors
+from bayes_allprior.results.draws import Draws
 from bayes_allprior.results.fit import Fit, draws_of, summary
+from bayes_allprior.results.one_year import usual_draws
+from bayes_allprior.results.outlook import Outlook
 
 
 def tables(fit: Fit) -> dict[str, pd.DataFrame]:
@@ -25,8 +28,14 @@ def tables(fit: Fit) -> dict[str, pd.DataFrame]:
         found["Prior loss ratios"] = fit.prior_loss_ratios()
     if not draws_of(fit).reported_basis:
         found["Cash flows"] = fit.cash_flows().drop(columns="present_value")
-        found["Risk"] = fit.risk()
-    return found
+    return found | risk_tables(fit, [draws_of(fit)])
+
+
+def risk_tables(outlook: Outlook, lines: list[Draws]) -> dict[str, pd.DataFrame]:
+    """Return the tables of risk, which share one set of new forecasts."""
+    count = min(map(usual_draws, lines))
+    found = {"One year": outlook.one_year_risk(draws=count)}
+    return found if lines[0].reported_basis else {"Risk": outlook.risk(draws=count)} | found
 
 
 def settings(fit: Fit) -> pd.DataFrame:

@@ -6,12 +6,14 @@ from bayes_allprior._files import PathLike, replacing
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
-    """Write a table with its index. Text that starts like a formula gains an apostrophe."""
+    """Write a table with its index and its basis. Text like a formula gains an apostrophe."""
 
     def guarded(value: object) -> object:
         risky = isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@")
         return f"'{value}" if risky else value
 
+    if "basis" in table.attrs:
+        table = table.assign(basis=table.attrs["basis"])
     text = table.reset_index().map(guarded).to_csv(index=False, lineterminator="\n")
     with replacing(path) as partial:
         # Excel needs the byte-order mark to see UTF-8, and plain ASCII is better without it.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +12,37 @@ import pandas as pd
 
 from bayes_allprior import _display, checks, plots
 from bayes_allprior._files import PathLike, replacing
+from bayes_allprior.company import CompanyFit
 from bayes_allprior.errors import listing
 from bayes_allprior.plots.style import height
 from bayes_allprior.portfolio import TOTAL
-from bayes_allprior.report import contents
+from bayes_allprior.report import company, contents
 from bayes_allprior.results.fit import Fit, as_fit, draws_of
 
 _MOST_PLOTTED = 20
 
 
-def write_report(fit: Fit, path: PathLike) -> None:
+def write_report(fit: Fit | CompanyFit, path: PathLike) -> None:
     """Write one HTML page that a reviewer can read without Python or a network.
 
     Parameters
     ----------
-    fit : Fit
+    fit : Fit or CompanyFit
     path : str or path
         Such as ``report.html``.
     """
+    if isinstance(fit, CompanyFit):
+        write_company_report(fit, path, {})
+    else:
+        _render("report.html.jinja", _context(as_fit(fit)), path)
+
+
+def write_company_report(fit: CompanyFit, path: PathLike, reports: Mapping[str, str]) -> None:
+    """Write a company's page, with links to the `reports` of its lines."""
+    _render("company.html.jinja", company.context(fit, reports), path)
+
+
+def _render(template: str, context: dict[str, Any], path: PathLike) -> None:
     import jinja2
 
     environment = jinja2.Environment(
@@ -40,7 +53,7 @@ def write_report(fit: Fit, path: PathLike) -> None:
     environment.filters["html_table"] = lambda table: _display.html_table(
         table.drop(columns="converged", errors="ignore")
     )
-    page = environment.get_template("report.html.jinja").render(_context(as_fit(fit)))
+    page = environment.get_template(template).render(context)
     with replacing(path) as partial:
         partial.write_text(page, encoding="utf-8")
 
@@ -74,6 +87,7 @@ def _context(fit: Fit) -> dict[str, Any]:
         "tables": tables,
         "tail": _wide_tail(tables["Tail"]),
         "risk": tables["Risk"].loc[whole] if "Risk" in tables else None,
+        "one_year": tables["One year"].loc[whole],
         "worst": watched.agg({"r_hat": "max", "ess_bulk": "min"}),
         "check": check,
         "statistics": statistics,

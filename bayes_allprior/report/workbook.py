@@ -8,33 +8,36 @@ import pandas as pd
 
 from bayes_allprior import _display
 from bayes_allprior._files import PathLike, replacing
-from bayes_allprior.report import contents
-from bayes_allprior.results.fit import Fit, as_fit, draws_of
+from bayes_allprior.company import CompanyFit, result
+from bayes_allprior.report import company, contents
+from bayes_allprior.results.fit import Fit, draws_of
 
 
-def write_workbook(fit: Fit, path: PathLike) -> None:
+def write_workbook(fit: Fit | CompanyFit, path: PathLike) -> None:
     """Write a fit's tables to an Excel workbook, a formatted sheet for each.
 
     Parameters
     ----------
-    fit : Fit
+    fit : Fit or CompanyFit
     path : str or path
         Such as ``reserves.xlsx``.
     """
     from openpyxl import Workbook
 
-    verdict = as_fit(fit).diagnostics()
-    sheets = contents.tables(fit) | {
-        "Convergence": verdict.table,
-        "Assumptions": pd.DataFrame({"assumption": fit.assumptions}).set_index("assumption"),
-        "Settings": contents.settings(fit),
-    }
-    if len(account := fit.portfolio.account):
+    if isinstance(fit, CompanyFit):
+        sheets, first = company.sheets(fit), next(iter(fit.fits.values()))
+        subject, verdict = result.title(fit), " ".join(result.verdicts(fit))
+    else:
+        first, subject, verdict = fit, draws_of(fit).title, str(fit.diagnostics())
+        sheets = contents.tables(fit) | {"Convergence": fit.diagnostics().table}
+    sheets["Assumptions"] = pd.DataFrame({"assumption": fit.assumptions}).set_index("assumption")
+    sheets["Settings"] = sheets.pop("Settings", contents.settings(first))
+    if len(account := first.portfolio.account):
         sheets["Account"] = account.set_index("source")
     book = Workbook()
     book.remove(book.active)
     for title, table in sheets.items():
-        _fill(book.create_sheet(title), f"{title}. {draws_of(fit).title}", str(verdict), table)
+        _fill(book.create_sheet(title), f"{title}. {subject}", verdict, table)
     with replacing(path) as partial:
         book.save(partial)
 
@@ -52,6 +55,7 @@ def _fill(sheet: Any, title: str, verdict: str, table: pd.DataFrame) -> None:
 
     put(1, 1, title).font = Font(bold=True, size=12)
     put(2, 1, verdict)
+    put(3, 1, table.attrs.get("basis"))
     places, cells = _display.decimal_places(table), table.reset_index()
     shown = _display.formatted(table).reset_index()
     for k, name in enumerate(cells, 1):

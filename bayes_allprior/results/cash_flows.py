@@ -1,29 +1,46 @@
-"""Payments by calendar period, their present value, and its tail risk."""
+"""Payments by calendar period, and their present value."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_allprior._arguments import probability
+from bayes_allprior._display import UNDISCOUNTED
 from bayes_allprior.errors import InputError
-from bayes_allprior.results.summaries import (
-    SAMPLE,
-    frame,
-    interval,
-    quantiles,
-    with_total,
-)
+from bayes_allprior.results.summaries import SAMPLE, frame, interval, with_total
 
 Rate: TypeAlias = float | Sequence[float] | Mapping[float, float] | pd.Series
 
 
 def discount_factors(rate: Rate, periods: xr.DataArray, periods_per_year: int) -> xr.DataArray:
     """Discount from the middle of each period, at one annual rate or along a spot curve."""
+    return periods.copy(data=discount_at(rate, (np.arange(len(periods)) + 0.5) / periods_per_year))
+
+
+def discount_at(rate: Rate, years: np.ndarray) -> np.ndarray:
+    """Return today's value of a unit that is paid after so many years."""
+    return (1 + np.interp(years, *_curve(rate))) ** -years
+
+
+def basis(rate: Rate, margin: str = "", column: str = "") -> str:
+    """Say how a table, or one `column` of it, is discounted, and how any margin was set."""
+    terms, rates = _curve(rate)
+    first, last = (f"{100 * rates[k]:g}%" for k in (0, -1))
+    at = f"at {first}"
+    if np.ptp(rates):
+        at = f"on a curve from {first} at year {terms[0]:g} to {last} at year {terms[-1]:g}"
+    text = f"Undiscounted, but for {column} {at}" if column else f"Discounted {at}"
+    if margin:
+        text = text if rates.any() else "Undiscounted"
+        return f"{text}. Only with_margin includes the margin, which is set by {margin}."
+    return f"{text}, with no margin." if rates.any() else UNDISCOUNTED
+
+
+def _curve(rate: Rate) -> tuple[np.ndarray, np.ndarray]:
     try:
         if isinstance(rate, Mapping | pd.Series):
             terms, rates = np.array(sorted(rate.items()), dtype=float).T
@@ -40,8 +57,7 @@ def discount_factors(rate: Rate, periods: xr.DataArray, periods_per_year: int) -
         )
     if not np.all((terms >= 0) & (terms <= 200)):
         raise InputError("The curve's terms must be years from the valuation, not calendar years.")
-    years = (np.arange(len(periods)) + 0.5) / periods_per_year
-    return periods.copy(data=(1 + np.interp(years, terms, rates)) ** -years)
+    return terms, rates
 
 
 def cash_flow_table(payments: xr.DataArray, factors: xr.DataArray, prob: float) -> pd.DataFrame:
@@ -50,22 +66,3 @@ def cash_flow_table(payments: xr.DataArray, factors: xr.DataArray, prob: float) 
     columns = interval(with_total(payments, "period"), prob)
     columns["present_value"] = with_total(payments.mean(SAMPLE) * factors, "period")
     return frame(columns, ["insurer", "period"])
-
-
-def risk_table(totals: xr.DataArray, levels: Iterable[float]) -> pd.DataFrame:
-    """Return the value at risk, and the mean of the draws at or above it."""
-    chosen = [
-        probability("level", x) for x in (levels if isinstance(levels, Iterable) else [levels])
-    ]
-    if not chosen:
-        raise InputError("levels is empty. Give probabilities, such as (0.95, 0.995).")
-    totals = with_total(totals, "insurer")
-    var = xr.concat(quantiles(totals, chosen), pd.Index(chosen, name="level"))
-    beyond = totals >= var
-    columns = {
-        "mean": totals.mean(SAMPLE),
-        "VaR": var,
-        "TVaR": totals.where(beyond).mean(SAMPLE),
-        "draws_beyond": beyond.sum(SAMPLE),
-    }
-    return frame(columns, ["insurer", "level"])

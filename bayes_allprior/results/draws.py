@@ -98,13 +98,13 @@ class Draws:
         is_sound = insurer in self.portfolio.insurers and insurer not in self.diagnostics.unreliable
         return is_sound or self.diagnostics.converged
 
-    def flagged(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Add the column that says whether each row can be relied on."""
+    def flagged(self, table: pd.DataFrame, basis: str = _display.UNDISCOUNTED) -> pd.DataFrame:
+        """Add the column that says whether each row can be relied on, and the table's basis."""
         stands = np.full(len(table), self.diagnostics.converged)
         if levels := [name for name in table.index.names if name in ("insurer", "other")]:
             sound = list(filter(self.stands, self.portfolio.insurers))
             stands |= np.all([table.index.isin(sound, level=x) for x in levels], axis=0)
-        return _display.Table(table.assign(converged=stands))
+        return _display.stated(table.assign(converged=stands), basis)
 
     def need_prior_row(self) -> None:
         """Refuse a fit without one."""

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -17,20 +18,22 @@ from bayes_allprior._files import PathLike
 from bayes_allprior.errors import ConvergenceWarning, InputError, unknown
 from bayes_allprior.inference.verdict import Diagnostics, diagnose
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
-from bayes_allprior.results import cash_flows, packing, prior_row, storage
+from bayes_allprior.results import cash_flows, one_year, packing, prior_row, storage
 from bayes_allprior.results.cash_flows import Rate
 from bayes_allprior.results.draws import Draws, rebuilt
 from bayes_allprior.results.exceptional import exceptional_table
+from bayes_allprior.results.outlook import Outlook, Tabulate
 from bayes_allprior.results.replication import predictive_groups
 from bayes_allprior.results.reserves import reserve_table, to_date
-from bayes_allprior.results.summaries import frame, interval
+from bayes_allprior.results.summaries import SAMPLE, frame, interval
 
 
-class Fit:
+class Fit(Outlook):
     """A fitted model. Make one with `AllPriorModel.fit` or `load`.
 
-    Every table comes from the same draws, is in the data's unit of money, and has a ``converged``
-    column. ``lower`` and ``upper`` bound the central interval that holds `prob` of the draws.
+    Every table is in the data's unit of money, and has a ``converged`` column. Its
+    ``attrs["basis"]`` says whether it is discounted and includes a margin. ``lower`` and ``upper``
+    bound the central interval that holds `prob` of the draws.
     """
 
     def __init__(self, groups: storage.Groups, record: dict[str, Any]) -> None:
@@ -44,6 +47,7 @@ class Fit:
         self._draws = Draws(
             self._portfolio, self._posterior, self._forecast, groups["credibility"], verdict, record
         )
+        self._years: dict[tuple[bytes, int], xr.Dataset] = {}
 
     @property
     def portfolio(self) -> Portfolio:
@@ -238,27 +242,10 @@ class Fit:
         -------
         pandas.DataFrame
         """
-        return self._draws.flagged(
-            cash_flows.cash_flow_table(self._paid_forecast.by_period, self._discount(rate), prob)
+        table = cash_flows.cash_flow_table(
+            self._paid_forecast.by_period, self._discount(rate), prob
         )
-
-    def risk(self, levels: Iterable[float] = (0.75, 0.95, 0.995), rate: Rate = 0.0) -> pd.DataFrame:
-        """Return the value at risk and tail value at risk of the unpaid, over its whole run-off.
-
-        Parameters
-        ----------
-        levels : iterable of float
-            Probabilities.
-        rate : float, sequence or mapping
-            As in `cash_flows`. By default nothing is discounted.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``mean``, ``VaR`` and ``TVaR``, which rests on ``draws_beyond`` draws.
-        """
-        totals = xr.dot(self._paid_forecast.by_period, self._discount(rate), dim="period")
-        return self._draws.flagged(cash_flows.risk_table(totals, levels))
+        return self._draws.flagged(table, cash_flows.basis(rate, column="present_value"))
 
     def save(self, path: PathLike) -> None:
         """Write the draws, data, priors, seed and versions to one netCDF file, for `load`.
@@ -275,22 +262,57 @@ class Fit:
 
     def __repr__(self) -> str:
         table = _display.text_table(summary(self))
-        return "\n".join([self._draws.title, str(self._draws.diagnostics), table])
+        verdict = str(self._draws.diagnostics)
+        return "\n".join([self._draws.title, verdict, table, _display.UNDISCOUNTED])
 
     def _repr_html_(self) -> str:
         notes = {"Assumptions": self.assumptions}
-        return _display.html(
-            self._draws.title, [str(self._draws.diagnostics)], summary(self), notes
-        )
+        lines = [str(self._draws.diagnostics), _display.UNDISCOUNTED]
+        return _display.html(self._draws.title, lines, summary(self), notes)
+
+    @property
+    def _is_converged(self) -> bool:
+        return self._draws.diagnostics.converged
+
+    def _stored(self, rate: Rate) -> xr.Dataset:
+        flows = self._forecast.by_period
+        totals = xr.dot(flows, self._discount(rate), dim="period")
+        amounts = {
+            "run_off": totals,
+            "mean": totals.mean(SAMPLE),
+            "payments": flows.mean(SAMPLE).assign_coords(period=np.arange(flows.sizes["period"])),
+        }
+        per_year = self._portfolio.periods_per_year
+        return xr.Dataset(amounts).assign_attrs(sampled=self._draws.sampled, per_year=per_year)
+
+    def _simulated(self, rate: Rate, draws: int | None) -> xr.Dataset:
+        factors, rounds = self._discount(rate).values, one_year.rounds_for(self._draws, draws)
+        if (factors != 1).any():
+            self._need_payments()
+        if (key := (factors.tobytes(), rounds)) not in self._years:
+            year = one_year.simulate_year(self._draws, factors, rounds)
+            # Only the latest few are kept, so that a loop over rates does not fill the memory.
+            self._years = dict(list(self._years.items())[-2:])
+            self._years[key] = one_year.development_result(year, self._draws.sampled)
+        means = self._stored(rate).drop_dims(SAMPLE)
+        if self._draws.reported_basis:
+            means["mean"] = means["mean"] * np.nan
+        return means.merge(self._years[key])
+
+    def _tabulated(self, make: Tabulate, amounts: xr.Dataset, basis: str) -> pd.DataFrame:
+        return self._draws.flagged(make(amounts), basis)
 
     @property
     def _paid_forecast(self) -> xr.Dataset:
+        self._need_payments()
+        return self._forecast
+
+    def _need_payments(self) -> None:
         if self._draws.reported_basis:
             raise InputError(
                 "This fit is to reported losses alone, so payments are unknown. Use fit.ibnr and "
                 "fit.reserves(), or add paid losses and fit again."
             )
-        return self._forecast
 
     def _discount(self, rate: Rate) -> xr.DataArray:
         return cash_flows.discount_factors(

@@ -19,7 +19,7 @@ PINNED = Path(__file__).with_name("public_names.json")
 LAYERS = [
     "errors", "_arguments", "_ranks", "_files", "_compat", "_display", "portfolio", "readers",
     "examples", "methods", "compiler", "model", "inference", "results", "allprior_model",
-    "checks", "peers", "plots", "report", "cli",
+    "checks", "peers", "company", "plots", "report", "cli",
 ]  # fmt: skip
 
 
@@ -32,7 +32,9 @@ def public_names():
         if inspect.ismodule(thing):
             members = thing.__all__
         elif inspect.isclass(thing) and not issubclass(thing, Exception):
-            members = [x for x in (*vars(thing), *inspect.get_annotations(thing)) if x[0] != "_"]
+            own = [base for base in thing.__mro__ if base.__module__.startswith("bayes_allprior")]
+            members = [x for base in own for x in (*vars(base), *inspect.get_annotations(base))]
+            members = [x for x in members if x[0] != "_"]
         else:
             members = []
         if inspect.isfunction(thing) or thing is bap.AllPriorModel:

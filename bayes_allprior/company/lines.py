@@ -1,0 +1,57 @@
+"""Which company and line each book belongs to, and which priors suit a line."""
+
+from __future__ import annotations
+
+import re
+
+import pandas as pd
+
+from bayes_allprior.errors import InputError, listing, unknown
+from bayes_allprior.portfolio import TOTAL, Portfolio
+
+UNNAMED = "Company"
+
+# The bundled priors are from one section of each line. The other section develops differently, so
+# it does not match.
+_TITLES = {
+    "commercial_auto": "(commercial|comm?) ?auto(mobile)?( truck)?( liability)?( medical)?",
+    "medical_malpractice": "(medmal|medical (malpractice|professional liability))( claims made)?",
+    "other_liability": "(othliab|other liability)( occurrence)?",
+    "private_passenger_auto": "(ppauto|private passenger auto(mobile)?)( liability)?( medical)?",
+    "products_liability": "(prodliab|products? liability)( occurrence)?",
+    "workers_compensation": "wkcomp|workers( s)? comp(ensation)?( excluding excess.*)?",
+}
+
+
+def bundled_priors(line: str) -> str | None:
+    """Return the name of the priors for a Schedule P line, if the title is plainly that line's."""
+    words = " ".join(re.findall(r"[a-z0-9]+", line.lower()))
+    title = re.sub(r"^[a-z] (section \d )?", "", words)
+    return next((name for name, known in _TITLES.items() if re.fullmatch(known, title)), None)
+
+
+def checked_books(portfolio: Portfolio, books: pd.DataFrame | None) -> pd.DataFrame:
+    """Return each book's company and line, with those in `books` laid over the source's."""
+    found = portfolio.books.astype(object)
+    if books is not None:
+        if not isinstance(books, pd.DataFrame) or not {*books} <= {*found} or books.empty:
+            raise InputError("books must be like Portfolio.books: a company or line by insurer.")
+        for name, row in books.rename(index=str).iterrows():
+            if name not in found.index:
+                raise unknown("insurer in books,", name, found.index)
+            found.loc[name, row.dropna().index] = row.dropna().map(str)
+    if len(blank := found.index[found.line == ""]):
+        raise InputError(
+            f"The data does not give the line of {listing(blank)}. Add a column named 'line', or "
+            "give books=, a table like Portfolio.books."
+        )
+    if TOTAL in found.to_numpy():
+        raise InputError(f"No company or line may be named {TOTAL!r}. Rename it with books=.")
+    found["company"] = found.company.replace("", UNNAMED)
+    for (company, line), own in found.groupby(["company", "line"]):
+        if len(own) > 1:
+            raise InputError(
+                f"{listing(own.index)} are all the line {line!r} of {company!r}. Give each its "
+                "own company or line with books=, or pool them as peers (--pool-lines)."
+            )
+    return found

@@ -1,0 +1,342 @@
+"""The lines' fits, and each company's total."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+import warnings
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_allprior import _display
+from bayes_allprior._arguments import probability
+from bayes_allprior._files import PathLike, replacing
+from bayes_allprior.company.dependence import (
+    DRAWS,
+    allocation_table,
+    correlation_matrix,
+    coupled,
+)
+from bayes_allprior.errors import ConvergenceWarning, InputError, listing
+from bayes_allprior.inference.simulation import SAMPLE
+from bayes_allprior.methods.combinations import Correlation
+from bayes_allprior.portfolio import TOTAL
+from bayes_allprior.results.cash_flows import Rate, basis
+from bayes_allprior.results.fit import Fit, draws_of, load
+from bayes_allprior.results.outlook import Outlook, Tabulate
+from bayes_allprior.results.reserves import checked_percentiles
+
+FILE = "company.json"
+FORMAT, FORMAT_VERSION = "bayes_allprior company", 1
+_BATCHES, _STREAM = 20, 17
+
+
+class CompanyFit(Outlook):
+    """A fit of each line of business. Make one with `fit_lines` or `load_company`.
+
+    Tables are by company and line, with a ``Total`` for each company that has several lines. Draws
+    have an ``insurer`` for each book, labelled with its ``company`` and ``line``. They are paired
+    within a company, so add them up within a company only.
+    """
+
+    def __init__(self, fits: dict[str, Fit], record: dict[str, Any]) -> None:
+        self._fits, self._record = fits, record
+        self._first = draws_of(next(iter(fits.values())))
+        books = pd.DataFrame.from_dict(record["books"], "index", columns=["company", "line"])
+        self._lines = list(books.line.unique())
+        self._books = books.drop(list(record["set_aside"]))
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """Each line's own fit, for its tables by origin, its checks and its plots."""
+        return dict(self._fits)
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        """The correlation of the normal scores of each two lines of one company."""
+        return correlation_matrix(self._record["correlation"], self._lines)
+
+    @property
+    def set_aside(self) -> dict[str, str]:
+        """The books that could not be fitted, each with the reason. No total includes them."""
+        return dict(self._record["set_aside"])
+
+    @property
+    def assumptions(self) -> list[str]:
+        """How the lines are added up, which priors each has, and what each fit assumed."""
+        pairs = self.correlation.to_numpy()[np.triu_indices(len(self._lines), 1)]
+        span = " to ".join(dict.fromkeys(f"{f(pairs):g}" for f in (min, max) if len(pairs)))
+        source = "as given"
+        if self._record["is_default_correlation"]:
+            source = "the average between one company's lines in the CAS's Schedule P data"
+        joined = (
+            f"Lines are fitted apart. Their errors are joined by a Gaussian copula with a "
+            f"correlation of {span}, {source}, over one year as over the whole run-off."
+        )
+        found = [joined] * bool(span)
+        found += [f"{name}: set aside, since {why}." for name, why in self.set_aside.items()]
+        for line, fit in self._fits.items():
+            found.append(f"{line}: fitted with {self._record['priors'][line]}.")
+            found += [f"{line}: {text.removeprefix(f'{line}: ')}" for text in fit.assumptions]
+        return found
+
+    @property
+    def unpaid(self) -> xr.DataArray:
+        """Draws of each book's payments after the valuation date, by chain, draw and insurer."""
+        self._need_payments()
+        draws = self._stored(0.0).run_off.rename("unpaid")
+        return draws.assign_attrs(converged=int(self._is_converged), basis=basis(0.0))
+
+    def with_correlation(self, correlation: Correlation | None) -> CompanyFit:
+        """Return the same fits under another correlation, given as in `fit_lines`."""
+        changes = {
+            "correlation": correlation_matrix(correlation, self._lines).to_numpy().tolist(),
+            "is_default_correlation": correlation is None,
+        }
+        return CompanyFit(self._fits, self._record | changes)
+
+    def reserves(self, percentiles: Iterable[float] = (5, 25, 50, 75, 95, 99.5)) -> pd.DataFrame:
+        """Return the reserves by company and line, with each company's total.
+
+        Parameters
+        ----------
+        percentiles : iterable of float
+            Between 0 and 100. Each gives a column such as ``p95``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `Fit.reserves`, without the split of the sd.
+        """
+        levels = checked_percentiles(percentiles)
+        own = pd.concat(
+            fit.reserves(levels).xs(TOTAL, level="origin") for fit in self._fits.values()
+        ).drop(columns=["process_sd", "parameter_sd", "converged"])
+        if "unrecorded" in own:
+            own.insert(2, "unrecorded", own.pop("unrecorded").fillna(0.0))
+
+        def make(amounts: xr.Dataset) -> pd.DataFrame:
+            rows = own.loc[amounts.insurer.values]
+            if len(rows) > 1:
+                total, draws = rows.sum(skipna=False), amounts.run_off.sum("insurer").values
+                total["sd"], total["mcse"] = draws.std(), np.linalg.norm(rows.mcse)
+                total[[f"p{level:g}" for level in levels]] = np.percentile(draws, levels)
+                rows.loc[TOTAL] = total
+            return rows
+
+        return self._tabulated(make, self._stored(0.0), basis(0.0))
+
+    def diversification(
+        self,
+        level: float = 0.995,
+        rate: Rate = 0.0,
+        *,
+        one_year: bool = False,
+        draws: int | None = None,
+    ) -> pd.DataFrame:
+        """Allocate each company's tail value at risk to its lines, and show what each saves.
+
+        Parameters
+        ----------
+        level : float
+            The probability beyond which draws are averaged.
+        rate, draws
+            As in `one_year`.
+        one_year : bool
+            Whether to take next year's result, and not the whole run-off.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each line's ``TVaR_alone``, and ``TVaR_allocated``, which is its mean in the draws where
+            the total is past its VaR and has the Monte Carlo error ``mcse``. The ``benefit`` of
+            diversification is their difference. All but ``mcse`` add up to the total's row.
+        """
+        name, level = "result" if one_year else "run_off", probability("level", level)
+        if not one_year:
+            self._need_payments()
+        make = partial(allocation_table, name=name, level=level)
+        return self._tabulated(make, self._simulated(rate, draws), basis(rate))
+
+    def save(self, folder: PathLike) -> None:
+        """Write ``company.json``, and each line's ``fit.nc`` in a folder, for `load_company`.
+
+        Parameters
+        ----------
+        folder : str or path
+            It is made if need be.
+        """
+        home, files = Path(folder).expanduser(), {}
+        for line, name in line_folders(self._fits).items():
+            (home / name).mkdir(parents=True, exist_ok=True)
+            self._fits[line].save(home / name / "fit.nc")
+            files[line] = {"file": f"{name}/fit.nc", "sha256": _digest(home / name / "fit.nc")}
+        stamped = {"format": FORMAT, "format_version": FORMAT_VERSION, "fits": files}
+        with replacing(home / FILE) as path:
+            path.write_text(json.dumps(stamped | {"record": self._record}, indent=1) + "\n")
+
+    def __repr__(self) -> str:
+        table = _display.text_table(summary(self))
+        return "\n".join([title(self), *map(_display.printable, verdicts(self)), table, basis(0.0)])
+
+    def _repr_html_(self) -> str:
+        lines, notes = [*verdicts(self), basis(0.0)], {"Assumptions": self.assumptions}
+        return _display.html(title(self), lines, summary(self), notes)
+
+    @property
+    def _is_converged(self) -> bool:
+        return all(fit.diagnostics().converged for fit in self._fits.values())
+
+    def _need_payments(self) -> None:
+        next(iter(self._fits.values()))._need_payments()
+
+    def _stored(self, rate: Rate) -> xr.Dataset:
+        return self._joined([fit._stored(rate) for fit in self._fits.values()])
+
+    def _simulated(self, rate: Rate, draws: int | None) -> xr.Dataset:
+        return self._joined([fit._simulated(rate, draws) for fit in self._fits.values()])
+
+    def _joined(self, lines: list[xr.Dataset]) -> xr.Dataset:
+        """Put the lines' draws side by side, and pair those of each company."""
+        own = {str(name): x.sel(insurer=name) for x in lines for name in x.insurer.values}
+        sizes = [x.run_off.size for x in own.values()]
+        # Repeats make the pairing's own error small, as far as a market's many books leave room.
+        count = max(sizes) * -(-min(DRAWS, 25 * DRAWS // len(sizes)) // max(sizes))
+        means = xr.concat(
+            [x[["mean", "payments"]] for x in lines], "insurer", join="outer", fill_value=0.0
+        )
+        found: dict[str, dict[str, np.ndarray]] = {}
+        # In the order of their names, so that the order in the source changes no draw.
+        for k, (_, books) in enumerate(self._books.sort_values("line").groupby("company")):
+            matrix = self.correlation.loc[books.line, books.line].to_numpy()
+            for name in {"run_off", "result", "error"} & {*lines[0]}:
+                flat = [_in_order(own[book], name) for book in books.index]
+                # Two lines' regressions share no error.
+                pair = partial(coupled, flat, np.eye(len(flat)) if name == "error" else matrix)
+                for label, batches in ((name, 1), (f"{name}_in_batches", _BATCHES)):
+                    paired = pair([self._first.seed, _STREAM, k], batches, count)
+                    found.setdefault(label, {}).update(zip(books.index, paired, strict=True))
+        names = list(self._books.index)
+        variables = {
+            label: ((*SAMPLE, "insurer"), np.stack([x[name] for name in names], axis=-1)[None])
+            for label, x in found.items()
+        }
+        labels = {name: ("insurer", list(x)) for name, x in self._books.items()}
+        joined = means.sel(insurer=names).assign(variables)
+        joined.attrs = {**lines[0].attrs, "sampled": count, "distinct": min(sizes) / count}
+        return joined.assign_coords(labels | {"chain": [0], "draw": np.arange(count)})
+
+    def _tabulated(self, make: Tabulate, amounts: xr.Dataset, basis: str) -> pd.DataFrame:
+        tables = {}
+        for company, books in self._books.groupby("company", sort=False):
+            table = make(amounts.drop_vars(["company", "line"]).sel(insurer=list(books.index)))
+            stands = {x: draws_of(self._fits[line]).stands(x) for x, line in books.line.items()}
+            stands[TOTAL] = all(stands.values())
+            table["converged"] = table.index.get_level_values("insurer").map(stands)
+            tables[company] = table.rename(books.line.to_dict(), level=0)
+        joined = pd.concat(tables, names=["company"]).rename_axis(index={"insurer": "line"})
+        return _display.stated(joined, basis)
+
+
+def _in_order(amounts: xr.Dataset, name: str) -> np.ndarray:
+    """Flatten draws so that the forecasts of one posterior draw lie together."""
+    order = np.argsort(np.arange(amounts.sizes["draw"]) % amounts.sampled, kind="stable")
+    return amounts[name].values[:, order].ravel()
+
+
+def title(company: CompanyFit) -> str:
+    """Say what was fitted."""
+    count, aside = len(company.fits), len(company.set_aside)
+    left_out = f"; {aside} book{'s' * (aside > 1)} set aside and in no total" * (aside > 0)
+    valuation = company._first.portfolio.valuation
+    return f"Reserves at {valuation} of {count} line{'s' * (count > 1)}{left_out}"
+
+
+def verdicts(company: CompanyFit) -> list[str]:
+    """Say whether each line has converged."""
+    return [f"{line}: {fit.diagnostics()}" for line, fit in company.fits.items()]
+
+
+def summary(company: CompanyFit) -> pd.DataFrame:
+    """Return the reserves as a printed company shows them."""
+    columns = ["paid", "case", "unpaid", "ibnr", "sd", "p5", "p95"]
+    return company.reserves((5, 95))[columns].dropna(axis=1, how="all")
+
+
+def warn_of_doubts(company: CompanyFit) -> None:
+    """Warn of each line that has not converged."""
+    for fit, text in zip(company.fits.values(), verdicts(company), strict=True):
+        if not fit.diagnostics().converged:
+            warnings.warn(text, ConvergenceWarning, stacklevel=3)
+
+
+def line_folders(lines: Iterable[str]) -> dict[str, str]:
+    """Name a folder for each line that is safe on any file system."""
+    return {
+        line: f"line-{k}-{re.sub('[^a-z0-9]+', '-', line.lower())[:60]}".rstrip("-")
+        for k, line in enumerate(lines, 1)
+    }
+
+
+def load_company(folder: PathLike) -> CompanyFit:
+    """Open the fits that `CompanyFit.save` wrote.
+
+    Parameters
+    ----------
+    folder : str or path
+        The folder, or its ``company.json``.
+
+    Returns
+    -------
+    CompanyFit
+
+    Raises
+    ------
+    InputError
+        If a file is missing, damaged, replaced since, or from a later release.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a line had not converged.
+    """
+    path = Path(folder).expanduser()
+    path = path / FILE if path.is_dir() else path
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Give the folder of a saved company.")
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["format"] == FORMAT and stored["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path} is from a later release. Upgrade bayes-allprior.")
+        files = {line: path.parent / x["file"] for line, x in stored["fits"].items()}
+        if changed := [
+            file
+            for line, file in files.items()
+            if not file.is_file() or _digest(file) != stored["fits"][line]["sha256"]
+        ]:
+            raise InputError(
+                f"{listing(changed)}: missing, or changed since {path.name} was saved. Restore a "
+                "copy, or fit again."
+            )
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            company = CompanyFit({line: load(x) for line, x in files.items()}, stored["record"])
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} is damaged or not a saved company ({error!r}). Restore a copy, or fit again."
+        ) from None
+    warn_of_doubts(company)
+    return company
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
