@@ -149,10 +149,10 @@ def _jobs(
             )
         notes[line] = "the priors given"
         if options.get("priors") is None:
-            name = options["priors"] = bundled_priors(line)
+            priors = options["priors"] = bundled_priors(line)
             notes[line] = (
-                f"the bundled priors for {name}"
-                if name
+                f"the bundled priors for {priors}"
+                if priors
                 else "the default priors, since none of the bundled ones is for this line"
             )
         try:

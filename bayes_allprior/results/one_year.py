@@ -27,8 +27,11 @@ _LEAST_DRAWS = 2000
 
 
 def usual_draws(draws: Draws) -> int:
-    """Return how many years to simulate: 40,000, or fewer for a large pool or a short fit."""
-    affordable = np.clip(320_000 // len(draws.portfolio.insurers), 8000, 40_000)
+    """Return how many years to simulate: 40,000, or fewer for much data or a short fit."""
+    data = draws.structure.data
+    # In books of ten origins and forty ages, of which eight can have all the draws.
+    work = len(data.insurers) * max(len(data.origins) * data.horizon / 400, 1)
+    affordable = np.clip(320_000 / work, 8000, 40_000)
     return int(min(affordable, max(20 * draws.posterior.sizes["chain"] * draws.sampled, 4000)))
 
 

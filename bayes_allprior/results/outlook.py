@@ -63,7 +63,7 @@ class Outlook(ABC):
             As in `Fit.cash_flows`, to discount everything to today. By default nothing is.
         draws : int, optional
             The least number of draws, over all chains. The default is 40,000, or fewer for a short
-            fit or a pool of more than eight insurers.
+            fit, a pool of more than eight insurers or a very large triangle.
 
         Returns
         -------

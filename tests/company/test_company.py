@@ -251,7 +251,7 @@ def test_one_command_goes_from_a_file_to_each_line_and_the_total(
     statement().to_csv(tmp_path / "in.csv", index=False)
     pd.DataFrame([[1, 0.5], [0.5, 1]], [ODD, AUTO], [ODD, AUTO]).to_csv(tmp_path / "r.csv")
     out = tmp_path / "out"
-    flags = "--draws 50 --tune 40 --chains 2 --cores 1 --seed 1 --horizon 8".split()
+    flags = ["--draws=50", "--tune=40", "--chains=2", "--cores=1", "--seed=1", "--horizon=8"]
     command = ["fit", str(tmp_path / "in.csv"), *flags, "--out", str(out), "--correlation"]
     assert main([*command, "2"]) == 2
     assert "from -1 to 1" in capsys.readouterr().err
