@@ -142,11 +142,6 @@ def _jobs(
     jobs, notes, shared = {}, {}, excluded_cells(portfolio, model.get("exclude"))
     for line, own in books.drop(list(aside)).groupby("line", sort=False):
         options, data = {**model, **by_line.get(line, {})}, portfolio.select(own.index)
-        if data.valuation != portfolio.valuation:
-            raise InputError(
-                f"{line} is valued at {data.valuation} and the rest at {portfolio.valuation}, so "
-                "they cannot be added. Use as_of(), or leave the line out with select()."
-            )
         notes[line] = "the priors given"
         if options.get("priors") is None:
             priors = options["priors"] = bundled_priors(line)

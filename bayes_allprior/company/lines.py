@@ -42,8 +42,8 @@ def checked_books(portfolio: Portfolio, books: pd.DataFrame | None) -> pd.DataFr
             found.loc[name, row.dropna().index] = row.dropna().map(str)
     if len(blank := found.index[found.line == ""]):
         raise InputError(
-            f"The data does not give the line of {listing(blank)}. Add a column named 'line', or "
-            "give books=, a table like Portfolio.books."
+            f"The data does not give the line of {listing(blank)}. Add a column named 'line', "
+            "give books=, a table like Portfolio.books, or pool all as peers (--pool-lines)."
         )
     if TOTAL in found.to_numpy():
         raise InputError(f"No company or line may be named {TOTAL!r}. Rename it with books=.")

@@ -28,6 +28,7 @@ from bayes_allprior.errors import ConvergenceWarning, InputError, listing
 from bayes_allprior.inference.simulation import SAMPLE
 from bayes_allprior.methods.combinations import Correlation
 from bayes_allprior.portfolio import TOTAL
+from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
 from bayes_allprior.results.cash_flows import Rate, basis
 from bayes_allprior.results.fit import Fit, draws_of, load
 from bayes_allprior.results.outlook import Outlook, Tabulate
@@ -195,13 +196,15 @@ class CompanyFit(Outlook):
         return all(fit.diagnostics().converged for fit in self._fits.values())
 
     def _need_payments(self) -> None:
-        next(iter(self._fits.values()))._need_payments()
+        self._first.need_payments()
 
     def _stored(self, rate: Rate) -> xr.Dataset:
-        return self._joined([fit._stored(rate) for fit in self._fits.values()])
+        return self._joined([stored_amounts(draws_of(fit), rate) for fit in self._fits.values()])
 
     def _simulated(self, rate: Rate, draws: int | None) -> xr.Dataset:
-        return self._joined([fit._simulated(rate, draws) for fit in self._fits.values()])
+        return self._joined(
+            [simulated_amounts(draws_of(fit), rate, draws) for fit in self._fits.values()]
+        )
 
     def _joined(self, lines: list[xr.Dataset]) -> xr.Dataset:
         """Put the lines' draws side by side, and pair those of each company."""

@@ -89,6 +89,11 @@ class Draws:
         """Percentiles of each origin's cumulative amount by age."""
         return path_quantiles(self.structure, self.posterior, self.seed)
 
+    @cached_property
+    def simulated_years(self) -> dict[tuple[bytes, int], xr.Dataset]:
+        """The latest few simulations of next year, which several tables share."""
+        return {}
+
     def apply(self, work: Work, stream: int, most: int) -> xr.Dataset:
         """Run `work` over about `most` draws. Each `stream` has its own random numbers."""
         return over_draws(self.structure, thinned(self.posterior, most), work, [self.seed, stream])
@@ -105,6 +110,14 @@ class Draws:
             sound = list(filter(self.stands, self.portfolio.insurers))
             stands |= np.all([table.index.isin(sound, level=x) for x in levels], axis=0)
         return _display.stated(table.assign(converged=stands), basis)
+
+    def need_payments(self) -> None:
+        """Refuse a fit to reported losses alone."""
+        if self.reported_basis:
+            raise InputError(
+                "This fit is to reported losses alone, so payments are unknown. Use fit.ibnr and "
+                "fit.reserves(), or add paid losses and fit again."
+            )
 
     def need_prior_row(self) -> None:
         """Refuse a fit without one."""

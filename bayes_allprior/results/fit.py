@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,14 +17,15 @@ from bayes_allprior._files import PathLike
 from bayes_allprior.errors import ConvergenceWarning, InputError, unknown
 from bayes_allprior.inference.verdict import Diagnostics, diagnose
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
-from bayes_allprior.results import cash_flows, one_year, packing, prior_row, storage
+from bayes_allprior.results import cash_flows, packing, prior_row, storage
+from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
 from bayes_allprior.results.cash_flows import Rate
 from bayes_allprior.results.draws import Draws, rebuilt
 from bayes_allprior.results.exceptional import exceptional_table
 from bayes_allprior.results.outlook import Outlook, Tabulate
 from bayes_allprior.results.replication import predictive_groups
 from bayes_allprior.results.reserves import reserve_table, to_date
-from bayes_allprior.results.summaries import SAMPLE, frame, interval
+from bayes_allprior.results.summaries import frame, interval
 
 
 class Fit(Outlook):
@@ -47,7 +47,6 @@ class Fit(Outlook):
         self._draws = Draws(
             self._portfolio, self._posterior, self._forecast, groups["credibility"], verdict, record
         )
-        self._years: dict[tuple[bytes, int], xr.Dataset] = {}
 
     @property
     def portfolio(self) -> Portfolio:
@@ -275,29 +274,10 @@ class Fit(Outlook):
         return self._draws.diagnostics.converged
 
     def _stored(self, rate: Rate) -> xr.Dataset:
-        flows = self._forecast.by_period
-        totals = xr.dot(flows, self._discount(rate), dim="period")
-        amounts = {
-            "run_off": totals,
-            "mean": totals.mean(SAMPLE),
-            "payments": flows.mean(SAMPLE).assign_coords(period=np.arange(flows.sizes["period"])),
-        }
-        per_year = self._portfolio.periods_per_year
-        return xr.Dataset(amounts).assign_attrs(sampled=self._draws.sampled, per_year=per_year)
+        return stored_amounts(self._draws, rate)
 
     def _simulated(self, rate: Rate, draws: int | None) -> xr.Dataset:
-        factors, rounds = self._discount(rate).values, one_year.rounds_for(self._draws, draws)
-        if (factors != 1).any():
-            self._need_payments()
-        if (key := (factors.tobytes(), rounds)) not in self._years:
-            year = one_year.simulate_year(self._draws, factors, rounds)
-            # Only the latest few are kept, so that a loop over rates does not fill the memory.
-            self._years = dict(list(self._years.items())[-2:])
-            self._years[key] = one_year.development_result(year, self._draws.sampled)
-        means = self._stored(rate).drop_dims(SAMPLE)
-        if self._draws.reported_basis:
-            means["mean"] = means["mean"] * np.nan
-        return means.merge(self._years[key])
+        return simulated_amounts(self._draws, rate, draws)
 
     def _tabulated(self, make: Tabulate, amounts: xr.Dataset, basis: str) -> pd.DataFrame:
         return self._draws.flagged(make(amounts), basis)
@@ -308,11 +288,7 @@ class Fit(Outlook):
         return self._forecast
 
     def _need_payments(self) -> None:
-        if self._draws.reported_basis:
-            raise InputError(
-                "This fit is to reported losses alone, so payments are unknown. Use fit.ibnr and "
-                "fit.reserves(), or add paid losses and fit again."
-            )
+        self._draws.need_payments()
 
     def _discount(self, rate: Rate) -> xr.DataArray:
         return cash_flows.discount_factors(

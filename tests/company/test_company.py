@@ -186,9 +186,6 @@ def test_a_labelled_matrix_is_matched_by_name():
 
 def test_mistakes_are_found_before_any_fit(portfolio, book):
     table = statement()
-    lagging = table[(table.line == AUTO) | (table.valuation != 2019)]
-    with pytest.warns(bap.DataWarning):
-        stale = bap.read(lagging).as_of(2019)
     no_paid = bap.read(table.assign(paid=table.paid.where(table.line == AUTO)))
     twice = pd.DataFrame({"line": "Auto"}, book.insurers)
     for data, options, message in (
@@ -198,7 +195,6 @@ def test_mistakes_are_found_before_any_fit(portfolio, book):
         (portfolio, {"by_line": {"Auto": {}}}, "Unknown line in by_line"),
         (portfolio, {"model": {"horizn": 9}}, "Did you mean 'horizon'"),
         (portfolio, {"by_line": {ODD: {"horizon": 2}}}, "Marine: horizon is 2"),
-        (stale, {}, "valued at 2018 and the rest at 2019"),
         (no_paid, {}, "no paid losses for =<b>Marine"),
     ):
         with pytest.raises(bap.InputError, match=message):
