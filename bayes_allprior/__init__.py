@@ -5,6 +5,7 @@ from importlib.metadata import version as _version
 from bayes_allprior import checks, methods, peers, plots
 from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.checks.roll_forward import RollForward, roll_forward
+from bayes_allprior.company import CompanyFit, fit_lines, load_company
 from bayes_allprior.errors import ConvergenceWarning, DataWarning, HorizonWarning, InputError
 from bayes_allprior.examples import load_example
 from bayes_allprior.inference.verdict import Diagnostics
@@ -17,6 +18,7 @@ __version__ = _version("bayes-allprior")
 
 __all__ = [
     "AllPriorModel",
+    "CompanyFit",
     "ConvergenceWarning",
     "DataWarning",
     "Diagnostics",
@@ -26,7 +28,9 @@ __all__ = [
     "Portfolio",
     "RollForward",
     "checks",
+    "fit_lines",
     "load",
+    "load_company",
     "load_example",
     "methods",
     "peers",

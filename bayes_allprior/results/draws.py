@@ -89,6 +89,11 @@ class Draws:
         """Percentiles of each origin's cumulative amount by age."""
         return path_quantiles(self.structure, self.posterior, self.seed)
 
+    @cached_property
+    def simulated_years(self) -> dict[tuple[bytes, int], xr.Dataset]:
+        """The latest few simulations of next year, which several tables share."""
+        return {}
+
     def apply(self, work: Work, stream: int, most: int) -> xr.Dataset:
         """Run `work` over about `most` draws. Each `stream` has its own random numbers."""
         return over_draws(self.structure, thinned(self.posterior, most), work, [self.seed, stream])
@@ -98,13 +103,21 @@ class Draws:
         is_sound = insurer in self.portfolio.insurers and insurer not in self.diagnostics.unreliable
         return is_sound or self.diagnostics.converged
 
-    def flagged(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Add the column that says whether each row can be relied on."""
+    def flagged(self, table: pd.DataFrame, basis: str = _display.UNDISCOUNTED) -> pd.DataFrame:
+        """Add the column that says whether each row can be relied on, and the table's basis."""
         stands = np.full(len(table), self.diagnostics.converged)
         if levels := [name for name in table.index.names if name in ("insurer", "other")]:
             sound = list(filter(self.stands, self.portfolio.insurers))
             stands |= np.all([table.index.isin(sound, level=x) for x in levels], axis=0)
-        return _display.Table(table.assign(converged=stands))
+        return _display.stated(table.assign(converged=stands), basis)
+
+    def need_payments(self) -> None:
+        """Refuse a fit to reported losses alone."""
+        if self.reported_basis:
+            raise InputError(
+                "This fit is to reported losses alone, so payments are unknown. Use fit.ibnr and "
+                "fit.reserves(), or add paid losses and fit again."
+            )
 
     def need_prior_row(self) -> None:
         """Refuse a fit without one."""
