@@ -64,8 +64,8 @@ def history(structure: Structure, tables: dict, rng: np.random.Generator) -> np.
         "ultimate_ratio": np.concatenate(
             [tables["prior_ultimate_ratio"], tables["ultimate_ratio"]], -1
         ),
-        "log_speed": np.concatenate(
-            [tables["prior_log_speed"].repeat(older, -1), tables["log_speed"]], -1
+        "speed": np.concatenate(
+            [np.exp(tables["prior_log_speed"]).repeat(older, -1), tables["speed"]], -1
         ),
         **{
             k: np.pad(tables[k], [(0, 0), (0, 0), (older, 0)], "edge")

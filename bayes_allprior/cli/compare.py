@@ -39,13 +39,26 @@ def add_parser(commands: Any) -> None:
     parser.add_argument("--by-origin", action="store_true", help="print every origin's reserve")
     parser.add_argument("--assumptions", action="store_true", help="print what each method assumed")
     parser.add_argument("--csv", metavar="FILE", help="write the reserves by origin to this file")
+    parser.add_argument(
+        "--tail",
+        type=_tail,
+        action="append",
+        help="add rows with a tail: exponential, inverse_power or a factor; may be repeated",
+    )
     parser.set_defaults(run=run)
+
+
+def _tail(argument: str) -> float | str:
+    try:
+        return float(argument)
+    except ValueError:
+        return argument
 
 
 def run(args: argparse.Namespace) -> None:
     """Compare, print, and write the CSV file if one is asked for."""
     refuse_overwriting([args.csv] if args.csv else [], args)
-    comparison = methods.compare(_source(args), loss_ratio=args.loss_ratio)
+    comparison = methods.compare(_source(args), loss_ratio=args.loss_ratio, tail=args.tail)
     for line in _report(comparison, args.by_origin, args.assumptions):
         print(line)
     if comparison.totals().empty:

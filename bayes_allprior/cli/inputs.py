@@ -110,7 +110,16 @@ def read_input(args: argparse.Namespace) -> Portfolio:
 
 def refuse_overwriting(outputs: Iterable[PathLike], args: argparse.Namespace) -> None:
     """Refuse to write over any file that the command reads."""
-    names = ("file", "prior_years", "priors", "fit", "earlier", "later", "correlation", *_SEPARATE_FILES)
+    names = (
+        "file",
+        "prior_years",
+        "priors",
+        "fit",
+        "earlier",
+        "later",
+        "correlation",
+        *_SEPARATE_FILES,
+    )
     given = [Path(name).expanduser() for key in names if (name := getattr(args, key, None))]
     given += [Path(name).expanduser() for name in getattr(args, "also", ())]
     for output in (Path(name).expanduser() for name in outputs):

@@ -8,7 +8,7 @@ from bayes_allprior.checks.roll_forward import roll_forward
 from bayes_allprior.cli.inputs import refuse_overwriting
 from bayes_allprior.errors import InputError
 from bayes_allprior.report.csv import write_csv
-from bayes_allprior.report.roll_forward import write_page
+from bayes_allprior.report.page import write_roll_forward
 from bayes_allprior.results.fit import load
 
 OUTPUTS = ("roll_forward.csv", "restated.csv", "roll_forward.html")
@@ -42,5 +42,5 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         write_csv(result.table, table)
         write_csv(result.restated, restated)
-        write_page(result, page)
+        write_roll_forward(result, page)
         print(f"\nWrote {', '.join(OUTPUTS)} in {folder}")

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import base64
-import io
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +10,20 @@ import pandas as pd
 
 from bayes_allprior import _display, checks, plots
 from bayes_allprior._files import PathLike, replacing
+from bayes_allprior.checks.roll_forward import RollForward, roll_forward, title
 from bayes_allprior.company import CompanyFit
-from bayes_allprior.errors import listing
+from bayes_allprior.errors import InputError, listing
 from bayes_allprior.plots.style import height
 from bayes_allprior.portfolio import TOTAL
 from bayes_allprior.report import company, contents
+from bayes_allprior.report.images import image
+from bayes_allprior.report.roll_forward import section
 from bayes_allprior.results.fit import Fit, as_fit, draws_of
 
 _MOST_PLOTTED = 20
 
 
-def write_report(fit: Fit | CompanyFit, path: PathLike) -> None:
+def write_report(fit: Fit | CompanyFit, path: PathLike, *, earlier: Fit | None = None) -> None:
     """Write one HTML page that a reviewer can read without Python or a network.
 
     Parameters
@@ -30,11 +31,25 @@ def write_report(fit: Fit | CompanyFit, path: PathLike) -> None:
     fit : Fit or CompanyFit
     path : str or path
         Such as ``report.html``.
+    earlier : Fit, optional
+        The last review's fit, for a section on the `roll_forward` from it.
     """
-    if isinstance(fit, CompanyFit):
+    if not isinstance(fit, CompanyFit):
+        context = _context(as_fit(fit))
+        context["rolled"] = None
+        if earlier is not None:
+            result = roll_forward(earlier, fit)
+            context |= {"rolled_title": title(result), "rolled": section(result)}
+        _render("report.html.jinja", context, path)
+    elif earlier is None:
         write_company_report(fit, path, {})
     else:
-        _render("report.html.jinja", _context(as_fit(fit)), path)
+        raise InputError("A roll-forward is of one line. Give fit.fits[line] and its earlier fit.")
+
+
+def write_roll_forward(result: RollForward, path: PathLike) -> None:
+    """Write a roll-forward as a page of its own."""
+    _render("roll_forward.html.jinja", {"title": title(result), "rolled": section(result)}, path)
 
 
 def write_company_report(fit: CompanyFit, path: PathLike, reports: Mapping[str, str]) -> None:
@@ -95,13 +110,13 @@ def _context(fit: Fit) -> dict[str, Any]:
         "account": fit.portfolio.account,
         "settings": contents.settings(fit),
         "images": {
-            "overview": _image(overview, 3.4),
+            "overview": image(overview, 3.4),
             "shrinkage": len(first_age)
-            and _image(lambda fig: plots.shrinkage(fit, ax=fig.add_subplot()), height(len(names))),
-            "check": _image(
+            and image(lambda fig: plots.shrinkage(fit, ax=fig.add_subplot()), height(len(names))),
+            "check": image(
                 lambda fig: plots.predictive(check, ax=fig.add_subplot()), height(len(statistics))
             ),
-            "residuals": _image(lambda fig: plots.residuals(fit, fig=fig), 6.5),
+            "residuals": image(lambda fig: plots.residuals(fit, fig=fig), 6.5),
         },
         "insurers": [_insurer(fit, name, tables, name in largest) for name in names],
     }
@@ -130,7 +145,7 @@ def _insurer(fit: Fit, name: str, tables: dict[str, pd.DataFrame], plotted: bool
         "name": name,
         "stands": draws_of(fit).stands(name),
         "tables": own,
-        "image": _image(panels, 3.4) if plotted else None,
+        "image": image(panels, 3.4) if plotted else None,
     }
 
 
@@ -141,13 +156,3 @@ def _wide_tail(tail: pd.DataFrame) -> pd.DataFrame:
         for prefix, column in (("", "median"), ("p5 ", "lower"), ("p95 ", "upper"))
     }
     return pd.DataFrame(columns)
-
-
-def _image(draw: Callable[[Any], object], inches: float) -> str:
-    """Draw on a figure that pyplot does not know of, and return it as a data address."""
-    from matplotlib.figure import Figure
-
-    fig, png = Figure(figsize=(10, inches), layout="constrained"), io.BytesIO()
-    draw(fig)
-    fig.savefig(png, format="png", dpi=110)
-    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

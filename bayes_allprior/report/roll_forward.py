@@ -1,13 +1,12 @@
-"""A roll-forward in HTML: as a section of a report, and as a page of its own."""
+"""A roll-forward in HTML: as a section of a page."""
 
 from html import escape
 
 from bayes_allprior import _display, plots
-from bayes_allprior._files import PathLike, replacing
-from bayes_allprior.checks.roll_forward import RollForward, parts, title
+from bayes_allprior.checks.roll_forward import RollForward, parts
 from bayes_allprior.plots.style import height
 from bayes_allprior.portfolio import TOTAL
-from bayes_allprior.report.page import _image
+from bayes_allprior.report.images import image
 
 _MOST_RESTATED = 200
 _WALK = (
@@ -19,21 +18,6 @@ _ACTUAL = (
     "Expected amounts are the earlier fit's, for the origins that it reserved. About one "
     "percentile in ten belongs below 5 or above 95."
 )
-_HEAD = """<!DOCTYPE html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<style>
-  body { font: 15px/1.5 system-ui, sans-serif; max-width: 68rem; margin: 2rem auto; padding: 1rem; }
-  img { width: 100%; }
-  table { border-collapse: collapse; font-size: .87rem; font-variant-numeric: tabular-nums; }
-  th, td { padding: .18rem .6rem; text-align: right; white-space: nowrap; }
-  .scroll { overflow-x: auto; }
-  .alarm { color: #8a2d00; background: #fdeee4; padding: .5rem .8rem; }
-</style>
-"""
 
 
 def section(result: RollForward) -> str:
@@ -45,12 +29,12 @@ def section(result: RollForward) -> str:
         return f'<div class="scroll">{_display.html_table(frame)}</div>{alarm}'
 
     walk, actual = parts(result, summary=True)
-    image = _image(lambda fig: plots.roll_forward(result, fig=fig), max(height(len(actual)), 3.6))
+    picture = image(lambda fig: plots.roll_forward(result, fig=fig), max(height(len(actual)), 3.6))
     stands = bool(table.converged.all())
     found = [
-        f'<section id="roll-forward"><h2>{escape(title(result))}</h2>',
+        '<section id="roll-forward">',
         f'<p class="alarm" role="alert">{_display.NOT_CONVERGED}</p>' * (not stands),
-        f'<img src="{image}" alt="The walk of the reserve, and actual against expected">',
+        f'<img src="{picture}" alt="The walk of the reserve, and actual against expected">',
         f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in result.notes)}</ul>",
         f"<h3>From opening to closing</h3><p>{_WALK}</p>{shown(walk, stands)}",
         f"<h3>Actual against expected</h3><p>{_ACTUAL}</p>{shown(actual, stands)}",
@@ -64,10 +48,3 @@ def section(result: RollForward) -> str:
         which = f": the {_MOST_RESTATED} largest of {count:,}" * (count > _MOST_RESTATED)
         found.append(f"<h3>Restated{which}</h3>{shown(result.restated.head(_MOST_RESTATED))}")
     return "\n".join([*found, "</section>"])
-
-
-def write_page(result: RollForward, path: PathLike) -> None:
-    """Write the section as a page that needs no network."""
-    page = f"{_HEAD}<title>{escape(title(result))}</title>\n{section(result)}\n</html>\n"
-    with replacing(path) as partial:
-        partial.write_text(page, encoding="utf-8")

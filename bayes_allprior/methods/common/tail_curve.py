@@ -1,11 +1,16 @@
 """Tail factors from a curve through the age-to-age factors."""
 
 import re
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
+from bayes_allprior._arguments import number
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.methods.common.book import Book
+
+Tails: TypeAlias = float | str | Sequence[float | str] | None
 
 # These two are the chainladder package's defaults, so that the tail factors are its own.
 PERIODS = 100
@@ -22,6 +27,15 @@ def curve_named(tail: str) -> tuple[str, int]:
             "as in 'exponential from 3', or 'case' for paid amounts."
         )
     return match[1].replace("_", " "), int(match[2] or 1)
+
+
+def listed(tails: Tails) -> list[float | str]:
+    """Check some tails before any is used. The case tail is left out, as it is always compared."""
+    given = [] if tails is None else tails if isinstance(tails, list | tuple) else [tails]
+    found: list = [tail for tail in given if tail != "case"]
+    for tail in found:
+        curve_named(tail) if isinstance(tail, str) else number("tail", tail)
+    return found
 
 
 def curve_tail(book: Book, measure: str, factors: np.ndarray, tail: str) -> float:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -29,7 +30,7 @@ WEIGHABLE = ("Chain ladder", "Bornhuetter-Ferguson", "Cape Cod")
 
 
 def run_methods(
-    portfolio: Portfolio, loss_ratio: ByOrigin | None, horizon: int | None
+    portfolio: Portfolio, loss_ratio: ByOrigin | None, horizon: int | None, tails: list[float | str]
 ) -> Iterator[tuple[str, str, Outcome]]:
     """Yield each insurer and method, with its result or the reason why there is none."""
     pooled = _credibility(portfolio)
@@ -53,6 +54,9 @@ def run_methods(
         for name, method in (base | {"Accounting date": by_date}).items():
             outcomes[f"{name}, reported"] = _attempt(method, measure="reported")
         outcomes[WEIGHTED] = _attempt(_weighted, outcomes)
+        for tail, measure, name in product(tails, ("paid", "reported"), base):
+            title = f"{name}, {measure} with {tail} tail".replace("_", " ")
+            outcomes[title] = _attempt(base[name], measure=measure, tail=tail)
         for measure in ("paid", "reported"):
             outcomes[f"All-prior, {measure}"] = _attempt(_all_prior, own, measure, horizon)
         yield from ((insurer, name, outcome) for name, outcome in outcomes.items())

@@ -15,6 +15,7 @@ from bayes_allprior.errors import InputError, listing, unknown
 from bayes_allprior.methods.common.arguments import ByOrigin
 from bayes_allprior.methods.common.book import Book, books
 from bayes_allprior.methods.common.result import MethodResult
+from bayes_allprior.methods.common.tail_curve import Tails, listed
 from bayes_allprior.methods.comparison.lineup import run_methods
 from bayes_allprior.methods.comparison.posterior import Fit, Posterior, place
 from bayes_allprior.methods.expected_losses import MAX_LOSS_RATIO
@@ -88,7 +89,9 @@ class Comparison:
         return _display.html("Published methods", lines, shown, {"Not applied": self._skipped})
 
 
-def compare(source: Portfolio | Fit, *, loss_ratio: ByOrigin | None = None) -> Comparison:
+def compare(
+    source: Portfolio | Fit, *, loss_ratio: ByOrigin | None = None, tail: Tails = None
+) -> Comparison:
     """Run every published method that applies, and place each in a fit's posterior.
 
     A method without a tail is placed among the draws without the tail, and only the all-prior
@@ -100,6 +103,9 @@ def compare(source: Portfolio | Fit, *, loss_ratio: ByOrigin | None = None) -> C
         The data, or a fit of it.
     loss_ratio : float, mapping or pandas.Series, optional
         As in `bornhuetter_ferguson`, which is skipped without it.
+    tail : float, str or list of them, optional
+        Factors or curves as in `chain_ladder`. Each adds rows for that method, Bornhuetter-Ferguson
+        and Cape Cod, on paid and on reported losses.
 
     Returns
     -------
@@ -123,7 +129,7 @@ def compare(source: Portfolio | Fit, *, loss_ratio: ByOrigin | None = None) -> C
     results: dict[str, dict[str, MethodResult]] = {name: {} for name in portfolio.insurers}
     reasons = []
     horizon = posterior.horizon if posterior else None
-    for insurer, method, outcome in run_methods(portfolio, loss_ratio, horizon):
+    for insurer, method, outcome in run_methods(portfolio, loss_ratio, horizon, listed(tail)):
         if isinstance(outcome, InputError):
             reason = str(outcome).removeprefix(f"Insurer {insurer!r}: ")
             reasons.append((insurer, method, reason[0].upper() + reason[1:]))

@@ -41,8 +41,8 @@ def name_insurers(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             heading = piece.table.headings[piece.layout.roles["line"]]
             reading.options.warn(
                 "lines",
-                f"The data holds several lines ({listing(lines)}), and the model pools all that "
-                f"it is given. Choose one, as with {where_setting(heading, proper[0])}.",
+                f"The data holds several lines ({listing(lines)}), which are not each other's "
+                f"peers. Use fit_lines, or choose one, as with {where_setting(heading, proper[0])}.",
             )
         pairs = books.itertuples(index=False) if losses.insurer.any() else zip(books.line)
         names = pd.Series([" / ".join(filter(None, pair)) for pair in pairs], dtype=object)

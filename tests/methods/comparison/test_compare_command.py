@@ -30,6 +30,19 @@ def test_prints_reserves_reasons_and_assumptions(data, capsys):
         assert text in " ".join(out.split())
 
 
+def test_tails_are_added_or_refused(data, tmp_path, capsys):
+    path = tmp_path / "out.csv"
+    tails = ["--tail", "inverse_power", "--tail", "1.05", "--tail", "exponential from 3"]
+    assert cli.main(["compare", data, *tails, "--csv", str(path)]) == 0
+    totals = pd.read_csv(path).query("origin == 'Total'").set_index("method").unpaid
+    for name, tail in (("inverse power", "inverse_power"), ("1.05", 1.05)):
+        alone = total(methods.chain_ladder(build(SMALL), tail=tail))
+        assert totals[f"Chain ladder, paid with {name} tail"] == pytest.approx(alone)
+    assert "two or more paid factors" in " ".join(capsys.readouterr().out.split())
+    assert cli.main(["compare", data, "--tail", "weibull"]) == 2
+    assert "Give a factor" in capsys.readouterr().err
+
+
 def test_writes_csv(data, tmp_path):
     path = tmp_path / "out.csv"
     assert cli.main(["compare", data, "--csv", str(path)]) == 0
