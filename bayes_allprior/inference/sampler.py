@@ -66,19 +66,20 @@ class Sampler:
         """Find starting points, and tune."""
         seeds = self._rng.integers(2**32, size=self._asked.chains).tolist()
         if self._edited:
-            self._tuned(np.array([[self._edited.start(seed)] for seed in seeds]), ())
+            self._tuned(np.array([[self._edited.start(seed)] for seed in seeds]), [], self.tune)
             return
         self._program = compile_density(self._structure)
         density = self._program.frame()
         starts = [[_initial_point(self._structure, density, seed)] for seed in seeds]
-        self._tuned(np.array(starts), _PILOTS * (self.tune * _PILOTS[0] >= _LEAST_PILOT))
+        lengths = [round(share * self.tune) for share in _PILOTS]
+        lengths *= lengths[0] >= _LEAST_PILOT
+        self._tuned(np.array(starts), lengths, self.tune - sum(lengths))
 
     def start_again(self) -> None:
         """Tune anew for smaller steps, with the draws so far as the pilot. They are not kept."""
         self.target_accept = 1 - (1 - self.target_accept) / 3
-        self._tuned(
-            self._points(self._tuning, self._tuning + self.count, -(-self.count // 100)), ()
-        )
+        pilot = self._points(self._tuning, self._tuning + self.count, -(-self.count // 100))
+        self._tuned(pilot, [], self._tuning)
 
     def extend(self, count: int, thin: int) -> xr.Dataset:
         """Go on until there are `count` draws, or time is up. Return every `thin`-th new one."""
@@ -117,22 +118,20 @@ class Sampler:
         self._threads.shutdown(cancel_futures=True)
         self._replace_chains([])
 
-    def _tuned(self, pilot: np.ndarray, shares: tuple[float, ...]) -> None:
+    def _tuned(self, pilot: np.ndarray, lengths: list[int], last: int) -> None:
         """Run any pilots, then start the chains that will be kept, each where its pilot ended."""
-        lengths = [round(share * self.tune) for share in shares]
-        self._tuning, self.count, self.is_tuned = self.tune - sum(lengths), 0, False
+        self._tuning, self.count, self.is_tuned = last, 0, False
+        whole = sum(lengths) + last
         for k, length in enumerate(lengths):
             # Far from the posterior, long moves cost much and teach little.
             self._launch(pilot, tune=length, draws=2, target_accept=0.7, maxdepth=6)
-            if self._advance(length, "Tuning", -sum(lengths[:k]), self.tune) < length:
+            if self._advance(length, "Tuning", -sum(lengths[:k]), whole) < length:
                 self._tuning = length
                 return
             pilot = self._points(length // (4 if k else 2), length)
         settings = {"tune": self._tuning, "draws": self.most + 2, "maxdepth": 8}
         self._launch(pilot, target_accept=self.target_accept, **settings)
-        self.is_tuned = (
-            self._advance(self._tuning, "Tuning", -sum(lengths), self.tune) == self._tuning
-        )
+        self.is_tuned = self._advance(self._tuning, "Tuning", -sum(lengths), whole) == self._tuning
 
     def _launch(self, pilot: np.ndarray, **settings: float) -> None:
         starts, densities = list(pilot[:, -1]), list[Density]()

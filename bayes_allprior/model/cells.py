@@ -84,6 +84,20 @@ class Step:
     deflator: Array = 1.0
     """Takes the calendar effect out of a payment before it adds to the row's size."""
 
+    def means(self, paid: Array, case: Array, data: ModelData, i: np.ndarray) -> tuple[Array, ...]:
+        """Return the mean payment and case reserve, and then the sizes that set their noise."""
+        payment, held = self.payment.at(paid, case), self.case.at(paid, case)
+        moved = payment if self.movement is self.payment else self.movement.at(paid, case)
+        # A row that has paid nothing can still move. Were its size nil, the density would have a
+        # cliff there, on which the sampler diverges.
+        least = data.small[i] * data.has_exceptions
+        return (
+            payment,
+            held,
+            moved + self.movement.on_paid * least,
+            held + self.case.on_paid * least,
+        )
+
     def moments(
         self,
         paid: Array,
@@ -93,12 +107,25 @@ class Step:
         xp: ModuleType = np,
     ) -> Moments:
         """Return the cells' distribution, given the amounts a period earlier."""
-        mean, next_case = self.payment.at(paid, case), self.case.at(paid, case)
-        size = mean if self.movement is self.payment else self.movement.at(paid, case)
-        first = second = around(mean, size, self.payment_scatter, data, place, xp)
-        if data.has_case.any():
-            second = around(next_case, next_case, self.case_scatter, data, place, xp, first)
-        return Moments(mean, first, next_case, second, self.correlation)
+        scatters = self.payment_scatter, self.case_scatter
+        means = self.means(paid, case, data, place[0])
+        return moments(means, scatters, self.correlation, data, place, xp)
+
+
+def moments(
+    means: Sequence[Array],
+    scatters: Sequence[Scatter],
+    correlation: Array,
+    data: ModelData,
+    place: tuple[np.ndarray, np.ndarray],
+    xp: ModuleType = np,
+) -> Moments:
+    """Return the distribution of cells that have these `Step.means`."""
+    payment, case, payment_size, case_size = means
+    first = second = around(payment, payment_size, scatters[0], data, place, xp)
+    if data.has_case.any():
+        second = around(case, case_size, scatters[1], data, place, xp, first)
+    return Moments(payment, first, case, second, correlation)
 
 
 def first_step(

@@ -39,13 +39,12 @@ def draw(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Draw payments, case reserves and what the payments add to their rows' sizes."""
-    payment, held = step.payment.at(paid, case), step.case.at(paid, case)
-    size = payment if step.movement is step.payment else step.movement.at(paid, case)
-    shape, count = payment.shape[::-1], len(data.targets)  # draws lie last in memory
+    means = step.means(paid, case, data, place[0])
+    shape, count = means[0].shape[::-1], len(data.targets)  # draws lie last in memory
     scatters = step.payment_scatter, step.case_scatter
     # Most of the tail is zeros, so the rest of the work is done only where something moves.
     moves, lucks = np.full(shape, not data.has_exceptions), []
-    for amount, scatter in list(zip((size, held), scatters, strict=True))[
+    for amount, scatter in list(zip(means[2:], scatters, strict=True))[
         : count * data.has_exceptions
     ]:
         lucks.append(1 - rng.random(shape))
@@ -57,11 +56,13 @@ def draw(
     def picked(x: Array) -> Array:
         return np.broadcast_to(np.transpose(x), shape).ravel()[chosen] if np.ndim(x) else x
 
-    first, second, third = (cells.Line(picked(x)) for x in (payment, size, held))
-    own, other = (noise.Scatter(*map(picked, scatter)) for scatter in scatters)
     rows = chosen // shape[1]
-    few = cells.Step(first, second, third, own, other, picked(step.correlation)).moments(
-        0.0, 0.0, data, (place[0][rows], place[1][rows])
+    few = cells.moments(
+        list(map(picked, means)),
+        [noise.Scatter(*map(picked, scatter)) for scatter in scatters],
+        picked(step.correlation),
+        data,
+        (place[0][rows], place[1][rows]),
     )
     scores = rng.standard_normal((count, len(chosen)))
     amounts = few.at(list(scores), [x.ravel()[chosen] for x in lucks] or [None, None])

@@ -122,7 +122,7 @@ def prepare(
         linear_from=priors.get("noise_linear_from", np.inf),
         scale=scale,
         dispersion=spread,
-        small=_small_amount(priors, scaled(np.diff(seen, axis=-1)), spread),
+        small=_small_amount(priors, scaled(np.diff(seen, axis=-1)), scaled(case), spread),
         first_origin=first_origin,
         last_age=last_age,
         has_premium=(
@@ -221,13 +221,21 @@ def _exposure(
     return Exposure(implied[written].mean() * wrote, axis - origins[written].mean())
 
 
-def _small_amount(priors: Priors, steps: np.ndarray, spread: np.ndarray) -> np.ndarray:
+def _small_amount(
+    priors: Priors, steps: np.ndarray, case: np.ndarray, spread: np.ndarray
+) -> np.ndarray:
     """Return the amount below which noise stops being proportional. It has no unit of money."""
     if priors["small_amount"] != "data":
         return np.full(len(spread), priors["small_amount"])
     # Amounts rounded to a coarse unit are never more exact than their smallest movement.
     unit = np.where(np.abs(steps) > 0, np.abs(steps), np.inf).min(axis=(1, 2), initial=np.inf)
-    return np.maximum(0.2 * spread, np.minimum(unit, 0.5 * spread))
+    small = np.maximum(0.2 * spread, np.minimum(unit, 0.5 * spread))
+    if not priors["exceptional"]:
+        return small
+    # A thin book's smallest amount may be a real claim. If it has both signs, it is rounding.
+    amounts = np.concatenate([steps, case], axis=-1)
+    up, down = (np.isclose(amounts.T, sign * unit, atol=0).any(axis=(0, 1)) for sign in (1, -1))
+    return np.where(up & down, np.maximum(small, unit), small)
 
 
 def _from_zero(cumulative: np.ndarray) -> np.ndarray:

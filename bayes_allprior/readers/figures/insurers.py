@@ -42,7 +42,7 @@ def name_insurers(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             reading.options.warn(
                 "lines",
                 f"The data holds several lines ({listing(lines)}), which are not each other's "
-                f"peers. Use fit_lines, or choose one, as with {where_setting(heading, proper[0])}.",
+                f"peers. Use fit_lines, or pick one, as with {where_setting(heading, proper[0])}.",
             )
         pairs = books.itertuples(index=False) if losses.insurer.any() else zip(books.line)
         names = pd.Series([" / ".join(filter(None, pair)) for pair in pairs], dtype=object)
