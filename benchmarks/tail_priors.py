@@ -12,7 +12,6 @@ import pandas as pd
 from scipy import optimize, special
 
 import bayes_allprior as bap
-from bayes_allprior.model.priors import load_priors
 from bayes_allprior.portfolio.link_ratios import volume_weighted_factors
 
 TAIL_START, LEAST_TAIL = 10, 0.005
@@ -30,7 +29,7 @@ def decay(amounts: np.ndarray, weights: np.ndarray) -> float:
 
 
 def estimates(paid: np.ndarray) -> dict[str, float]:
-    """Return a triangle's decays, and the `late_decay` with which the model would have them."""
+    """Return a triangle's yearly decay at each stage, if it has a tail."""
     factors = volume_weighted_factors(paid)
     factors = factors[np.isfinite(factors)]
     origins = np.isfinite(np.diff(paid)).sum(axis=0)[: len(factors)]
@@ -39,11 +38,7 @@ def estimates(paid: np.ndarray) -> dict[str, float]:
         return {}
     inside = decay(factors[1 : TAIL_START - 1] - 1, origins[1 : TAIL_START - 1])
     late = decay(payments[TAIL_START - 2 : 16], origins[TAIL_START - 2 : 16])
-    # The weighted payments centre on the step from age 12.
-    priors, own = load_priors(), 2 * np.log(2 * inside)
-    weight = 1 / (1 + (priors["late_from"] / 12) ** 4)
-    start = special.logit(min(late, 0.97)) - priors["tail_slowing"]["median"] * np.log(1.2)
-    found = {"inside": inside, "ages 10 to 17": late, "logit": own + (start - own) / weight}
+    found = {"inside": inside, "late": late}
     if len(payments) >= 24:
         later = decay(payments[15:], origins[15:])
         found["slowing"] = (special.logit(later) - special.logit(late)) / np.log(22 / 12)
@@ -52,9 +47,9 @@ def estimates(paid: np.ndarray) -> dict[str, float]:
 
 def summary(table: pd.DataFrame) -> str:
     """Give the median, and a spread that one wild triangle cannot rule."""
-    middle = table.logit.median()
-    spread = 1.48 * (table.logit - middle).abs().median()
-    return f"{len(table)} triangles, late_decay {special.expit(middle):.2f}, spread {spread:.2f}"
+    logit = special.logit(table.late.clip(upper=0.97))
+    spread = 1.48 * (logit - logit.median()).abs().median()
+    return f"{len(table)} triangles, late_decay {table.late.median():.2f}, spread {spread:.2f}"
 
 
 def by_triangle(path: str) -> pd.DataFrame:
@@ -71,5 +66,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     everything = by_triangle(sys.argv[1])
     print(f"{everything.round(2)}\nall: {summary(everything)}")
+    print(f"rank correlation of inside with late: {everything.corr('spearman').inside.late:.2f}")
     for kind, names in (x.split("=") for x in sys.argv[2:]):
         print(f"{kind}: {summary(everything.loc[names.split(',')])}")

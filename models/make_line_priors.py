@@ -13,6 +13,17 @@ from bayes_allprior.peers.cas import LINES
 
 MOST_INSURERS = 25
 LEAST_PREMIUM = 500
+# This data ends at age 10, so the late tail is from benchmarks/tail_priors.py. docs/model.md has
+# its sources.
+LIABILITY = MOTOR = {"late_decay": 0.79}
+TAILS = {
+    "commercial_auto": MOTOR,
+    "private_passenger_auto": MOTOR,
+    "medical_malpractice": LIABILITY,
+    "other_liability": LIABILITY,
+    "products_liability": LIABILITY,
+    "workers_compensation": {"late_decay": 0.85, "tail_slowing": 0.5},
+}
 
 
 def steady_writers(line: str) -> bap.Portfolio:
@@ -26,11 +37,13 @@ def steady_writers(line: str) -> bap.Portfolio:
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or LINES:
-        fit = bap.AllPriorModel(steady_writers(name)).fit(random_seed=1, progressbar=False)
+        model = bap.AllPriorModel(steady_writers(name), priors=TAILS[name])
+        fit = model.fit(random_seed=1, progressbar=False)
         description = (
             f"{name.replace('_', ' ').capitalize()}, net of reinsurance, from the Schedule P data "
             "of Glenn Meyers, Peng Shi and the Casualty Actuarial Society: insurers with at least "
-            f"${LEAST_PREMIUM},000 of premium in every year."
+            f"${LEAST_PREMIUM},000 of premium in every year. Only the late tail is from elsewhere: "
+            "long triangles of this kind of business."
         )
         bap.peers.write_priors(fit, Path(__file__).with_name(f"{name}.toml"), description)
         print(name, fit.diagnostics(), fit.set_aside, flush=True)

@@ -98,9 +98,9 @@ def sample(
             run.extend(asked.draws or 1000, math.inf)
             groups = run.groups()
         else:
-            run, groups = _until_precise(run, progress)
-    progress.precision = _in_words(structure, groups)
-    if not _verdict(structure, groups).converged:
+            run, groups = _until_mixed(run, progress)
+            groups = _until_steady(run, groups, progress)
+    if not _judged(structure, groups, progress).converged:
         groups["convergence"]["disputed"] = (
             "book",
             measures.disputed_cells(structure, run.posterior),
@@ -109,57 +109,70 @@ def sample(
     return groups, record | {"target_accept": sampler.target_accept}
 
 
-def _until_precise(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Dataset]]:
-    structure, sampler, chains = run.structure, run.sampler, run.asked.chains
+def _forecast_counts(run: _Run) -> tuple[int, int]:
+    """Return a chain's least forecasts, and the most that it makes for the sake of `AIM` alone."""
+    chains = run.asked.chains
     least = -(-FORECASTS // chains)
-    roomy = max(least, _ROOM // (chains * len(structure.data.insurers)))
-    count, restarts = -(-FIRST_LOOK // chains), 0
+    return least, max(least, _ROOM // (chains * len(run.structure.data.insurers)))
+
+
+def _until_mixed(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Dataset]]:
+    structure, sampler, (least, roomy) = run.structure, run.sampler, _forecast_counts(run)
+    count = first = -(-FIRST_LOOK // run.asked.chains)
+    restarts = 0
     while True:
         run.extend(count, 1.5 * least if roomy < 4 * least else roomy)
         progress.show("Checking")
-        groups = run.groups()
-        found, progress.precision = _verdict(structure, groups), _in_words(structure, groups)
+        found = _judged(structure, groups := run.groups(), progress)
         if sampler.is_out_of_time:
             return run, groups
         diverging = found.divergences / found.transitions / verdict.MAX_DIVERGENCE_RATE
         # More draws can dilute a stray divergence, but only smaller steps cure a steady rate.
         if diverging >= (1 if found.divergences > 5 else 3) and restarts < _RESTARTS:
             sampler.start_again()
-            run, count, restarts = (
-                _Run(structure, sampler, run.asked, run.cores),
-                -(-FIRST_LOOK // chains),
-                restarts + 1,
-            )
+            run = _Run(structure, sampler, run.asked, run.cores)
+            count, restarts = first, restarts + 1
             continue
         needed = verdict.shortfall(found)
         needed = max(needed, diverging + 0.01) if restarts < _RESTARTS else needed
         is_hopeless = sampler.count >= 3 * least and needed * sampler.count > 3 * sampler.most
         if not needed > 1 or is_hopeless or sampler.count >= sampler.most:
-            break
+            return run, groups
         count = math.ceil(sampler.count * np.clip(needed, 1.25, 2))
 
-    mixing, count = groups["convergence"].drop_dims(["book", "part"]), least
-    while True:
+
+def _until_steady(
+    run: _Run, groups: dict[str, xr.Dataset], progress: Progress
+) -> dict[str, xr.Dataset]:
+    mixing, (count, roomy) = (
+        groups["convergence"].drop_dims(["book", "part"]),
+        _forecast_counts(run),
+    )
+    # One insurer's sd is the whole answer. A pool is not kept waiting for one that would pass.
+    urgent = 2 * AIM if len(run.structure.data.insurers) == 1 else verdict.MAX_ERROR["sd"]
+    while not run.sampler.is_out_of_time:
         progress.show("Forecasting")
         run.forecast(count)
-        groups, count = run.groups(mixing), run.future.sizes["draw"]
-        error, progress.precision = (
-            float(groups["convergence"].sd_error.max()),
-            _in_words(structure, groups),
-        )
-        most = 4 * roomy if error > verdict.MAX_ERROR["sd"] else roomy
-        if not error > AIM or count >= most or sampler.is_out_of_time:
-            return run, groups
+        _judged(run.structure, groups := run.groups(mixing), progress)
+        count, error = run.future.sizes["draw"], float(groups["convergence"].sd_error.max())
+        most = 4 * roomy if error > urgent else roomy
+        if not error > AIM or count >= most:
+            break
         count = min(count * math.ceil(min((error / AIM) ** 2, 2 if most > roomy else 4)), most)
+    return groups
 
 
-def _verdict(structure: Structure, groups: dict[str, xr.Dataset]) -> verdict.Diagnostics:
-    return verdict.diagnose(groups["convergence"], groups["sample_stats"], structure.data.insurers)
-
-
-def _in_words(structure: Structure, groups: dict[str, xr.Dataset]) -> str:
-    found, error = _verdict(structure, groups), groups["convergence"].sd_error.max()
-    return f"R-hat {found.r_hat:.3f}, ESS {found.ess_bulk:,.0f}, sd within {error:.0%}"
+def _judged(
+    structure: Structure, groups: dict[str, xr.Dataset], progress: Progress
+) -> verdict.Diagnostics:
+    """Return the verdict so far, and pass its gist on to the progress line."""
+    measured = groups["convergence"]
+    found = verdict.diagnose(measured, groups["sample_stats"], structure.data.insurers)
+    progress.precision = (
+        f"R-hat {found.r_hat:.3f}, ESS {found.ess_bulk:,.0f}, "
+        f"sd within {measured.sd_error.max():.0%}"
+    )
+    return found
 
 
 def _joined(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:

@@ -192,13 +192,8 @@ class Structure:
         tables["ultimate_ratio"] = xp.exp(tables["log_level"] - early_share)
         tables["prior_ultimate_ratio"] = xp.exp(tables["log_prior"] - early_share * estimated)
         # Many cells share each of these, so they are worked out here and not cell by cell.
-        for target in ("payment", "case"):
-            premium = tables[f"{target}_by_premium"] = xp.exp(tables.pop(f"{target}_premium_odds"))
-            tables[f"{target}_by_case"] = (1 + premium) * xp.exp(tables.pop(f"{target}_case_odds"))
-        return tables | {
-            "speed": xp.exp(tables["log_speed"]),
-            "rho": xp.tanh(tables.pop("correlation")),
-        }
+        tables |= {"speed": xp.exp(tables["log_speed"]), "rho": xp.tanh(tables.pop("correlation"))}
+        return weights.with_odds(tables, self.priors, xp)
 
     def pattern(self, tables: Values, xp: ModuleType = np) -> Values:
         """Return the log factors and the log share of the horizon's amount reached at each age.

@@ -49,6 +49,21 @@ def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) 
     return tables
 
 
+def with_odds(t: Values, priors: Priors, xp: ModuleType) -> Values:
+    """Replace the log odds by those of the premium and the case reserve against paid losses."""
+    t, doubt = dict(t), 0.0
+    if most := priors["case_multiple"]:
+        # A case reserve that is a small part of what is left says little of the rest. Otherwise one
+        # claim's reserve in a thin book could be multiplied twentyfold.
+        held = xp.expm1(t["log_movement"]) * xp.exp(t["log_case_ratio"])
+        doubt = (xp.expm1(-t["log_share"]) / (most * held + 1e-30)) ** 4
+    for target in ("payment", "case"):
+        premium = t[f"{target}_by_premium"] = xp.exp(t.pop(f"{target}_premium_odds"))
+        against = xp.exp(-t.pop(f"{target}_case_odds"))
+        t[f"{target}_by_case"] = (1 + premium) / (against * (1 + doubt) + doubt)
+    return t
+
+
 def _odds(data: ModelData) -> list[str]:
     if not data.has_case.any():
         return ["payment_premium_odds"]
