@@ -6,6 +6,7 @@ docs/accuracy.md has the protocol.
 
 import argparse
 import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -40,10 +41,12 @@ def scored(test: str, cells: pd.DataFrame, valuation: int, only_peers: bool) -> 
     parts = []
     if not only_peers:
         model = {"horizon": 10, **options}
+        start = time.perf_counter()
         result = bap.checks.backtest(
             bap.read(cells), 9, collapse=collapse, model=model, random_seed=1, progressbar=False
         )
-        parts.append(result.table.reset_index().query("method == 'Bayesian'"))
+        ours = result.table.reset_index().query("method == 'Bayesian'")
+        parts.append(ours.assign(seconds=time.perf_counter() - start))
     if collapse:
         return parts[0][parts[0].target != "triangle"]
     if test in PEERS:
@@ -110,6 +113,10 @@ def show(test: str, cases: pd.DataFrame) -> None:
     groups = both.groupby(["target", "line", "method"])
     table = groups[list(cases)].apply(summarise).assign(converged=groups.converged.mean())
     print(f"\n{test}\n{table.round(3).to_string()}")
+    if "seconds" in cases:
+        print(
+            f"A fit's seconds: median {cases.seconds.median():.1f}, most {cases.seconds.max():.1f}"
+        )
     sizes = pd.qcut(cases.premium, 4, labels=["smallest", "small", "large", "largest"])
     print(
         cases.groupby(["target", "method", sizes], observed=True)[list(cases)]

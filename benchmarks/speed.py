@@ -1,10 +1,11 @@
 """Time whole processes beside the CSR model of the `ibnr` package under PyMC's own sampler.
 
-Run ``python benchmarks/speed.py [PYTHON ...]`` on an idle Linux machine, with the ``benchmarks``
-extra under PyMC 5. Each further PYTHON is an environment, with the ``cas`` extra, in which to time
-this package too. docs/speed.md has the method.
+Run ``python benchmarks/speed.py [--large] [PYTHON ...]`` on an idle Linux machine, with the
+``benchmarks`` extra under PyMC 5. Each further PYTHON is an environment in which to time the small
+cases too. docs/speed.md has the method.
 """
 
+import argparse
 import json
 import os
 import resource
@@ -13,9 +14,12 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from importlib.metadata import version
 
 import numpy as np
+import pandas as pd
+from whole_database import LINES, measure
 
 import bayes_allprior as bap
 
@@ -26,24 +30,54 @@ def triangles(valuation: int = 2007) -> bap.Portfolio:
     return bap.read(table[table.origin.astype(int) > valuation - 10])
 
 
-def timed_fit(portfolio: bap.Portfolio, **options: object) -> dict[str, object]:
+def timed_fit(portfolio: bap.Portfolio, seed: int = 1, **options: object) -> dict[str, object]:
     """Fit with default settings, as far as the reserve table."""
     start = time.perf_counter()
-    fit = bap.AllPriorModel(portfolio, **options).fit(random_seed=1, progressbar=False)
+    fit = bap.AllPriorModel(portfolio, **options).fit(random_seed=seed, progressbar=False)
     fit.reserves()
     return {
         "seconds": time.perf_counter() - start,
         "insurers": len(fit.portfolio.insurers),
         "converged": fit.diagnostics().converged,
         "ess": fit.diagnostics().ess_bulk,
+        "moves": fit.diagnostics().transitions,
     }
 
 
-def peer() -> dict[str, object]:
+def simulated(count: int = 500) -> bap.Portfolio:
+    """Return ten-year triangles of gamma payments, from insurers of many sizes and speeds."""
+    rng, age = np.random.default_rng(1), np.arange(30)
+    premium = rng.lognormal(10, 1.2, (count, 1, 1))
+    shares = np.diff(
+        np.append(0, 1 - np.exp(-0.35 * (age + 1) ** 1.1)) ** rng.lognormal(0, 0.2, (count, 1, 1))
+    )
+    expected = premium * rng.lognormal(-0.4, 0.15, (count, 1, 1)) * shares
+    paid = np.round(rng.gamma(expected * rng.lognormal(0, 0.06, (count, 10, 1)) / 30, 30)).cumsum(
+        -1
+    )
+    case = np.round((paid[..., -1:] - paid) * rng.lognormal(-0.5, 0.15, paid.shape))
+    at = i, w, d = np.nonzero(np.broadcast_to(np.arange(10)[:, None] + age < 10, paid.shape))
+    cells = {"paid": paid[at], "reported": (paid + case)[at], "premium": premium[i, 0, 0]}
+    return bap.read(
+        pd.DataFrame({"insurer": i, "origin": 2001 + w, "valuation": 2001 + w + d} | cells)
+    )
+
+
+def database() -> dict[str, object]:
+    """Fit the six lines in turn."""
+    lines = {line: measure(line) for line in LINES}
+    print(pd.DataFrame(lines).to_string(), file=sys.stderr)
+    return {
+        "insurers": sum(x["fitted"] for x in lines.values()),
+        "converged": all(x["converged"] for x in lines.values()),
+    }
+
+
+def peer(count: int = 15) -> dict[str, object]:
     """Fit each triangle at 4 chains x (400 + 500), on as many cores as this package uses."""
     from ibnr.gallery.bayesian.meyers_csr.model_pymc import sample
 
-    data = triangles().data
+    data = triangles().data.isel(insurer=slice(count))
     for paid, premium in zip(data.paid.values, data.premium.values, strict=True):
         w, d = np.nonzero(paid > 0)
         cells = {
@@ -64,11 +98,19 @@ def second_fit() -> dict[str, object]:
     return timed_fit(triangles().select("38733"), priors="commercial_auto")
 
 
+def many(seed: int) -> dict[str, object]:
+    """Time a line's 150 largest insurers."""
+    return timed_fit(bap.peers.from_cas("commercial_auto", largest=150), seed)
+
+
 CASES = {
+    "compile the peer": partial(peer, 1),
     "peer": peer,
-    "panel": lambda: timed_fit(triangles()),
-    "second": second_fit,
-    "many": lambda: timed_fit(bap.peers.from_cas("commercial_auto", largest=150)),
+    "15 insurers": lambda: timed_fit(triangles()),
+    "one insurer": second_fit,
+    **{f"150 insurers, seed {seed}": partial(many, seed) for seed in (1, 2, 3)},
+    "whole database": database,
+    "500 simulated": lambda: timed_fit(simulated()),
 }
 
 
@@ -79,41 +121,53 @@ def process(python: str, case: str, cache: str) -> dict[str, float]:
     done = subprocess.run(
         [python, __file__, "--case", case],
         env=os.environ | flags,
-        capture_output=True,
+        stdout=subprocess.PIPE,
         text=True,
         check=True,
     )
     return json.loads(done.stdout.splitlines()[-1]) | {"whole": time.perf_counter() - start}
 
 
-def main(pythons: list[str]) -> None:
-    """Print each time and its ratio to the peer's, or for 150 insurers to that for 15."""
+def main(pythons: list[str], large: bool) -> None:
+    """Print each time, and its ratio to the peer's or to that of 15 insurers."""
+
+    def show(label: str, run: dict[str, float], yardstick: float, what: str = "whole") -> None:
+        details = {
+            name: run[name] for name in ("insurers", "converged", "ess", "moves") if name in run
+        }
+        print(
+            f"PyMC {run['pymc']}, {label}: {run[what]:.1f} s, ratio {run[what] / yardstick:.3f}, "
+            f"{run['GB']:.1f} GB, {details}",
+            flush=True,
+        )
+
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (process(sys.executable, "peer", cache)["whole"] for _ in range(2))
-    print(f"peer, ibnr {version('ibnr')}: cold {cold:.0f} s, warm {warm:.0f} s", flush=True)
-    for python in pythons:
+        process(sys.executable, "compile the peer", cache)
+        theirs = process(sys.executable, "peer", cache)["whole"]
+    print(f"peer, ibnr {version('ibnr')}: {theirs:.0f} s", flush=True)
+    for python in [*pythons, sys.executable]:
         with tempfile.TemporaryDirectory() as cache:
-            cases = ("panel", "panel", "second", "many")
-            first, later, second, many = (process(python, case, cache) for case in cases)
-        for label, run, seconds, yardstick in (
-            ("cold", first, first["whole"], cold),
-            ("warm", later, later["whole"], warm),
-            ("one insurer, in peer triangles", second, second["seconds"], warm / 15),
-            ("150 insurers, against 15", many, many["whole"], later["whole"]),
-        ):
-            print(
-                f"PyMC {run['pymc']}, {label}: {seconds:.1f} s, ratio {seconds / yardstick:.2f}, "
-                f"{run['GB']:.1f} GB, {run['insurers']} fitted, converged {run['converged']}, "
-                f"least ESS {run['ess']:.0f}",
-                flush=True,
+            show("the first fit ever, over the peer", process(python, "15 insurers", cache), theirs)
+            show(
+                "15 insurers, over the peer", ours := process(python, "15 insurers", cache), theirs
             )
+            run = process(python, "one insurer", cache)
+            show("one insurer, over a peer triangle", run, theirs / 15, "seconds")
+            for case in list(CASES)[4:] if large and python == sys.executable else ():
+                name, seconds = ("the peer", theirs) if "whole" in case else ("15", ours["whole"])
+                show(f"{case}, over {name}", process(python, case, cache), seconds)
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pythons", nargs="*", metavar="PYTHON")
+    parser.add_argument("--large", action="store_true", help="also time 150 and more insurers")
+    parser.add_argument("--case", choices=CASES, help="run one case, in this process")
+    args = parser.parse_args()
     warnings.simplefilter("ignore")
-    if sys.argv[1:2] == ["--case"]:
-        result = CASES[sys.argv[2]]()
+    if args.case:
+        result = CASES[args.case]()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         print(json.dumps(result | {"GB": peak, "pymc": version("pymc")}))
     else:
-        main([sys.executable, *sys.argv[1:]])
+        main(args.pythons, args.large)

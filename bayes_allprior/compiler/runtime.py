@@ -134,7 +134,8 @@ def run(n: int, point: Any, gradient: Any, result: Any, frame: Any) -> int:
     for k in range(n):
         x[U(1 + k)] = point[k]
     _forward(steps, index, constants, x, partials)
-    dx[:] = total = 0.0
+    # The constants lie between the point and the results, and their derivatives are never read.
+    dx[: 1 + n] = dx[steps[0, 3] if len(steps) else 0 :] = total = 0.0
     for k in range(len(weights)):
         total += weights[k] * x[outputs[k]]
         dx[outputs[k]] += weights[k]

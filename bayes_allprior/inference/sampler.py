@@ -26,6 +26,7 @@ TUNE, TARGET_ACCEPT = 160, 0.85
 # The shares of the tuning that go to pilot runs, each of which gives the next its geometry.
 _PILOTS = (0.25, 0.4)
 _LEAST_PILOT = 12
+_DEPTH, _LARGE_POOL = 8, 40
 # Chains take turns at the cores, so that all are equally far along when time runs out.
 _TURN = 50
 _LEAST_DRAWS = 4
@@ -54,6 +55,12 @@ class Sampler:
         self._tuning: int = 0
         self.tune = asked.tune or TUNE * (2 if edited else 1)
         self.target_accept = asked.target_accept or TARGET_ACCEPT
+        # A large pool's posterior is nearly round once whitened, and 31 steps cross it. NUTS would
+        # often take as many again before it saw that it had turned.
+        is_round = len(structure.data.insurers) >= _LARGE_POOL and not (
+            edited or asked.target_accept
+        )
+        self._depth = 5 if is_round else _DEPTH
         # nutpie sets memory aside for every draw that it may be asked for.
         self.most = asked.draws or int(np.clip(5e7 / structure.size, 2000, 12_800))
 
@@ -77,7 +84,7 @@ class Sampler:
 
     def start_again(self) -> None:
         """Tune anew for smaller steps, with the draws so far as the pilot. They are not kept."""
-        self.target_accept = 1 - (1 - self.target_accept) / 3
+        self.target_accept, self._depth = 1 - (1 - self.target_accept) / 3, _DEPTH
         pilot = self._points(self._tuning, self._tuning + self.count, -(-self.count // 100))
         self._tuned(pilot, [], self._tuning)
 
@@ -124,12 +131,14 @@ class Sampler:
         whole = sum(lengths) + last
         for k, length in enumerate(lengths):
             # Far from the posterior, long moves cost much and teach little.
-            self._launch(pilot, tune=length, draws=2, target_accept=0.7, maxdepth=6)
+            self._launch(
+                pilot, tune=length, draws=2, target_accept=0.7, maxdepth=min(self._depth, 6)
+            )
             if self._advance(length, "Tuning", -sum(lengths[:k]), whole) < length:
                 self._tuning = length
                 return
             pilot = self._points(length // (4 if k else 2), length)
-        settings = {"tune": self._tuning, "draws": self.most + 2, "maxdepth": 8}
+        settings = {"tune": self._tuning, "draws": self.most + 2, "maxdepth": self._depth}
         self._launch(pilot, target_accept=self.target_accept, **settings)
         self.is_tuned = self._advance(self._tuning, "Tuning", -sum(lengths), whole) == self._tuning
 

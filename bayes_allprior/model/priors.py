@@ -28,6 +28,7 @@ LEFT_OUT = {
     "max_tail_decay": False,
     "calendar_fade": 1.0,
     "late_decay": False,
+    "first_case_ratio": False,
     "case_multiple": False,
     "late_case_share": False,
     "settlement_walk": False,

@@ -178,3 +178,12 @@ def test_the_command_gives_the_same_from_saved_fits(earlier, later, result, tmp_
     assert "HAS NOT CONVERGED" in page
     assert "=&lt;b&gt;$A$" in page
     assert NAME not in page
+
+
+@pytest.mark.slow
+def test_the_report_has_the_roll_forward(earlier, later, tmp_path):
+    bap.write_report(later, tmp_path / "report.html", earlier=earlier)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"Roll-forward from {earlier.portfolio.valuation} to" in page
+    assert "From opening to closing" in page
+    assert NAME not in page

@@ -243,7 +243,7 @@ def test_names_stay_text_and_every_table_states_its_basis(company, tmp_path):
 def test_one_command_goes_from_a_file_to_each_line_and_the_total(
     company, tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr("bayes_allprior.report.page._image", lambda *_: "")  # plots are slow
+    monkeypatch.setattr("bayes_allprior.report.page.image", lambda *_: "")  # plots are slow
     statement().to_csv(tmp_path / "in.csv", index=False)
     pd.DataFrame([[1, 0.5], [0.5, 1]], [ODD, AUTO], [ODD, AUTO]).to_csv(tmp_path / "r.csv")
     out = tmp_path / "out"

@@ -1,5 +1,7 @@
 """The formulas against plain loops and closed forms."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -152,3 +154,28 @@ def test_the_credibility_weight_is_buhlmanns_z_in_the_normal_model():
     own = z * 1.3 + (1 - z) * peer + rng.normal(0, np.sqrt(z * within), (100_000, 3))
     new = peer + rng.normal(0, 0.2, (100_000, 3))
     np.testing.assert_allclose(own_weight(own, peer, new), z, atol=0.015)
+
+
+def test_a_large_case_reserve_is_never_paid_many_times_over(book):
+    def paid_for_each_unit(most):
+        priors = STILL | {"case_multiple": most, "case_ratio": {"median": 0.15, "sd": 1e-9}}
+        priors |= {f"{x}_case_odds": {"median": 9.0} for x in ("payment", "case")}
+        structure, tables = one_draw(book.select("A"), horizon=25, priors=priors)
+        case = structure.data.case.copy()
+        case[0, -2, -1] += 1
+        before, after = (
+            forecast(tables, data, np.random.default_rng(0))["expected"].sum()
+            for data in (structure.data, dataclasses.replace(structure.data, case=case))
+        )
+        return after - before
+
+    assert paid_for_each_unit(False) > 10
+    assert 0 < paid_for_each_unit(4.0) < 4
+
+
+@pytest.mark.parametrize("decay", [0.6, 0.85])
+def test_far_in_the_tail_case_reserves_are_a_set_share_of_what_is_left(book, decay):
+    priors = {"tail_decay": decay, "tail_slowing": 0.0, "late_case_share": 0.7}
+    structure = bap.AllPriorModel(book.select("A"), 100, priors)._structure
+    row = prior_row.by_age(structure.tables(structure.centres), structure.data, 100)
+    assert row["case"][0, 24] / row["payment"][0, 25:].sum() == pytest.approx(0.7, rel=0.03)

@@ -1,9 +1,10 @@
+import numpy as np
 import pytest
 
 import bayes_allprior as bap
 from bayes_allprior._files import bundled
 from bayes_allprior.model.priors import load_priors
-from tests.books import edited
+from tests.books import edited, simulate
 from tests.shapes import shapes
 
 
@@ -79,3 +80,20 @@ def test_each_line_of_business_has_priors_that_state_their_data(book):
         said = " ".join(bap.AllPriorModel(book, priors=line).assumptions)
         assert "1998 to 2007" in said
         assert "Nothing past age 10 was seen" in said
+
+
+@pytest.mark.parametrize(
+    ("origin", "multiple", "said"),
+    [("2017", 3.0, "larger"), ("2017", 0.3, "smaller"), ("2020", 0.3, None)],
+)
+def test_an_origin_out_of_scale_with_its_premium_is_resized_and_named(origin, multiple, said):
+    def change(table):
+        factor = np.where(table.origin == origin, multiple, 1.0)
+        return table.assign(paid=table.paid * factor, reported=table.reported * factor)
+
+    model = bap.AllPriorModel(edited(simulate(origins=10).history, change))
+    uplift = dict(zip(model.portfolio.origins, model._structure.data.uplift[0], strict=True))
+    # The newest origin may only be late, so it is never taken to be small.
+    assert uplift.pop(origin) == pytest.approx(multiple if said else 1, rel=0.2)
+    assert set(uplift.values()) == {1}
+    assert [f"much {said}" in x for x in model.assumptions if origin in x] == [True] * bool(said)

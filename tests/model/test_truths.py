@@ -3,7 +3,7 @@
 import pytest
 
 import bayes_allprior as bap
-from tests.books import quick, simulate, without
+from tests.books import edited, quick, simulate, without
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::bayes_allprior.HorizonWarning")]
 
@@ -12,8 +12,8 @@ PRIOR = {"medium": 1_289, "low": 6_383, "high": 7_923}
 TOTAL = {"medium": 633_661, "low": 1_156_658, "high": 4_436_510}
 
 
-def default_fit(portfolio):
-    fit = bap.AllPriorModel(portfolio).fit(random_seed=1, progressbar=False)
+def default_fit(portfolio, priors=None):
+    fit = bap.AllPriorModel(portfolio, priors=priors).fit(random_seed=1, progressbar=False)
     verdict = fit.diagnostics()
     assert verdict.converged, verdict
     assert verdict.r_hat <= 1.01
@@ -38,7 +38,8 @@ def test_shaplands_companies_converge(insurers):
 
 
 def test_paid_data_alone_agrees_with_shapland():
-    fit = default_fit(without(bap.load_example("shapland"), "reported"))
+    # His tail goes on at the triangle's decay. The default's slows, as real tails do.
+    fit = default_fit(without(bap.load_example("shapland"), "reported"), {"late_decay": False})
     table = fit.reserves()
     for name, amount in TOTAL.items():
         assert table.unpaid[name, "Total"] == pytest.approx(amount, rel=0.1)
@@ -77,3 +78,18 @@ def test_a_known_tail_is_recovered_through_the_prior_row(decay):
         assert reserves.p5[name, "Total"] < truth.unpaid()[name] < reserves.p95[name, "Total"]
     blind = quick(book, 400, 300, horizon=30, use_prior_row=False).reserves()
     assert reserves.sd["Total", "Prior"] < 0.6 * blind.sd["Total", "Prior"]
+
+
+def test_a_long_triangle_teaches_its_tail_to_a_ten_year_one():
+    truth = simulate(sizes=(300_000, 100_000), decay=0.88, origins=20, seed=2)
+    book = without(truth.history, "reported")
+    short = edited(book.select("B"), lambda table: table[table.origin.astype(int) > 2010])
+
+    def factor(portfolio):
+        factors = quick(portfolio, horizon=20).idata.posterior.development_factor
+        return factors.sel(insurer="B", age=slice(10, None)).prod("age")
+
+    alone, pooled = factor(short), factor(book.select("A").combine(short))
+    true = truth.shares[:20].sum() / truth.shares[:10].sum()
+    assert pooled.quantile(0.05) < true < pooled.quantile(0.95)
+    assert abs(pooled.mean() - true) < abs(alone.mean() - true) / 2

@@ -135,4 +135,5 @@ def test_a_prior_file_of_each_format_still_fits(book, version):
     assert priors["tail_start"] == 10
     assert len(priors["pattern_curvature"]["by_age"]) == 10
     assert priors["exceptional"]
+    assert bool(priors["late_decay"]) == (version > 1)  # the first format's step already holds it
     assert np.isfinite(fit.unpaid).all()

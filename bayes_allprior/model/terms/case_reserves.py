@@ -27,6 +27,8 @@ def declare(model: Declarations) -> None:
     curvature = curvature_basis(data)
     error = model.joint_error(3) * error_by_row(curvature)
     model.deviations("case_ratio_curvature", ("case_wave",), len(curvature), error)
+    if model.priors["first_case_ratio"]:
+        model.deviations("first_case_ratio", ("insurer",))
     if model.priors["late_case_share"]:
         model.pooled("late_case_share", np.inf)
 
@@ -38,6 +40,7 @@ def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) 
     ratio = (
         p["insurer_case_ratio"]
         + p["insurer_case_ratio_slope"] * data.log_age
+        + p.get("first_case_ratio", 0.0) * np.clip(2 - data.years, 0, 1)
         + p["case_ratio_curvature"] @ curvature_basis(data)
         + data.by_age(priors["case_ratio_curvature"]["by_age"])
     )
