@@ -1,15 +1,11 @@
 """Quantile residuals, which are standard normal where the model holds."""
 
-import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from bayes_allprior.errors import unknown
-from bayes_allprior.inference.simulation import Labelled
-from bayes_allprior.model.observations import observe
-from bayes_allprior.model.parameters import Values
 from bayes_allprior.results.fit import Fit, draws_of
-from bayes_allprior.results.summaries import SAMPLE
+from bayes_allprior.results.fitted_cells import cell_table
 
 GROUPS = ("age", "origin", "valuation", "insurer")
 
@@ -33,27 +29,8 @@ def residuals(fit: Fit, by: str | None = None) -> pd.DataFrame:
     """
     if by is not None and by not in GROUPS:
         raise unknown("value of by,", by, GROUPS)
-    structure = draws_of(fit).structure
-
-    def work(_: Values, tables: Values, __: np.random.Generator) -> Labelled:
-        return {
-            name: (
-                ("part", name + "_cell"),
-                np.stack([seen.mean, ndtr(seen.score(seen.amount))], 1),
-            )
-            for name, seen in observe(tables, structure.data).items()
-        }
-
-    averaged = draws_of(fit).apply(work, 0, 1000).mean(SAMPLE)
-    table = pd.concat(
-        seen.places(structure.data).assign(
-            term=name,
-            actual=seen.amount,
-            expected=averaged[name].values[0],
-            residual=ndtri(np.clip(averaged[name].values[1], 1e-12, 1 - 1e-12)),
-        )
-        for name, seen in structure.observed.items()
-    ).astype({"age": "Int64"})
+    table = cell_table(draws_of(fit), lambda seen: ndtr(seen.score(seen.amount)), 1000)
+    table["residual"] = ndtri(table.pop("probability").clip(1e-12, 1 - 1e-12))
     if by is None:
         return draws_of(fit).flagged(table.set_index(["term", "insurer", "origin", "valuation"]))
     if by != "insurer":

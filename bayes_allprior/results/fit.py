@@ -21,7 +21,7 @@ from bayes_allprior.results import cash_flows, packing, prior_row, storage
 from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
 from bayes_allprior.results.cash_flows import Rate
 from bayes_allprior.results.draws import Draws, rebuilt
-from bayes_allprior.results.exceptional import exceptional_table
+from bayes_allprior.results.fitted_cells import exceptional_table
 from bayes_allprior.results.outlook import Outlook, Tabulate
 from bayes_allprior.results.replication import predictive_groups
 from bayes_allprior.results.reserves import reserve_table, to_date

@@ -29,7 +29,7 @@ def test_a_failed_fit_is_reported_and_the_others_are_kept(jobs, tmp_path):
 
 @pytest.mark.slow
 def test_a_killed_study_resumes_where_it_stopped(jobs, tmp_path, monkeypatch):
-    fit = studies._fit
+    fit = studies.fit_quietly
 
     def killed_at_the_last(job, *rest):
         if job["portfolio"].insurers == ["C"]:
@@ -37,7 +37,7 @@ def test_a_killed_study_resumes_where_it_stopped(jobs, tmp_path, monkeypatch):
         return fit(job, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(studies, "_fit", killed_at_the_last)
+        patch.setattr(studies, "fit_quietly", killed_at_the_last)
         with pytest.raises(KeyboardInterrupt):
             bap.peers.run_study(jobs, tmp_path, **SHORT)
     table = bap.peers.run_study(jobs, tmp_path, **SHORT)

@@ -11,6 +11,7 @@ TYPICAL_LOSS_RATIO = 0.67
 MAX_LOSS_RATIO = 5
 """Past this, an origin's premium is too small to stand for its size."""
 LEAST_UPLIFT = 1.5
+_SMOOTH = 0.2
 
 
 @dataclass(frozen=True)
@@ -63,15 +64,16 @@ def uplift(payments: np.ndarray, case: np.ndarray, exposure: np.ndarray) -> np.n
         logs = np.log(np.maximum(shares[:, telling] / typical[telling], 0.01))
         # A lumpy book's rows are often low by chance, and one that has barely begun may be late.
         is_under_way = (payments > 0).sum(axis=1) > 1
-        return np.exp(_excess(logs, 4.5) - _excess(-logs, 9.0) * is_under_way)
+        return np.exp(_excess(logs, np.inf) - _excess(-logs, _SMOOTH) * is_under_way)
 
 
-def _excess(logs: np.ndarray, deviations: float) -> np.ndarray:
+def _excess(logs: np.ndarray, most_scatter: float) -> np.ndarray:
     """Return how far most of each row stands above the rows near it, or 0 if that is usual."""
     level = np.nanquantile(logs, 0.5, axis=1, method="lower")
     distance = np.abs(np.arange(len(level)) - np.arange(len(level))[:, None])
     jump = level - np.nanmedian(np.where((distance > 0) & (distance < 4), level, np.nan), axis=1)
-    stands_out = jump > max(np.log(LEAST_UPLIFT), deviations * np.nanmedian(np.abs(jump)))
+    scatter = np.nanmedian(np.abs(jump))
+    stands_out = (jump > max(np.log(LEAST_UPLIFT), 4.5 * scatter)) & (scatter < most_scatter)
     return np.where(stands_out & (level > 0), np.minimum(jump, level + np.log(LEAST_UPLIFT)), 0.0)
 
 
