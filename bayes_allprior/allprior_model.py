@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
 import warnings
 from functools import cached_property
 from typing import Any
@@ -18,7 +17,7 @@ from bayes_allprior.errors import (
     InputError,
     listing,
 )
-from bayes_allprior.inference.request import Request
+from bayes_allprior.inference.request import Request, seed_of
 from bayes_allprior.inference.simulation import available_cores
 from bayes_allprior.model.inputs.assumptions import assumptions
 from bayes_allprior.model.inputs.exclusions import Exclusions, excluded_cells
@@ -177,10 +176,7 @@ class AllPriorModel:
         HorizonWarning
             If over 1% of an insurer's reserve lies past the horizon.
         """
-        if isinstance(random_seed, np.random.Generator):
-            random_seed = int(random_seed.integers(2**32))
-        seed = secrets.randbits(32) if random_seed is None else random_seed
-        asked = Request(draws, tune, chains, target_accept, seed, max_seconds)
+        asked = Request(draws, tune, chains, target_accept, seed_of(random_seed), max_seconds)
         cores = available_cores() if cores is None else whole_number("cores", cores, 1)
         record = {
             "model": self._options,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -19,7 +18,7 @@ from bayes_allprior.company.dependence import correlation_matrix
 from bayes_allprior.company.lines import bundled_priors, checked_books
 from bayes_allprior.company.result import CompanyFit, warn_of_doubts
 from bayes_allprior.errors import DataWarning, HorizonWarning, InputError, listing, unknown
-from bayes_allprior.inference.request import Request
+from bayes_allprior.inference.request import Request, seed_of
 from bayes_allprior.inference.simulation import available_cores
 from bayes_allprior.methods.combinations import Correlation
 from bayes_allprior.model.inputs.exclusions import excluded_cells
@@ -86,10 +85,9 @@ def fit_lines(
         As `AllPriorModel.fit` does, with the line's name.
     """
     books = checked_books(as_portfolio(portfolio), books)
-    if isinstance(random_seed, np.random.Generator):
-        random_seed = int(random_seed.integers(2**32))
-    seed = secrets.randbits(32) if random_seed is None else random_seed
-    sampler = Request(draws, tune, chains, target_accept, seed, max_seconds).arguments()
+    sampler = Request(
+        draws, tune, chains, target_accept, seed_of(random_seed), max_seconds
+    ).arguments()
     cores = None if cores is None else whole_number("cores", cores, 1)
 
     aside = unfit_books(portfolio)

@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
+import secrets
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from bayes_allprior._arguments import number, probability, whole_number
+
+
+def seed_of(random_seed: int | np.random.Generator | None) -> int:
+    """Return a seed that can be recorded, drawing one if need be."""
+    if isinstance(random_seed, np.random.Generator):
+        return int(random_seed.integers(2**32))
+    return secrets.randbits(32) if random_seed is None else random_seed
 
 
 @dataclass
