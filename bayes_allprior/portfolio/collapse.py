@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior.errors import InputError, listing
-from bayes_allprior.portfolio.tables import MEASURES, has_prior_row, to_tables
+from bayes_allprior.portfolio.tables import MEASURES, has_prior_row, to_tables, valuations
 
 
 def collapse(data: xr.Dataset, first: int) -> tuple[pd.DataFrame, pd.DataFrame, int | None]:
@@ -33,14 +33,14 @@ def collapse(data: xr.Dataset, first: int) -> tuple[pd.DataFrame, pd.DataFrame, 
         had_row = bool(has_prior_row(own))
         if not len(origins) and not had_row:
             continue
-        valuations = np.arange(first, latest + 1)
-        row = _prior_row(own.sel(origin=origins), valuations, had_row, stops_early)
+        periods = np.arange(first, latest + 1)
+        row = _prior_row(own.sel(origin=origins), periods, had_row, stops_early)
         if row[MEASURES].isna().all(axis=None):
             raise InputError(
                 f"Insurer {insurer!r}: no valuation has amounts for all of the older origins, "
                 "so they cannot be summed. Fill the missing cells."
             )
-        rows.append(row.assign(insurer=insurer, valuation=valuations))
+        rows.append(row.assign(insurer=insurer, valuation=valuations(data)[-len(periods) :]))
         premium = own.premium.sel(origin=own.origin < first).to_series()
         if not had_row:
             # The row holds these origins and no older ones, which a premium of zero records.
@@ -54,11 +54,11 @@ def collapse(data: xr.Dataset, first: int) -> tuple[pd.DataFrame, pd.DataFrame, 
 
 
 def _prior_row(
-    old: xr.Dataset, valuations: np.ndarray, had_row: bool, stops_early: bool
+    old: xr.Dataset, periods: np.ndarray, had_row: bool, stops_early: bool
 ) -> pd.DataFrame:
     """Sum one insurer's old origins at each valuation. A missing part leaves the sum missing."""
     last_age = int(old.age[-1])
-    age = valuations - old.origin.values[:, None] + 1
+    age = periods - old.origin.values[:, None] + 1
     amounts = {
         name: np.take_along_axis(old[name].values, np.minimum(age, last_age) - 1, axis=1)
         for name in (*MEASURES, "booked")
@@ -75,6 +75,6 @@ def _prior_row(
     row = pd.DataFrame({name: values.sum(axis=0) for name, values in amounts.items()})
     if had_row:
         for name in row:
-            row[name] += old[f"prior_{name}"].sel(valuation=valuations).values
+            row[name] += old[f"prior_{name}"].sel(valuation=periods).values
     opening = row.paid.dropna()
     return row - (opening.iloc[0] if len(opening) else 0.0)

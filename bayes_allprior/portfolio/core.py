@@ -12,14 +12,22 @@ from bayes_allprior import _display
 from bayes_allprior.errors import InputError, listing, unknown
 from bayes_allprior.portfolio import provenance
 from bayes_allprior.portfolio.collapse import collapse
-from bayes_allprior.portfolio.periods import PRIOR, period_label, period_number
+from bayes_allprior.portfolio.periods import (
+    PRIOR,
+    date_label,
+    elapsed,
+    period_label,
+    valuation_number,
+)
 from bayes_allprior.portfolio.tables import (
     LOSS_COLUMNS,
     MEASURES,
     PRIOR_YEAR_COLUMNS,
+    has_amount,
     has_prior_row,
     to_dataset,
     to_tables,
+    valuations,
 )
 from bayes_allprior.portfolio.validation import validate
 
@@ -50,6 +58,10 @@ class Portfolio:
         and ``prior_premium`` and ``prior_loss_ratio`` over insurer and prior_origin. Ages count
         periods from one. Other periods are years, or ``year * periods_per_year`` plus the half or
         quarter counted from zero. ``booked`` and ``prior_booked`` are there if the source had them.
+
+        The triangles have one diagonal for each period. If any is short of its period's end,
+        ``elapsed_months`` dates them all, and an age counts the period in progress as one. Other
+        diagonals are in ``interim_paid`` and the like.
         """
         return self._data.copy()
 
@@ -65,8 +77,8 @@ class Portfolio:
 
     @property
     def valuation(self) -> str:
-        """The latest valuation."""
-        return self._labels(self._data.valuation.values)[-1]
+        """The latest valuation: a period such as ``"2021"``, or a date inside one."""
+        return self._labels(valuations(self._data))[-1]
 
     @property
     def periods_per_year(self) -> int:
@@ -108,7 +120,9 @@ class Portfolio:
             horizon when you fit it.
         """
         table = to_tables(self._data)[0].dropna(axis=1, how="all")
-        if self.periods_per_year > 1:
+        if (table.valuation % 1).any():
+            table["valuation"] = [date_label(x, self.periods_per_year) for x in table.valuation]
+        elif self.periods_per_year > 1:
             table["valuation"] = self._labels(table.valuation)
         return table.assign(origin=self._labels(table.origin))
 
@@ -195,18 +209,19 @@ class Portfolio:
         """Keep the losses that were known at an earlier valuation.
 
         Insurers that had not begun are left out. Premium and the loss ratios of prior years stay
-        as given, although a loss ratio may have been estimated later.
+        as given, although a loss ratio may have been estimated later. But an origin that was
+        then only partly earned keeps that share of its premium.
 
         Parameters
         ----------
         year : int or str
-            A year-end, or a period such as ``"2004Q2"``.
+            A year-end, a period such as ``"2004Q2"``, or a month-end such as ``"2004-06-30"``.
 
         Returns
         -------
         Portfolio
         """
-        valuation = period_number(year, self.periods_per_year)
+        valuation = valuation_number(year, self.periods_per_year)
         losses, prior_years = to_tables(self._data)
         earliest = losses.valuation[losses.origin.notna()].min()
         if not earliest <= valuation <= losses.valuation.max():
@@ -214,7 +229,14 @@ class Portfolio:
                 f"as_of({year!r}) is outside the data. "
                 f"Choose a valuation from {self._labels([earliest])[0]} to {self.valuation}."
             )
-        losses = losses[losses.valuation <= valuation]
+        if valuation % 1 and valuation not in losses.valuation.values:
+            before = self._labels([losses.valuation[losses.valuation < valuation].max()])[0]
+            raise InputError(f"as_of({year!r}): the data is not valued then. Choose {before}.")
+        now, losses = losses.valuation.max(), losses[losses.valuation <= valuation]
+        then = losses.valuation[has_amount(losses)].max()
+        earned = elapsed(then) / (elapsed(now) if np.ceil(now) == np.ceil(then) else 1)
+        premium = losses.premium.mask(losses.origin == np.ceil(then), losses.premium * earned)
+        losses = losses.assign(premium=premium)
         begun = losses.insurer[losses.origin.notna()]
         return self._like(
             losses[losses.insurer.isin(begun)], prior_years[prior_years.insurer.isin(begun)]
@@ -251,6 +273,8 @@ class Portfolio:
             return False
         # A fit saved without booked amounts is still a fit of the same file.
         shared = [name for name in self._data.data_vars if name in other._data]
+        if any("booked" not in str(name) for name in set(self._data) ^ set(other._data)):
+            return False
         one, two = (
             data[shared].assign_attrs(dict.fromkeys(provenance.KEYS, ""))
             for data in (self._data, other._data)
@@ -291,7 +315,7 @@ class Portfolio:
 
     def _labels(self, periods: Iterable[float]) -> list[str]:
         per_year = self.periods_per_year
-        return [PRIOR if np.isnan(p) else period_label(int(p), per_year) for p in periods]
+        return [PRIOR if np.isnan(p) else period_label(p, per_year) for p in periods]
 
     def _like(self, losses: pd.DataFrame, prior_years: pd.DataFrame) -> Portfolio:
         last_age = self._data.attrs.get("prior_row_last_age")
@@ -317,7 +341,7 @@ def from_tables(
     prior_years = typed(pd.DataFrame() if prior_years is None else prior_years, PRIOR_YEAR_COLUMNS)
     prior_years = prior_years.dropna(subset=["premium", "loss_ratio"], how="all")
     validate(losses, prior_years, periods_per_year)
-    data = to_dataset(losses, prior_years).assign_attrs(periods_per_year=periods_per_year)
+    data = to_dataset(losses, prior_years, periods_per_year)
     if prior_row_last_age is not None:
         data.attrs["prior_row_last_age"] = int(prior_row_last_age)
     return Portfolio(data)

@@ -3,11 +3,18 @@
 The *losses* table has the columns ``insurer`` (str), ``origin`` (a period number, NaN for the
 Prior row), ``valuation`` (a period number), ``paid``, ``reported``, ``premium`` and ``booked``. The
 *prior years* table has ``insurer``, ``origin``, ``premium`` and ``loss_ratio``. NaN means missing.
+
+The triangles hold one diagonal for each period. If any is short of its period's end,
+``elapsed_months`` says how far each has come. A period's other diagonals are kept as ``interim``.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from bayes_allprior.portfolio.periods import at_month
 
 MEASURES = ["paid", "reported"]
 LOSS_COLUMNS = ["insurer", "origin", "valuation", *MEASURES, "premium", "booked"]
@@ -24,13 +31,39 @@ def has_prior_row(data: xr.Dataset) -> np.ndarray:
     return (data.prior_paid.notnull() | data.prior_reported.notnull()).any("valuation").values
 
 
-def to_dataset(losses: pd.DataFrame, prior_years: pd.DataFrame) -> xr.Dataset:
+def valuations(data: xr.Dataset) -> np.ndarray:
+    """Return the date of each diagonal in the triangles, as a period number or a part of one."""
+    if "elapsed_months" not in data:
+        return data.valuation.values
+    per_year = data.attrs["periods_per_year"]
+    return at_month(data.valuation.values * (12 // per_year) + data.elapsed_months.values, per_year)
+
+
+def diagonals(losses: pd.DataFrame) -> pd.Series:
+    """Choose each period's valuation for the triangles.
+
+    The last is the latest. Before it they are the fullest, and of those a whole number of periods
+    earlier, so that the history is seen at the ages which the latest diagonal has.
+    """
+    dates = losses.valuation[has_amount(losses)].value_counts().reset_index()
+    gap = dates.valuation.max() - dates.valuation
+    dates = dates.assign(latest=gap == 0, alike=np.round(12 * gap) % 12 == 0)
+    dates = dates.sort_values(["latest", "count", "alike", "valuation"]).valuation
+    return dates.groupby(np.ceil(dates).to_numpy()).last()
+
+
+def to_dataset(losses: pd.DataFrame, prior_years: pd.DataFrame, per_year: int) -> xr.Dataset:
     """Spread validated tables over ``insurer``, ``origin``, ``age`` and the Prior row's axes."""
+    dates, period = diagonals(losses), np.ceil(losses.valuation)
+    is_interim = losses.valuation != period.map(dates).fillna(period)
+    amounts = [*MEASURES, "booked"]
+    interim = losses[is_interim].dropna(subset=amounts, how="all")
+    losses = losses.assign(valuation=period, **losses[amounts].mask(is_interim, axis=0))
     known = losses[has_amount(losses)]
     cells = known[known.origin.notna()].assign(age=lambda t: t.valuation - t.origin + 1)
     row = known[known.origin.isna()]
     premium = losses.dropna(subset=["origin", "premium"])
-    origins = pd.concat([cells.origin, premium.origin])
+    origins = pd.concat([cells.origin, premium.origin, interim.origin[has_amount(interim)]])
     first = origins.min()
     coords = {
         "insurer": np.array(losses.insurer.unique().tolist(), dtype=object),
@@ -55,7 +88,19 @@ def to_dataset(losses: pd.DataFrame, prior_years: pd.DataFrame) -> xr.Dataset:
             "prior_loss_ratio": spread(older, "loss_ratio", "insurer", "prior_origin"),
         },
         coords,
+        {"periods_per_year": per_year},
     )
+    if (dates != dates.index).any():
+        # A period with no diagonal is dated like the next that has one.
+        shares = (dates - dates.index + 1).reindex(coords["valuation"]).bfill().to_numpy()
+        data["elapsed_months"] = "valuation", np.round(shares * 12 / per_year).astype(int)
+    if len(interim):
+        data.coords["interim"] = coords["interim"] = np.unique(interim.valuation)
+        interim = interim.rename(columns={"valuation": "interim"})
+        own, older = interim[interim.origin.isin(coords["origin"])], interim[interim.origin.isna()]
+        for name in interim[amounts].dropna(axis=1, how="all"):
+            data[f"interim_{name}"] = spread(own, name, "insurer", "origin", "interim")
+            data[f"interim_prior_{name}"] = spread(older, name, "insurer", "interim")
     # Booked amounts are never fitted, so they fill the axes but do not stretch them.
     booked = losses[losses.booked.notna() & losses.valuation.isin(coords["valuation"])]
     booked = booked.assign(age=booked.valuation - booked.origin + 1)
@@ -80,12 +125,25 @@ def to_tables(data: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
     row = data[[f"prior_{name}" for name in amounts]].to_dataframe(["insurer", "valuation"])
     row = row.rename(columns=lambda name: name.removeprefix("prior_")).dropna(how="all")
     losses = pd.concat([row.reset_index(), cells]).reindex(columns=LOSS_COLUMNS)
+    if "elapsed_months" in data:
+        losses["valuation"] = losses.valuation.map(pd.Series(valuations(data), data.valuation))
+    if "interim" in data.dims:
+        losses = pd.concat([losses, *_interim_cells(data)])[LOSS_COLUMNS]
+        losses = losses.sort_values(["origin", "valuation"], na_position="first")
     order = pd.Index(data.insurer.values).get_indexer(losses.insurer).argsort(kind="stable")
 
     older = data[["prior_premium", "prior_loss_ratio"]].to_dataframe(["insurer", "prior_origin"])
     older = older.dropna(how="all").reset_index()
     older = older.rename(columns=lambda name: name.removeprefix("prior_"))
     return losses.iloc[order].reset_index(drop=True), older[PRIOR_YEAR_COLUMNS]
+
+
+def _interim_cells(data: xr.Dataset) -> Iterator[pd.DataFrame]:
+    for prefix, dims in (("interim_prior_", []), ("interim_", ["origin"])):
+        names = {prefix + name: name for name in (*MEASURES, "booked") if prefix + name in data}
+        table = data[[*names, *["premium"] * len(dims)]].to_dataframe(["insurer", *dims, "interim"])
+        table = table.dropna(subset=list(names), how="all").reset_index()
+        yield table.rename(columns=names | {"interim": "valuation"})
 
 
 def _span(first: float, last: float) -> np.ndarray:

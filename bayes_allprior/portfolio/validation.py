@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.portfolio.periods import PRIOR, TOTAL, period_label
-from bayes_allprior.portfolio.tables import has_amount
+from bayes_allprior.portfolio.tables import diagonals, has_amount
 
 MAX_PERIODS = 400
 MAX_CELLS = 20_000_000
@@ -21,7 +21,7 @@ def validate(losses: pd.DataFrame, prior_years: pd.DataFrame, periods_per_year: 
             raise InputError(f"{_place(table[broken].iloc[0], periods_per_year)}: {problem}")
 
     known = has_amount(losses)
-    in_triangle = losses.origin.notna()
+    in_triangle, period = losses.origin.notna(), np.ceil(losses.valuation)
     if not (known & in_triangle).any():
         raise InputError("The data has no paid or reported amount for any single origin. Add some.")
     refuse(losses, losses.insurer == TOTAL, "results use this name for the sum. Rename or drop it.")
@@ -40,7 +40,7 @@ def validate(losses: pd.DataFrame, prior_years: pd.DataFrame, periods_per_year: 
         refuse(table, infinite, "a value is infinite. Correct it, or leave it blank if unknown.")
     refuse(
         losses,
-        losses.valuation < losses.origin,
+        period < losses.origin,
         "the valuation is before the origin. A valuation is a calendar period, not an age.",
     )
     refuse(
@@ -59,14 +59,22 @@ def validate(losses: pd.DataFrame, prior_years: pd.DataFrame, periods_per_year: 
         )
     refuse(
         losses,
-        losses.premium.notna() & (losses.origin > latest.max()),
+        losses.premium.notna() & (losses.origin > np.ceil(latest.max())),
         "this origin begins after the latest valuation that has losses. Drop it.",
+    )
+
+    is_chosen = known & losses.valuation.isin(diagonals(losses))
+    refuse(
+        losses,
+        known & ~is_chosen.groupby([losses.insurer, period]).transform("any"),
+        "the other insurers are valued at another date in this period. Insurers must share their "
+        "valuation dates: add that diagonal, or read this insurer apart.",
     )
 
     first = losses.origin[known | losses.premium.notna()].groupby(losses.insurer).min()
     refuse(
         losses,
-        known & ~in_triangle & (losses.valuation < losses.insurer.map(first) - 1),
+        known & ~in_triangle & (period < losses.insurer.map(first) - 1),
         "the Prior row is valued before its youngest year began. Drop the valuation or correct it.",
     )
     refuse(
@@ -112,7 +120,7 @@ def _check_size(losses: pd.DataFrame, prior_years: pd.DataFrame, periods_per_yea
 
 def _place(row: pd.Series, periods_per_year: int) -> str:
     def label(period: float) -> str:
-        return period_label(int(period), periods_per_year) if np.isfinite(period) else str(period)
+        return period_label(period, periods_per_year) if np.isfinite(period) else str(period)
 
     place = f"Insurer {row.insurer!r}, origin {PRIOR if pd.isna(row.origin) else label(row.origin)}"
     return place + (f", valuation {label(row.valuation)}" if "valuation" in row else "")
