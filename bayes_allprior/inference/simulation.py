@@ -126,7 +126,7 @@ def simulate(
     future = future.assign_coords(
         insurer=data.insurers,
         origin=[PRIOR, *data.labels(data.origins)],
-        period=data.calendar_labels(now + np.arange(1, data.horizon)),
+        period=data.calendar_labels(now + np.arange(1, data.last_step)),
     )
     if data.has_prior_row.any():
         future = future.assign_coords(valuation=data.calendar_labels(np.arange(1, now + 1)))

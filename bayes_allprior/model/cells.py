@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_allprior.model import ages
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.noise import Noise, Scatter, around
 from bayes_allprior.model.parameters import Array, Values
@@ -129,15 +130,14 @@ def moments(
 
 
 def first_step(
-    t: Values, data: ModelData, i: np.ndarray, w: np.ndarray, xp: ModuleType = np
+    t: Values, data: ModelData, i: np.ndarray, w: np.ndarray, xp: ModuleType = np, age: int = 1
 ) -> Step:
-    """Return the step to age one of insurers `i` and origins `w`, from premium alone."""
-    start = np.zeros_like(i)
-    speed = t["speed"][..., i, w]
-    paid = _ultimate(t, data, i, w) * xp.exp(t["log_share"][..., i, start] * speed)
-    v = xp.expm1(t["log_factor"][..., i, start] * speed)
-    ratio = xp.exp(t["log_case_ratio"][..., i, start] + t["adequacy"][..., i, w + 1])
-    scatter = scatter_at(t, data, i, start, xp.exp(2 * t["first_log_sd"][..., i, start]))
+    """Return the first step of insurers `i` and origins `w`, from premium alone."""
+    end, speed = ages.stage(data, w, w + age), t["speed"][..., i, w]
+    paid = _ultimate(t, data, i, w) * xp.exp(ages.log_share(t, data, i, end, speed))
+    v = xp.expm1(ages.log_growth(t, data, i, end, end.next(), speed))
+    ratio = xp.exp(ages.log_case_ratio(t, data, i, end) + t["adequacy"][..., i, w + age])
+    scatter = scatter_at(t, data, i, end.age, xp.exp(2 * t["first_log_sd"][..., i, 0 * i]))
     return Step(payment := Line(paid), payment, Line(paid * v * ratio), *scatter)
 
 
@@ -155,18 +155,26 @@ def later_step(
     There are three readings of an origin's size: its paid losses, its premium and, where
     `has_case`, its case reserve. Each mean is a factor times a weighted average of them.
     """
-    d = c - w - 2
+    start, end, length = ages.stage(data, w, c - 1), ages.stage(data, w, c), data.length(c)
     speed = t["speed"][..., i, w]
-    share = xp.exp(t["log_share"][..., i, d] * speed)
+
+    def growth(start: ages.Stage, end: ages.Stage, steps: str = "log_factor") -> Array:
+        return xp.expm1(ages.log_growth(t, data, i, start, end, speed, steps))
+
+    share = xp.exp(ages.log_share(t, data, i, start, speed))
     by_premium = _ultimate(t, data, i, w) * share
     # As in Benktander's method, an origin that has barely begun to pay leans on its premium.
     # Otherwise a slow pattern could multiply one early amount a thousandfold.
     immature = (data.least_share / (share + 1e-12)) ** 2
-    v = xp.expm1(t["log_factor"][..., i, d] * speed)
-    case_to_payment = xp.exp(-t["log_case_ratio"][..., i, d] - t["adequacy"][..., i, c - 1])
+    immature = immature + (end.exposed / start.exposed - 1)  # so do accidents yet to happen
+    v = growth(start, end)
+    log_ratio = ages.log_case_ratio(t, data, i, start)
+    case_to_payment = xp.exp(-log_ratio - t["adequacy"][..., i, c - 1])
+    if data.has_case.any() and not start.is_whole_step(end):
+        case_to_payment = case_to_payment * v / (growth(start, start.next()) + 1e-100)
 
     def blend(target: str, factor: Array, from_case: Array) -> Line:
-        premium, case = reading_odds(t, target, i, d, has_case)
+        premium, case = reading_odds(t, data, target, i, start.age, has_case / length)
         premium = premium + immature * (1 + premium + case)
         total = 1 + premium + case
         return Line(factor * premium * by_premium / total, factor / total, from_case * case / total)
@@ -175,15 +183,14 @@ def later_step(
     payment = movement = blend("payment", calendar * v, calendar * case_to_payment)
     case = Line(0 * v)
     if data.reported_basis:
-        gross = xp.expm1(t["log_movement"][..., i, d] * speed)
-        movement = blend("payment", calendar * gross, 0.0)
+        movement = blend("payment", calendar * growth(start, end, "log_movement"), 0.0)
     elif data.has_case.any():
-        ratio = xp.exp(t["log_case_ratio"][..., i, d + 1] + t["adequacy"][..., i, c])
-        factor = ratio * xp.expm1(t["log_factor"][..., i, d + 1] * speed) * (1 + v)
+        ratio = xp.exp(ages.log_case_ratio(t, data, i, end) + t["adequacy"][..., i, c])
+        factor = ratio * growth(end, end.next()) * (1 + v)
         case = blend("case", factor, factor * case_to_payment / (v + 1e-100))
     # Were the calendar effect left in the row's size, the next factors would compound it.
     deflator = 1 / calendar if data.has_exceptions else 1.0
-    return Step(payment, movement, case, *scatter_at(t, data, i, d + 1), deflator)
+    return Step(payment, movement, case, *scatter_at(t, data, i, end.age, length=length), deflator)
 
 
 def as_size(amount: np.ndarray) -> np.ndarray:
@@ -196,25 +203,48 @@ def _ultimate(t: Values, data: ModelData, i: np.ndarray, w: np.ndarray) -> Array
 
 
 def reading_odds(
-    t: Values, target: str, i: np.ndarray, d: np.ndarray, has_case: np.ndarray
+    t: Values, data: ModelData, target: str, i: np.ndarray, age: np.ndarray, trust: np.ndarray
 ) -> tuple[Array, Array]:
-    """Return the odds of the premium and of the case reserve against the paid losses."""
-    return t[f"{target}_by_premium"][..., i, d], t[f"{target}_by_case"][..., i, d] * has_case
+    """Return the odds of the premium and of the case reserve against the paid losses.
+
+    `trust` is zero without a case reserve, and rises as the step shortens.
+    """
+    premium, case = (
+        ages.at_age(t[f"{target}_by_{name}"], i, age, data.horizon) for name in ("premium", "case")
+    )
+    return premium, case * trust
 
 
 def scatter_at(
     t: Values,
     data: ModelData,
     i: np.ndarray,
-    d: np.ndarray,
+    age: np.ndarray,
     relative_variance: Array = LEAST_ERROR**2,
     extra_log_noise: Array = 0.0,
+    length: np.ndarray | float = 1.0,
 ) -> tuple[Scatter, Scatter, Array]:
-    """Return the payment's and case reserve's scatter at positions `d`, and their correlation."""
+    """Return the payment's and case reserve's scatter, and their correlation.
+
+    They are for a step of some `length` that ends at an `age`.
+    """
 
     def of(target: str) -> Scatter:
-        log_noise = t[f"{target}_log_noise"][..., i, d] + extra_log_noise
+        log_noise = ages.at_age(t[f"{target}_log_noise"], i, age, data.horizon) + extra_log_noise
         names = f"{target}_power", f"{target}_log_claim", "exceptional_chance"
-        return Scatter(log_noise, relative_variance, *(t[name][..., i, 0 * i] for name in names))
+        power, claim, chance = (t[name][..., i, 0 * i] for name in names)
+        if np.all(length == 1):
+            return Scatter(log_noise, relative_variance, power, claim, chance)
+        # A payment's variance is in proportion to the time, whatever its power, with claims of the
+        # same size. A case reserve forgets, so its variance grows a little more slowly.
+        if target == "payment":
+            shift = (1 - power) * np.log(length)
+            return Scatter(
+                log_noise + shift, relative_variance, power, claim - shift, chance * length
+            )
+        gain = length**0.75
+        return Scatter(
+            log_noise + np.log(gain), relative_variance * gain, power, claim, chance * length
+        )
 
-    return of("payment"), of("case"), t["rho"][..., i, d]
+    return of("payment"), of("case"), ages.at_age(t["rho"], i, age, data.horizon)

@@ -54,7 +54,7 @@ def draw(
     chosen = np.flatnonzero(moves)
 
     def picked(x: Array) -> Array:
-        return np.broadcast_to(np.transpose(x), shape).ravel()[chosen] if np.ndim(x) else x
+        return np.broadcast_to(x, shape[::-1]).T.ravel()[chosen] if np.ndim(x) else x
 
     rows = chosen // shape[1]
     few = cells.moments(
@@ -114,7 +114,7 @@ class _Rows:
 def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Simulate what is still to come, in units of each insurer's scale.
 
-    `tables` must run `data.horizon` calendar periods past the valuation. ``future``, ``expected``,
+    `tables` must have calendar effects for the future too. ``future``, ``expected``,
     ``tail`` and ``unrecorded`` are shaped (draw, insurer, origin) with the Prior row first, and
     ``by_period`` (draw, insurer, period). ``unrecorded`` is what moved between a row's last known
     amount and the valuation date.
@@ -122,7 +122,7 @@ def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[
     draws, insurers = tables["log_v"].shape[:2]
     by_origin = np.zeros((4, insurers, len(data.origins) + 1, draws))
     future, expected, tail, unrecorded = np.moveaxis(by_origin, -1, 1)
-    cash_flow = np.zeros((insurers, data.horizon - 1, draws))
+    cash_flow = np.zeros((insurers, data.last_step - 1, draws))
     now = data.n_calendar - 1
 
     for c, i, row, payments, _ in movements(tables, data, rng):
@@ -156,9 +156,9 @@ def movements(
     known = np.maximum(known - 1, w)
     apart, place = observations.set_apart(tables, data)
     rows = _Rows(paid - apart[..., place[i, w, known]], data.case[i, w, known])
-    for c in range(known.min() + 1, w.max() + data.horizon + 1):
+    for c in range(known.min() + 1, w.max() + data.last_step + 1):
         age = c - w
-        due = (known < c) & (age <= data.horizon)
+        due = (known < c) & (age - 1 - data.short_by(c - 1) < data.horizon)
         for live in (np.flatnonzero(due & (age == 1)), np.flatnonzero(due & (age > 1))):
             if not len(live):
                 continue
@@ -184,7 +184,7 @@ def _prior_rows(
     rows = _Rows(np.zeros((len(tables["log_v"]), len(i))), case)
     by_age = prior_row.by_age(tables, data, data.horizon)
     held = prior_row.by_age(tables, data, data.prior_row_last_age)
-    for c in range(now + 1, data.first_origin[i].max() + data.horizon):
+    for c in range(now + 1, data.first_origin[i].max() + data.last_step):
         step = prior_row.step(
             tables, data, by_age, i, np.full(len(i), c), rows.has_case, row_before=held
         )

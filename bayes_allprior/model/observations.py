@@ -38,13 +38,15 @@ class Observed:
 
     def places(self, data: ModelData) -> pd.DataFrame:
         """Return each amount's insurer, origin, valuation and age. A Prior cell has no one age."""
-        row = self.in_prior_row
+        row, age = self.in_prior_row, self.calendar - self.origin
+        if data.shortfall.any():
+            age = age - data.short_by(self.calendar)
         return pd.DataFrame(
             {
                 "insurer": np.array(data.insurers)[self.insurer],
                 "origin": PRIOR if row else data.labels(data.origins[self.origin]),
                 "valuation": data.calendar_labels(self.calendar),
-                "age": np.nan if row else self.calendar - self.origin,
+                "age": np.nan if row else age,
             }
         )
 
@@ -145,7 +147,7 @@ def _triangle(
 ) -> tuple[cells.Step, Moments]:
     i, w, c = seen.insurer, seen.origin, seen.calendar
     if seen is data.first_cells:
-        step = cells.first_step(t, data, i, w, xp)
+        step = cells.first_step(t, data, i, w, xp, data.first_age)
         return step, step.moments(0.0, 0.0, data, (i, c - w), xp)
     step = cells.later_step(t, data, i, w, c, np.isfinite(seen.case_before), xp)
     paid = xp.maximum(seen.paid_before - apart, 0.0)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cache
 from types import ModuleType
 
 import numpy as np
 
+from bayes_allprior.model import ages
 from bayes_allprior.model.cells import Line, Step, reading_odds, scatter_at
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Array, Values
@@ -14,20 +16,39 @@ from bayes_allprior.model.parameters import Array, Values
 def by_age(t: Values, data: ModelData, last_age: int, xp: ModuleType = np) -> Values:
     """Return what a unit of a prior year's ultimate pays in reaching each age, and holds there.
 
-    The tables have a zero after the horizon, for the cells that lie outside the row. ``ultimate``
-    is by prior year, youngest first, so that ages rise along it.
+    The tables have a zero after the horizon, for the cells that lie outside the row. They repeat
+    for each kind of step between valuations. ``ultimate`` is by prior year, youngest first, so that
+    ages rise along it.
     """
-    age = np.arange(1, data.horizon + 1)
+    i, whole = np.arange(len(data.insurers))[:, None], np.arange(1, data.last_step + 1)
     speed = xp.exp(t["prior_log_speed"])
-    share = xp.exp(t["log_share"] * speed)
-    following = share * xp.expm1(t["log_factor"] * speed) * (age < last_age)
-    gross = share * xp.expm1(t["log_movement"] * speed) * (age < last_age)
-    zero = 0 * speed
+
+    def stage(short: float) -> ages.Stage:
+        age = np.clip(whole - short, 1e-3, data.horizon)
+        return ages.Stage(age, np.minimum(age, 1))
+
+    @cache
+    def following(before: float, after: float, steps: str = "log_factor") -> Array:
+        start = stage(before)
+        live = start.age < last_age
+        end = np.where(live, np.clip(whole + 1 - after, start.age, last_age), start.age + 1)
+        growth = ages.log_growth(
+            t, data, i, start, ages.Stage(end, np.minimum(end, 1)), speed, steps
+        )
+        return xp.exp(ages.log_share(t, data, i, start, speed)) * xp.expm1(growth) * live
+
+    def moved(*steps: str) -> Array:
+        return xp.concatenate([x for k in kinds for x in (zero, following(*k, *steps))], axis=-1)
+
+    def held(after: float) -> Array:
+        return following(after, after) * xp.exp(ages.log_case_ratio(t, data, i, stage(after)))
+
+    zero, kinds = 0 * speed, data.steps[0]
     row = {
         "ultimate": t["prior_ultimate_ratio"][..., ::-1] * data.prior_exposure[:, ::-1],
-        "payment": xp.concatenate([zero, following], axis=-1),
-        "movement": xp.concatenate([zero, gross], axis=-1),
-        "case": xp.concatenate([following * xp.exp(t["log_case_ratio"]), zero], axis=-1),
+        "payment": moved(),
+        "movement": moved("log_movement") if data.reported_basis else None,
+        "case": xp.concatenate([x for _, after in kinds for x in (held(after), zero)], axis=-1),
     }
     if data.follows_prior_payments and last_age == data.prior_row_last_age:
         row["level"] = recent_level(t, data, row, xp)
@@ -39,9 +60,10 @@ def diagonal_sum(
 ) -> Array:
     """Sum ultimate times share over the prior years: Shapland's formula 3.12."""
     age = c[:, None] - (data.prior_origins[::-1] - data.origins[0])
-    live = (age >= 1) & (age <= data.horizon)
+    live = (age >= 1) & (age <= data.last_step)
     years = np.flatnonzero(live.any(axis=0))
-    position = np.where(live, age - 1, data.horizon)[:, years]
+    kind = data.steps[1][np.clip(c, 0, data.n_calendar + 1), None]
+    position = np.where(live, age - 1, data.last_step)[:, years] + kind * (data.last_step + 1)
     return xp.vecdot(row["ultimate"][..., i[:, None], years], row[what][..., i[:, None], position])
 
 
@@ -80,7 +102,8 @@ def step(
     that reserve, if it covers other ages than `row` does. A share of each payment follows the
     level of the row's own recent ones instead.
     """
-    d = np.clip(c - data.first_origin[i] - 1, 0, data.horizon - 2)
+    age = np.clip(c - data.first_origin[i] - data.short_by(c - 1), 1, data.horizon - 1)
+    length = data.length(c)
     calendar = xp.exp(t["payment_calendar"][..., i, c])
     payment = movement = Line(calendar * diagonal_sum(row, "payment", data, i, c, xp))
     case, expected_payment = Line(0 * calendar), payment.constant
@@ -91,7 +114,7 @@ def step(
         before = before * xp.exp(t["adequacy"][..., i, np.maximum(c - 1, 0)]) + 1e-100
 
         def scaled(target: str, expected: Array) -> Line:
-            premium, case = reading_odds(t, target, i, d, has_case)
+            premium, case = reading_odds(t, data, target, i, age, has_case / length)
             weight = case / (1 + premium + case)
             return Line(expected * (1 - weight), 0.0, expected / before * weight)
 
@@ -104,4 +127,5 @@ def step(
         rest = (1 - own) * payment.constant + own * level * expected_payment
         payment = movement = Line(rest, 0.0, (1 - own) * payment.on_case)
     extra = t["prior_log_noise"][..., i, 0 * i]
-    return Step(payment, movement, case, *scatter_at(t, data, i, d + 1, extra_log_noise=extra))
+    scatter = scatter_at(t, data, i, age + length, extra_log_noise=extra, length=length)
+    return Step(payment, movement, case, *scatter)

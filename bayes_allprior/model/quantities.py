@@ -7,6 +7,7 @@ from types import ModuleType
 import numpy as np
 import xarray as xr
 
+from bayes_allprior.model import ages
 from bayes_allprior.model.parameters import Array, Values
 from bayes_allprior.model.structure import Structure
 
@@ -61,11 +62,11 @@ def named(
     case = t["payment_by_case"][..., :links] * data.has_case[:, None]
     odds = xp.concatenate([x[..., None] for x in (1 + 0 * premium, premium, case)], axis=-1)
     has_premium = data.has_premium[:, None]
-    # Without a late decay the logit is level up to the tail.
+    oldest = ages.Stage(data.last_age - data.shortfall[-1])
     start = min(data.tail_start, data.horizon) - 1
     found = {
         "development_factor": (("insurer", "age"), xp.exp(t["log_factor"][..., :-1])),
-        "tail_factor": (("insurer",), xp.exp(-t["log_share"][..., insurers, data.last_age - 1])),
+        "tail_factor": (("insurer",), xp.exp(-ages.log_share(t, data, insurers, oldest, 1.0))),
         "tail_decay": (
             ("insurer",),
             1 / (1 + xp.exp(-t["tail_logit"][..., start])),

@@ -8,6 +8,7 @@ from types import ModuleType
 
 import numpy as np
 
+from bayes_allprior.model import ages
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.observations import Observed, observe
 from bayes_allprior.model.parameters import Array, Declarations, Parameter, Values
@@ -18,6 +19,7 @@ from bayes_allprior.model.terms import (
     declared,
     development,
     exceptional,
+    first_period,
     loss_ratios,
     variance,
     weights,
@@ -33,6 +35,7 @@ TERMS = (
     calendar,
     variance,
     exceptional,
+    first_period,
     declared,
     loss_ratios,
 )
@@ -187,6 +190,8 @@ class Structure:
         data = self.data
         tables = self.predictors(values, xp)
         tables |= self.pattern(tables, xp)
+        if data.shortfall.any():
+            tables |= ages.curve(tables, xp)
         early_share = tables["log_share"][..., data.anchor_age - 1 : data.anchor_age]
         estimated = np.isnan(data.prior_loss_ratio)
         tables["ultimate_ratio"] = xp.exp(tables["log_level"] - early_share)

@@ -20,7 +20,7 @@ def path_quantiles(structure: Structure, posterior: xr.Dataset, seed: int) -> np
     known_age = position - 1 - np.arange(len(data.origins))
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
-        steps = np.zeros((len(tables["log_v"]), *latest.shape, data.horizon))
+        steps = np.zeros((len(tables["log_v"]), *latest.shape, data.last_step))
         for c, i, row, payments, _ in movements(
             extended(structure, values, tables, rng), data, rng
         ):
@@ -31,4 +31,4 @@ def path_quantiles(structure: Structure, posterior: xr.Dataset, seed: int) -> np
     steps = over_draws(structure, thinned(posterior, 400), work, [seed, 4]).steps.values
     bands = np.quantile(steps.cumsum(axis=-1), [0.05, 0.5, 0.95], axis=(0, 1))
     bands = (bands + np.nan_to_num(latest)[..., None]) * data.scale[:, None, None]
-    return np.where(np.arange(1, data.horizon + 1) >= known_age[..., None], bands, np.nan)
+    return np.where(np.arange(1, data.last_step + 1) >= known_age[..., None], bands, np.nan)

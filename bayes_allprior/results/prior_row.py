@@ -6,6 +6,7 @@ import xarray as xr
 from bayes_allprior._ranks import percentile_of
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.portfolio.periods import period_label
+from bayes_allprior.portfolio.tables import valuations
 from bayes_allprior.results.reserves import to_date
 from bayes_allprior.results.summaries import SAMPLE, frame, interval
 
@@ -15,9 +16,7 @@ def diagonal_table(
 ) -> pd.DataFrame:
     """Set each recorded movement of the Prior row beside the model's."""
     actual = portfolio.data["prior_reported" if reported_basis else "prior_paid"].diff("valuation")
-    labels = [
-        period_label(period, portfolio.periods_per_year) for period in actual.valuation.values
-    ]
+    labels = [period_label(x, portfolio.periods_per_year) for x in valuations(portfolio.data)[1:]]
     actual = actual.assign_coords(valuation=labels).reindex(valuation=forecast.valuation)
     means = forecast[["diagonal_mean", "diagonal_sum"]]
     if "draw" in means.dims:  # as format 1 stored them

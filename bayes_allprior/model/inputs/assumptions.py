@@ -14,7 +14,7 @@ from bayes_allprior.portfolio.link_ratios import latest_known
 
 def assumptions(portfolio: Portfolio, data: ModelData, priors: Priors) -> list[str]:
     """List the assumptions in plain sentences."""
-    found = list(_of_the_model(data, priors))
+    found = [*_of_the_model(data, priors), *_of_the_dates(portfolio, data)]
     for marked, text in (*_of_the_triangles(portfolio, data), *_of_prior_rows(portfolio, data)):
         if np.any(marked):
             found.append(f"{_where(marked, data)}: {text}")
@@ -52,10 +52,29 @@ def _of_the_model(data: ModelData, priors: Priors) -> Iterator[str]:
         )
 
 
+def _of_the_dates(portfolio: Portfolio, data: ModelData) -> Iterator[str]:
+    period = {1: "year", 2: "half-year", 4: "quarter"}[data.periods_per_year]
+    if data.earned[-1] < 1:
+        yield (
+            f"Origin {portfolio.origins[-1]} is reserved only for accidents up to "
+            f"{portfolio.valuation}, and its premium is taken as what was earned by then."
+        )
+    elif data.shortfall[-1]:
+        yield f"No origin follows {portfolio.origins[-1]}, so no later accident is reserved."
+    if data.shortfall.any():
+        yield f"Development inside a {period} follows a smooth curve, with no seasons."
+    if others := portfolio.data.sizes.get("interim"):
+        dates = listing(data.calendar_labels(np.arange(data.n_calendar - 1, 0, -1)), 3)
+        yield (
+            f"One diagonal of each {period} is fitted ({dates}). The other {others} only split "
+            "the same movements, and are not."
+        )
+
+
 def _of_the_triangles(portfolio: Portfolio, data: ModelData) -> Iterator[tuple[np.ndarray, str]]:
     premium, now = portfolio.data.premium.values, data.n_calendar - 1
     age_now = now - np.arange(len(data.origins))
-    is_open = data.in_book & (age_now < data.horizon)
+    is_open = data.in_book & (age_now - data.shortfall[-1] < data.horizon)
     known = np.isfinite(data.paid)
     latest = latest_known(data.paid)[1] - 1
     since_first = np.cumsum(known, axis=-1) > 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -43,7 +44,8 @@ class ModelData:
     """Amounts in units of each insurer's `scale`, with NaN for what the fit must not see.
 
     The calendar axis starts one period before the first origin, so ``calendar - origin`` is an
-    age. On the reported basis `paid` holds reported losses and `case` is all NaN.
+    age, counting a period in progress as one. On the reported basis `paid` holds reported
+    losses and `case` is all NaN.
     """
 
     insurers: list[str]
@@ -61,6 +63,15 @@ class ModelData:
     largest_amount: float | str
     noise_limit: float
     linear_from: float
+
+    shortfall: np.ndarray
+    """By calendar, how far each diagonal is short of its period's end."""
+    later_shortfall: float
+    """The same for every date of the forecast."""
+    earned: np.ndarray
+    """By origin, the share of its accidents that is reserved. `exposure` is for all of them."""
+    first_age: int
+    """Where the triangles start: 2 if an origin is first valued after its own period has ended."""
 
     scale: np.ndarray  # insurer
     dispersion: np.ndarray
@@ -91,6 +102,30 @@ class ModelData:
     def n_calendar(self) -> int:
         """The length of the calendar axis, whose last position is the valuation date."""
         return self.paid.shape[-1]
+
+    @property
+    def last_step(self) -> int:
+        """The most positions that an origin takes to reach the horizon."""
+        return self.horizon + math.ceil(max(self.shortfall.max(), self.later_shortfall))
+
+    def short_by(self, c: np.ndarray | int) -> np.ndarray:
+        """Return the shortfall at calendar positions, which may lie past either end."""
+        return np.append(self.shortfall, self.later_shortfall)[np.clip(c, 0, self.n_calendar)]
+
+    def length(self, c: np.ndarray | int) -> np.ndarray:
+        """Return how many periods lie between calendar positions and those before them."""
+        return 1 + (self.short_by(c - 1) - self.short_by(c))
+
+    @cached_property
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """The kinds of step, as a shortfall before and after, and the kind into each position.
+
+        The positions run two past the valuation, after which all steps are alike.
+        """
+        c = np.arange(self.n_calendar + 2)
+        pairs = np.column_stack([self.short_by(c - 1), self.short_by(c)])
+        kinds, into = np.unique(pairs, axis=0, return_inverse=True)
+        return kinds, into.ravel()
 
     @cached_property
     def has_case(self) -> np.ndarray:
@@ -145,16 +180,16 @@ class ModelData:
 
     def calendar_labels(self, positions: np.ndarray) -> list[str]:
         """Write positions on the calendar axis, which may run past its end, as labels."""
-        return self.labels(self.origins[0] - 1 + positions)
+        return self.labels(self.origins[0] - 1 + positions - self.short_by(positions))
 
     @cached_property
     def first_cells(self) -> Cells:
-        """The observed cells at age one."""
+        """The observed cells at the first age."""
         return self._triangle_cells(first=True)
 
     @cached_property
     def later_cells(self) -> Cells:
-        """The observed cells past age one whose row is known a period earlier."""
+        """The observed cells past the first age whose row is known a period earlier."""
         return self._triangle_cells(first=False)
 
     @cached_property
@@ -170,8 +205,9 @@ class ModelData:
     def _triangle_cells(self, first: bool) -> Cells:
         paid, case = (np.where(self.excluded, np.nan, x) for x in (self.paid, self.case))
         age = np.arange(self.n_calendar) - np.arange(len(self.origins))[:, None]
-        before = np.where(age == 1, 0.0, _lagged(paid))
-        wanted = (age == 1) & ~self.sized_by_losses[..., None] if first else age > 1
+        is_first = age == self.first_age
+        before = np.where(is_first, 0.0, _lagged(paid))
+        wanted = is_first & ~self.sized_by_losses[..., None] if first else age > self.first_age
         if self.has_exceptions:
             # Such an origin was often taken over later, so its pattern starts once it has moved.
             moved = np.cumsum(np.abs(np.nan_to_num(_lagged(paid))), axis=-1) > 0

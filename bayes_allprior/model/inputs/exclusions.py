@@ -8,7 +8,8 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError, unknown
 from bayes_allprior.portfolio import PRIOR, Portfolio
-from bayes_allprior.portfolio.periods import period_label, period_number
+from bayes_allprior.portfolio.periods import period_label, period_number, valuation_number
+from bayes_allprior.portfolio.tables import to_tables, valuations
 
 KEYS = ("insurer", "origin", "valuation")
 
@@ -23,11 +24,11 @@ def excluded_cells(portfolio: Portfolio, exclude: Exclusions) -> list[tuple[str,
         exclude = exclude.to_dict("records")
     elif isinstance(exclude, Mapping):
         exclude = [exclude]
-    cells = portfolio.to_frame()[list(KEYS)].astype(str)
+    cells = labelled_cells(portfolio)
     chosen = np.zeros(len(cells), dtype=bool)
     for rule in exclude:
         matched = np.ones(len(cells), dtype=bool)
-        for key, value in _labels(rule, portfolio.periods_per_year).items():
+        for key, value in _labels(rule, portfolio).items():
             matched &= (cells[key] == value).to_numpy()
         if not matched.any():
             raise InputError(
@@ -38,12 +39,19 @@ def excluded_cells(portfolio: Portfolio, exclude: Exclusions) -> list[tuple[str,
     return list(cells[chosen].itertuples(index=False, name=None))
 
 
+def labelled_cells(portfolio: Portfolio) -> pd.DataFrame:
+    """Return the insurer, origin and valuation of every cell, as labels."""
+    cells = to_tables(portfolio.data)[0][list(KEYS)]
+    return cells.assign(**{key: portfolio._labels(cells[key]) for key in KEYS[1:]})
+
+
 def for_insurers(options: Mapping[str, Any], insurers: Collection[str]) -> dict[str, Any]:
     """Return a model's options without the excluded cells of other insurers."""
     return {**options, "exclude": [cell for cell in options["exclude"] if cell[0] in insurers]}
 
 
-def _labels(rule: Any, periods_per_year: int) -> dict[str, str]:
+def _labels(rule: Any, portfolio: Portfolio) -> dict[str, str]:
+    periods_per_year, data = portfolio.periods_per_year, portfolio.data
     if isinstance(rule, tuple | list) and len(rule) == len(KEYS):
         rule = dict(zip(KEYS, rule, strict=True))
     if not isinstance(rule, Mapping) or all(pd.isna(value) for value in rule.values()):
@@ -63,6 +71,13 @@ def _labels(rule: Any, periods_per_year: int) -> dict[str, str]:
             labels[key] = PRIOR
         elif periods_per_year > 1 and key == "origin" and str(value).isdigit():
             raise InputError(f"exclude: the origin {value!r} is a whole year. Name each period.")
-        else:
+        elif key == "origin":
             labels[key] = period_label(period_number(value, periods_per_year), periods_per_year)
+        else:
+            date = valuation_number(value, periods_per_year)
+            if "-" not in str(value):  # a period stands for its diagonal, whatever the month
+                date = dict(zip(data.valuation.values, valuations(data), strict=True)).get(
+                    date, date
+                )
+            labels[key] = period_label(date, periods_per_year)
     return labels

@@ -21,8 +21,8 @@ from bayes_allprior.model.inputs.exposure import (
 from bayes_allprior.model.priors import Priors
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.portfolio.link_ratios import latest_known
-from bayes_allprior.portfolio.periods import period_number
-from bayes_allprior.portfolio.tables import has_prior_row
+from bayes_allprior.portfolio.periods import elapsed, period_number, valuation_number
+from bayes_allprior.portfolio.tables import has_prior_row, valuations
 
 DEFAULT_HORIZON_YEARS = 40
 DEFAULT_TAIL_YEARS = 20
@@ -45,6 +45,12 @@ def prepare(
     origins = data.origin.values
     calendar = np.arange(origins[0] - 1, int(data.valuation[-1]) + 1)
     row = data[["prior_paid", "prior_reported"]].reindex(valuation=calendar)
+    dates = valuations(data)
+    shortfall = np.array([1 - elapsed(x) for x in dates])[
+        np.maximum(calendar - int(data.valuation[0]), 0)
+    ]
+    earned = np.where(origins == calendar[-1], 1 - shortfall[-1], 1.0)
+    data["premium"] = data.premium / earned
 
     losses = data[measure].values
     case, prior_case = (
@@ -55,6 +61,10 @@ def prepare(
         case, prior_case = case * np.nan, prior_case * np.nan
     dropped, prior_dropped = _masks(portfolio, excluded, calendar)
     seen = np.where(dropped, np.nan, losses)
+    # The rough measures below take every step to be alike, so they skip a diagonal that is not.
+    is_odd = shortfall != np.quantile(shortfall, 0.5, method="lower")
+    at = np.minimum(np.arange(len(origins))[:, None] + data.age.values, len(calendar) - 1)
+    even = np.where(is_odd[at], np.nan, seen)
 
     recorded = (data.paid.notnull() | data.reported.notnull()).any("age").values
     in_book = recorded | data.premium.notnull().values
@@ -65,12 +75,14 @@ def prepare(
         starts = origins[first_origin[with_row]]
         prior_origins = np.arange(starts.min() - horizon + 1, starts.max())
 
-    incurred = np.fmax(seen, seen + case)
-    implied = np.stack([premium_implied(triangle) for triangle in incurred])
-    latest = latest_known(incurred)[0]
+    implied = np.stack([premium_implied(triangle) for triangle in np.fmax(even, even + case)])
+    if is_odd[-1] and earned[-1] < 1:
+        implied[:, -1] = implied[:, -2]
+    latest = latest_known(np.fmax(seen, seen + case))[0]
     sized_by_losses = (latest > 0) & (latest > MAX_LOSS_RATIO * data.premium.values)
     if priors["exceptional"]:  # the factors of a book that needs this can be anything
-        implied = np.where(sized_by_losses, np.minimum(implied, MAX_LOSS_RATIO * latest), implied)
+        most = MAX_LOSS_RATIO * latest / earned**2
+        implied = np.where(sized_by_losses, np.minimum(implied, most), implied)
     exposures = [
         _exposure(data.isel(insurer=i), prior_origins, implied[i], sized_by_losses[i])
         for i in range(len(implied))
@@ -91,11 +103,14 @@ def prepare(
         raise InputError(
             f"exclude leaves no cell for {names}. Leave them out with select() instead."
         )
-    spread = np.array([dispersion(triangle) for triangle in scaled(seen)])
+    spread = np.array([dispersion(triangle) for triangle in scaled(even)])
     last_age = (np.isfinite(losses).any(axis=1) * data.age.values).max(axis=1)
     tail_start, uplifts = priors["tail_start"], np.ones(exposure.shape)
     if priors["exceptional"]:
-        steps = scaled(np.diff(seen, prepend=0.0)), scaled(np.where(dropped, np.nan, case))
+        steps = (
+            scaled(np.diff(even, prepend=0.0)),
+            scaled(np.where(dropped | is_odd[at], np.nan, case)),
+        )
         uplifts = _rounded(np.stack(list(map(uplift, *steps, scaled(exposure)))))
     return ModelData(
         insurers=portfolio.insurers,
@@ -108,7 +123,7 @@ def prepare(
             last_age.max() if tail_start == "triangle" else tail_start * portfolio.periods_per_year
         ),
         prior_row_last_age=min(horizon, data.attrs.get("prior_row_last_age", horizon)),
-        anchor_age=anchor_age(scaled(seen)),
+        anchor_age=anchor_age(scaled(even)),
         has_exceptions=bool(priors["exceptional"]),
         follows_prior_payments=bool(
             priors["prior_row_payment_odds"]
@@ -120,6 +135,10 @@ def prepare(
         largest_amount=priors.get("largest_amount", "data"),
         noise_limit=priors["noise_limit"],
         linear_from=priors.get("noise_linear_from", np.inf),
+        shortfall=shortfall,
+        later_shortfall=shortfall[-1],
+        earned=earned,
+        first_age=2 if shortfall[1:].all() and np.isnan(losses[..., 0]).all() else 1,
         scale=scale,
         dispersion=spread,
         small=_small_amount(priors, scaled(np.diff(seen, axis=-1)), scaled(case), spread),
@@ -190,8 +209,11 @@ def _masks(
     triangle = np.zeros(portfolio.data.paid.shape, dtype=bool)
     row = np.zeros((len(triangle), len(calendar)), dtype=bool)
     position = {name: i for i, name in enumerate(portfolio.insurers)}
+    periods = dict(zip(valuations(portfolio.data), portfolio.data.valuation.values, strict=True))
     for insurer, origin, valuation in excluded:
-        period = period_number(valuation, portfolio.periods_per_year)
+        period = periods.get(valuation_number(valuation, portfolio.periods_per_year))
+        if period is None:  # an interim diagonal, which is not fitted anyway
+            continue
         if origin == PRIOR:
             row[position[insurer], period - calendar[0]] = True
         else:

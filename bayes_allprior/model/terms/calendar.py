@@ -32,23 +32,23 @@ def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) 
 def extend(
     tables: Values, spreads: Values, data: ModelData, priors: Priors, rng: np.random.Generator
 ) -> Values:
-    """Continue the effects for `data.horizon` periods.
+    """Continue the effects to the horizon.
 
     New shocks have mean one on the money scale, so they widen the forecast and do not move it.
     They fade, so that the walk's variance has a limit whatever the horizon.
     """
+    periods = np.arange(max(data.horizon, data.last_step - 1))
 
     def continued(past: np.ndarray, persistence: float, **rows: int) -> np.ndarray:
         carry, size = _steps(persistence, data.periods_per_year)
-        lag = np.arange(data.horizon) - np.arange(data.horizon)[:, None]
+        lag = periods - periods[:, None]
         reach = np.cumsum(np.where(lag >= 0, carry ** np.abs(lag), 0.0), axis=1)
         future = past[..., -1:] + (past[..., -1:] - past[..., -2:-1]) * carry * reach[0]
-        reach *= priors["calendar_fade"] ** (
-            np.arange(data.horizon)[:, None] / data.periods_per_year
-        )
+        reach *= priors["calendar_fade"] ** (periods[:, None] / data.periods_per_year)
+        reach[0] *= np.sqrt(data.length(data.n_calendar))
         for name, count in rows.items():
             sd = spreads.get(name, 0.0) * size
-            scores = rng.standard_normal((len(past) * count, data.horizon)) @ reach
+            scores = rng.standard_normal((len(past) * count, len(periods))) @ reach
             future = future + sd * scores.reshape(len(past), count, -1)
             future -= sd**2 / 2 * (reach**2).sum(axis=0)
         return np.asfortranarray(np.concatenate([past, future], axis=-1))
@@ -81,7 +81,7 @@ def _path(data: ModelData, persistence: float) -> np.ndarray:
         return np.zeros((1, 2))
     carry, size = _steps(persistence, data.periods_per_year)
     lag = np.abs(np.arange(count) - np.arange(count)[:, None])
-    summed = np.tril(np.ones((count, count)))
+    summed = np.tril(np.ones((count, count))) * np.sqrt(data.length(np.arange(count) + 1))
     summed -= summed.mean(axis=0)
     variances, waves = np.linalg.eigh(summed @ (carry**lag / (1 - carry**2)) @ summed.T)
     path = (waves * np.sign(waves[0]) * np.sqrt(np.abs(variances))).T[:0:-1] * size
