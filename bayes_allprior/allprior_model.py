@@ -21,8 +21,10 @@ from bayes_allprior.inference.request import Request, seed_of
 from bayes_allprior.inference.simulation import available_cores
 from bayes_allprior.model.inputs.assumptions import assumptions
 from bayes_allprior.model.inputs.exclusions import Exclusions, excluded_cells
+from bayes_allprior.model.inputs.judgement import JudgementSource, for_insurers, read_judgement
 from bayes_allprior.model.inputs.prepare import prepare
 from bayes_allprior.model.inputs.screening import unfit_books
+from bayes_allprior.model.inputs.stated import check_judgement
 from bayes_allprior.model.priors import PriorSource, load_priors
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.portfolio import Portfolio
@@ -51,6 +53,9 @@ class AllPriorModel:
     exclude : list or pandas.DataFrame, optional
         Cells to leave out of the fit, as ``(insurer, origin, valuation)`` or as dicts or rows with
         any of those keys. ``{"valuation": 2020}`` is a whole diagonal.
+    judgement : mapping or path, optional
+        Expected loss ratios, a benchmark pattern or tail factor, a view of future inflation, and
+        further exclusions, as a TOML file or a dict like one. docs/closing.md has the form.
 
     Warns
     -----
@@ -75,6 +80,7 @@ class AllPriorModel:
         use_case_reserves: bool = True,
         *,
         exclude: Exclusions = None,
+        judgement: JudgementSource = None,
     ) -> None:
         as_portfolio(portfolio)
         switches = {"use_prior_row": use_prior_row, "use_case_reserves": use_case_reserves}
@@ -82,6 +88,7 @@ class AllPriorModel:
             if not isinstance(value, bool | np.bool_):
                 raise InputError(f"{name} is {value!r}. Give True or False.")
         chosen, excluded = load_priors(priors), excluded_cells(portfolio, exclude)
+        views, more = read_judgement(judgement, portfolio)
         self._set_aside = unfit_books(portfolio)
         self._portfolio = _without(portfolio, self._set_aside)
         if len(lines := lines_of(self._portfolio)) > 1:
@@ -91,15 +98,18 @@ class AllPriorModel:
                 DataWarning,
                 stacklevel=2,
             )
-        excluded = [cell for cell in excluded if cell[0] not in self._set_aside]
-        data = prepare(self._portfolio, chosen, horizon, use_prior_row, use_case_reserves, excluded)
-        self._structure = Structure(data, chosen)
-        self._options: dict[str, Any] = {
-            "horizon": data.horizon,
+        options: dict[str, Any] = {
+            "horizon": horizon,
             "priors": chosen,
             **{name: bool(value) for name, value in switches.items()},
-            "exclude": [list(cell) for cell in excluded],
+            "exclude": [list(cell) for cell in dict.fromkeys(excluded + more)],
+            "judgement": views,
         }
+        options = for_insurers(options, self._portfolio.insurers)
+        data = prepare(self._portfolio, **options)
+        check_judgement(data)
+        self._structure = Structure(data, chosen)
+        self._options = options | {"horizon": data.horizon}
 
     @property
     def portfolio(self) -> Portfolio:

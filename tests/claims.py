@@ -37,6 +37,7 @@ class Claims(NamedTuple):
     amount: np.ndarray
     estimate: np.ndarray  # of each instalment, while it is to come
     monthly_premium: np.ndarray
+    strength: np.ndarray | None = None  # of the case reserves, by month
 
     def table(self, valuations, length=12, prior_row=True):
         """The plain table of origins of `length` months, with valuations in months."""
@@ -49,6 +50,7 @@ class Claims(NamedTuple):
             done, known = self.paid_at <= now, self.report <= now
             paid = np.bincount(origin, (self.amount * done).sum(axis=0), count)
             case = np.bincount(origin, (self.estimate * ~done).sum(axis=0) * known, count)
+            case *= 1 if self.strength is None else self.strength[now]
             rows = np.arange(first - prior_row, (now - 1) // length + 1)
             cells = {"paid": paid[rows].round(), "case": case[rows].round()}
             parts.append(pd.DataFrame({"origin": rows, "valuation": now} | cells))

@@ -7,6 +7,7 @@ import pandas as pd
 
 import bayes_allprior as bap
 from tests.books import edited, simulate, without
+from tests.claims import claims, every, portfolio, year_ends
 
 
 def _ragged(table):
@@ -42,6 +43,25 @@ def quarterly():
 
 
 @cache
+def later_shapes():
+    """Those that the first release could not take, or took otherwise."""
+    books = {"A": claims(0, 200), "B": claims(1, 40)}
+    views = {
+        "loss_ratio": {"insurer": "B", "origin": [2020, 2021], "value": 0.8, "sd": 0.05},
+        "benchmark": {"factors": [2.5, 1.3], "tail": 1.4, "error": 0.2},
+    }
+    reported = without(portfolio(books, every(12, "2021-09", 5)), "paid")
+    return {
+        "part of a year, with judgement": (
+            portfolio(books, year_ends("2021-04", 5)),
+            {"judgement": views},
+        ),
+        "reported at nine months": (reported, {}),
+        "quarters in yearly steps": (portfolio(books, every(3, "2021-06", 6), 3), {"horizon": 60}),
+    }
+
+
+@cache
 def shapes():
     history = simulate(sizes=(50_000, 4_000)).history
     book = edited(history.collapse(6))
@@ -64,7 +84,7 @@ def shapes():
         "two origins": simulate(origins=2).history,
         "quarterly": quarterly()[0],
     }
-    found = {name: (portfolio, {}) for name, portfolio in cases.items()}
+    found = {name: (case, {}) for name, case in cases.items()}
     return found | {
         "no tail": (book, {"horizon": 6}),
         "row not observed": (book, {"use_prior_row": False, "horizon": 12}),

@@ -13,7 +13,7 @@ from bayes_allprior._arguments import probability
 from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.errors import HorizonWarning, InputError
 from bayes_allprior.inference.mixing import monte_carlo_error
-from bayes_allprior.model.inputs.exclusions import for_insurers
+from bayes_allprior.model.inputs.judgement import for_insurers
 from bayes_allprior.model.priors import PriorSource, load_priors
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.results.fit import Fit, as_fit, draws_of

@@ -21,12 +21,16 @@ from bayes_allprior.errors import (
     InputError,
     listing,
 )
-from bayes_allprior.inference.simulation import Labelled, extended
+from bayes_allprior.inference.simulation import Labelled, extended, over_draws, thinned
 from bayes_allprior.model.forecast import movements
+from bayes_allprior.model.inputs.exclusions import labelled_cells
+from bayes_allprior.model.inputs.judgement import narrowed
+from bayes_allprior.model.inputs.stated import JUDGEMENT
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.portfolio import PRIOR, TOTAL
 from bayes_allprior.portfolio.overlap import OLDER, ROW, Overlap, folded, origin_label, overlap
 from bayes_allprior.portfolio.periods import period_number
+from bayes_allprior.portfolio.tables import valuations
 from bayes_allprior.results.fit import Fit, draws_of
 
 _STREAM, _DRAWS = 15, 4000
@@ -89,9 +93,9 @@ def parts(result: RollForward, summary: bool = False) -> tuple[pd.DataFrame, pd.
 
 
 def roll_forward(earlier: Fit, later: Fit, *, progressbar: bool = True) -> RollForward:
-    """Explain how the reserve moved between two fits, any number of periods apart.
+    """Explain how the reserve moved between two fits, any number of months apart.
 
-    If their priors, horizon, exclusions or switches differ, the later data is fitted once more
+    If their priors, horizon, judgement or switches differ, the later data is fitted once more
     with the earlier ones, which tells the change of assumptions from the experience.
 
     Parameters
@@ -118,7 +122,11 @@ def roll_forward(earlier: Fit, later: Fit, *, progressbar: bool = True) -> RollF
     opening, closing = _reserve(earlier, both, both.names), _reserve(later, both, {})
     rows = opening.index.union(closing.index)
     actual = _actual(earlier, later, both).reindex(rows)
-    is_new = rows.get_level_values("origin") > start
+    origin = rows.get_level_values("origin").to_numpy()
+    # The share of each origin's accidents to date that came after the earlier valuation.
+    exposed = [np.clip(date - origin + 1, 0, 1) for date in (start, _valuation(later))]
+    is_new = _is_new(origin, earlier)
+    new_share = np.where(is_new, 1.0, 1 - exposed[0] / np.maximum(exposed[1], 1e-9))
     known = actual.paid.notna() & rows.isin(closing.index)
     is_old, is_new = known & rows.isin(opening.index), known & is_new
 
@@ -127,12 +135,16 @@ def roll_forward(earlier: Fit, later: Fit, *, progressbar: bool = True) -> RollF
         x.reindex(rows, fill_value=0.0) for x in (opening, closing, _reserve(again, both, {}))
     )
     lost = ~(is_old | is_new)
+
+    def new_part(reserve: pd.Series) -> pd.Series:
+        return ((reserve + actual.to_date) * new_share).where(new_share > 0, 0.0)
+
     walk = {
         "opening": opening,
         "emergence" if reported_basis else "payments": 0.0 - actual.paid.mask(lost, 0.0),
-        "new_origins": (closing + actual.paid).where(is_new, 0.0),
-        "experience": (unchanged + actual.paid - opening).where(is_old, 0.0),
-        "assumptions": (closing - unchanged).where(is_old, 0.0),
+        "new_origins": new_part(closing).mask(lost, 0.0),
+        "experience": (unchanged + actual.paid - opening - new_part(unchanged)).where(is_old, 0.0),
+        "assumptions": ((closing - unchanged) * (1 - new_share)).where(is_old, 0.0),
         "unmatched": (closing - opening).where(lost, 0.0),
         "closing": closing,
     }
@@ -174,8 +186,13 @@ def roll_forward(earlier: Fit, later: Fit, *, progressbar: bool = True) -> RollF
     return RollForward(_display.Table(table), both.restated, notes, valuations)
 
 
-def _valuation(fit: Fit) -> int:
-    return int(fit.portfolio.data.valuation[-1])
+def _valuation(fit: Fit) -> float:
+    return float(valuations(fit.portfolio.data)[-1])
+
+
+def _is_new(origin: np.ndarray, earlier: Fit) -> np.ndarray:
+    """Mark the origins that had not ended by the earlier valuation, and that its data lacks."""
+    return origin > max(_valuation(earlier), int(earlier.portfolio.data.origin[-1]))
 
 
 def _covered(fit: Fit) -> float:
@@ -220,17 +237,18 @@ def _actual(earlier: Fit, later: Fit, both: Overlap) -> pd.DataFrame:
     age = amounts.columns.to_numpy() - origin + 1
     # Records may stop at the horizon, where the model has the row stop too.
     is_over = (age >= max(earlier.horizon, later.horizon)) & (origin != OLDER)
-    amounts = amounts.fillna(amounts.where(is_over).ffill(axis=1)).mask(age < 1, 0.0)
+    amounts = amounts.fillna(amounts.where(is_over).ffill(axis=1))
+    amounts.loc[_is_new(origin[:, 0], earlier), start] = 0.0
     case = both.later.reported[end] - both.later.paid[end]
-    return pd.DataFrame({"paid": amounts[end] - amounts[start], "case": case})
+    moved = amounts[end] - amounts[start]
+    return pd.DataFrame({"paid": moved, "to_date": amounts[end], "case": case})
 
 
 def _forecast(earlier: Fit, later: Fit, both: Overlap) -> dict[str, pd.DataFrame]:
     """Return the earlier fit's forecast of `_actual`: each row's mean, and then its draws."""
-    structure = draws_of(earlier).structure
+    structure, end = draws_of(earlier).structure.towards(_valuation(later) - _valuation(earlier))
     data = structure.data
     now = data.n_calendar - 1
-    end = now + _valuation(later) - _valuation(earlier)
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
         shape = (2, len(tables["log_v"]), len(data.insurers), len(data.origins) + 1)
@@ -248,7 +266,8 @@ def _forecast(earlier: Fit, later: Fit, both: Overlap) -> dict[str, pd.DataFrame
     names = [both.names[name] for name in data.insurers]
     rows = pd.MultiIndex.from_product([names, [OLDER, *data.origins]], names=ROW)
     forecasts = {}
-    for name, drawn in draws_of(earlier).apply(work, _STREAM, _DRAWS).items():
+    posterior, seed = thinned(draws_of(earlier).posterior, _DRAWS), draws_of(earlier).seed
+    for name, drawn in over_draws(structure, posterior, work, [seed, _STREAM]).items():
         noisy, exact = drawn.values.reshape(-1, 2, len(rows)).swapaxes(0, 1)
         table = folded(pd.DataFrame(np.vstack([exact.mean(axis=0), noisy]).T, rows), both.first)
         # A Prior row holds the payments at its last age, but not the case reserves.
@@ -285,9 +304,12 @@ def _under_earlier_assumptions(
 ) -> tuple[list[str], Fit]:
     """Name the assumptions that changed, and fit the later data as if none had."""
     old, new = earlier.settings["model"], later.settings["model"]
-    cells = set(later.portfolio.to_frame()[[*ROW, "valuation"]].astype(str).itertuples(index=False))
+    cells = set(labelled_cells(later.portfolio).itertuples(index=False))
     excluded = {(both.names[name], *cell) for name, *cell in old["exclude"]} & cells
     old["exclude"], new["exclude"] = sorted(excluded), sorted(map(tuple, new["exclude"]))
+    names = {was: now for was, now in both.names.items() if now in later.portfolio.insurers}
+    old["judgement"] = narrowed(old.get("judgement", {}), names, later.portfolio.origins)
+    new.setdefault("judgement", {})
     old["horizon"] = max(old["horizon"], later.portfolio.data.sizes["age"])
 
     def differing(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
@@ -315,6 +337,14 @@ def _notes(earlier: Fit, later: Fit, both: Overlap, changed: list[str]) -> Itera
         )
     else:
         yield "The fits have the same settings, so no part of the change is from assumptions."
+    for fit in (earlier, later):
+        for text in filter(lambda x: x.startswith(JUDGEMENT), fit.assumptions):
+            yield f"Judgement at {fit.portfolio.valuation}: {text.removeprefix(JUDGEMENT)}"
+    if draws_of(earlier).structure.data.earned[-1] < 1:
+        yield (
+            f"Origin {earlier.portfolio.origins[-1]} has had more accidents since. Their share of "
+            "its ultimate, by time, is in 'new_origins', and its expected amounts include them."
+        )
     if draws_of(earlier).record["edited"]:
         yield (
             "The earlier fit's PyMC model was edited, which cannot be repeated on the later data. "

@@ -22,6 +22,7 @@ from bayes_allprior.inference.request import Request, seed_of
 from bayes_allprior.inference.simulation import available_cores
 from bayes_allprior.methods.combinations import Correlation
 from bayes_allprior.model.inputs.exclusions import excluded_cells
+from bayes_allprior.model.inputs.judgement import for_insurers, read_judgement
 from bayes_allprior.model.inputs.screening import unfit_books
 from bayes_allprior.peers.studies import fit_quietly
 from bayes_allprior.portfolio import Portfolio
@@ -29,7 +30,7 @@ from bayes_allprior.portfolio.core import as_portfolio
 from bayes_allprior.results.assembly import cut_off
 from bayes_allprior.results.fit import Fit, draws_of
 
-_OPTIONS = ("horizon", "priors", "use_prior_row", "use_case_reserves", "exclude")
+_OPTIONS = ("horizon", "priors", "use_prior_row", "use_case_reserves", "exclude", "judgement")
 
 
 def fit_lines(
@@ -137,9 +138,15 @@ def _jobs(
     for name in {name for given in (model, *by_line.values()) for name in given} - {*_OPTIONS}:
         raise unknown("argument of the model,", name, _OPTIONS)
 
-    jobs, notes, shared = {}, {}, excluded_cells(portfolio, model.get("exclude"))
+    views, cells = read_judgement(model.get("judgement"), portfolio)
+    shared = {
+        "exclude": excluded_cells(portfolio, model.get("exclude")) + cells,
+        "judgement": views,
+    }
+    jobs, notes = {}, {}
     for line, own in books.drop(list(aside)).groupby("line", sort=False):
-        options, data = {**model, **by_line.get(line, {})}, portfolio.select(own.index)
+        common, data = for_insurers(shared, own.index), portfolio.select(own.index)
+        options = {**model, "judgement": None, **common, **by_line.get(line, {})}
         notes[line] = "the priors given"
         if options.get("priors") is None:
             priors = options["priors"] = bundled_priors(line)
@@ -150,7 +157,7 @@ def _jobs(
             )
         try:
             extra = excluded_cells(data, by_line.get(line, {}).get("exclude"))
-            options["exclude"] = [cell for cell in shared if cell[0] in own.index] + extra
+            options["exclude"] = common["exclude"] + extra
             # A user may have joined two of the source's lines, which is then no cause to warn.
             with warnings.catch_warnings(action="ignore", category=DataWarning):
                 jobs[line] = {"portfolio": data} | options_of(AllPriorModel(data, **options))

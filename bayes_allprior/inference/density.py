@@ -12,6 +12,7 @@ from bayes_allprior.compiler.program import Program
 from bayes_allprior.model import noise, observations
 from bayes_allprior.model.parameters import Array, Parameter, Values
 from bayes_allprior.model.structure import Structure
+from bayes_allprior.model.terms import judged
 
 
 def log_density(
@@ -29,7 +30,11 @@ def log_density(
         return sampled[parameter.name]
 
     tables = structure.tables(structure.realise(scored, xp), xp)
-    return terms + observations.log_likelihood(tables, structure.data, xp)
+    return (
+        terms
+        + observations.log_likelihood(tables, structure.data, xp)
+        + judged.log_likelihood(tables, structure.data)
+    )
 
 
 def compile_density(structure: Structure) -> Program:

@@ -15,6 +15,7 @@ from bayes_allprior.inference.density import log_density
 from bayes_allprior.model import noise, observations, quantities
 from bayes_allprior.model.parameters import Array, Parameter, Values
 from bayes_allprior.model.structure import Structure
+from bayes_allprior.model.terms import judged
 from bayes_allprior.model.terms.loss_ratios import LEVEL
 
 pm = _compat.pymc()
@@ -95,7 +96,7 @@ def joint_density(model: Any, structure: Structure) -> Array:
         for x, scale in zip(own, scales, strict=True)
     ]
     total = CompiledFormula(joint, [p.labelled_shape for p in parameters], structure)(*inputs)
-    names = {x.name for x in own} | set(structure.observed)
+    names = {x.name for x in own} | {*structure.observed, judged.BENCHMARK}
     added = [x for x in model.basic_RVs + model.potentials if x.name not in names]
     return total + pm.Model.logp(model, added) if added else total
 
@@ -133,6 +134,9 @@ def build(structure: Structure) -> ReservingModel:
             if x is not None
         }
 
+    def benchmarks(given: Values, xp: ModuleType) -> dict[int, Array]:
+        return dict(enumerate(judged.log_likelihood(structure.tables(given, xp), data)))
+
     with ReservingModel(coords=quantities.coords(structure), model=None) as model:
         for p in structure.parameters:
             # The level's prior needs the whole pattern, which is too much for PyTensor.
@@ -156,6 +160,8 @@ def build(structure: Structure) -> ReservingModel:
                 observed=seen.amount,
                 dims=f"{name}_cell",
             )
+        if judged.BENCHMARK in data.judgement:
+            pm.Potential(judged.BENCHMARK, sum(x.sum() for x in compiled(benchmarks).values()))
     model.seal(structure)
     return model
 

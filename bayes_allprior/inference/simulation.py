@@ -14,7 +14,7 @@ from bayes_allprior.model.forecast import draw, forecast
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Parameter, Values
 from bayes_allprior.model.structure import Structure
-from bayes_allprior.model.terms import calendar
+from bayes_allprior.model.terms import calendar, judged
 from bayes_allprior.portfolio import PRIOR
 
 Labelled = dict[str, tuple[tuple[str, ...], np.ndarray]]
@@ -138,9 +138,10 @@ def simulate(
 def extended(
     structure: Structure, values: Values, tables: Values, rng: np.random.Generator
 ) -> Values:
-    """Return the tables with their calendar effects drawn on into the future."""
+    """Return the tables with calendar effects and inflation drawn on into the future."""
     spreads = structure.spreads(values)
-    return tables | calendar.extend(tables, spreads, structure.data, structure.priors, rng)
+    tables = tables | calendar.extend(tables, spreads, structure.data, structure.priors, rng)
+    return tables | judged.inflation(len(tables["log_v"]), structure.data, rng)
 
 
 def _forecast(

@@ -14,6 +14,9 @@ import numpy as np
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Array, Values
 
+# A round figure: 1.1 to 1.4 if claims are paid at a steady rate, and more if they are reported late.
+_STEEPER = 1.4
+
 
 class Stage(NamedTuple):
     """How far some origins have come: their `age`, and the share of their accidents `exposed`."""
@@ -36,25 +39,25 @@ def stage(data: ModelData, w: np.ndarray, c: np.ndarray) -> Stage:
     An origin cut off at the valuation is given the age of a whole one whose claims are as old.
     """
     age, earned = (c - w) - data.short_by(c), data.earned[w]
-    like = np.where(age > earned, age + (1 - earned) / 2, age)
+    like = np.where(age > earned + 1e-9, age + (1 - earned) / 2, age)
     return Stage(np.minimum(like, data.horizon), np.minimum(age, earned))
 
 
 def curve(t: Values, xp: ModuleType = np) -> Values:
     """Return the tables that carry the pattern between whole ages.
 
-    Before age one, the share paid on the accidents so far grows as a power of age. The first factor
-    implies that power, if it goes on holding. After that the rate of growth decays steadily inside
+    Before age one, the share paid on the accidents so far grows as a power of age, somewhat above
+    the power that the first factor implies. After that the rate of growth decays steadily inside
     each period, from where the period before leaves it to where the next takes it up.
     """
     steps = t["log_movement"]
     implied = xp.log1p(xp.exp(steps[..., :1])) / math.log(2) - 1
-    power = implied * xp.exp(t.get("early_growth", 0.0))
+    half = math.sqrt(_STEEPER) * xp.exp(t.get("early_growth", 0.0) / 2)
     logs = xp.log(steps + 1e-100)
     between = (logs[..., :-1] + logs[..., 1:]) / 2
-    rates = xp.concatenate([xp.log1p(power), between, between[..., -1:]], axis=-1)
+    rates = xp.concatenate([xp.log1p(implied * half), between, between[..., -1:]], axis=-1)
     return {
-        "early_power": power,
+        "early_power": implied * half**2,
         "late_odds": xp.exp((rates[..., 1:] - rates[..., :-1]) / 2),
         "log_moved": -xp.cumsum(steps[..., ::-1], axis=-1)[..., ::-1],
     }

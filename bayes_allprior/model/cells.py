@@ -130,7 +130,12 @@ def moments(
 
 
 def first_step(
-    t: Values, data: ModelData, i: np.ndarray, w: np.ndarray, xp: ModuleType = np, age: int = 1
+    t: Values,
+    data: ModelData,
+    i: np.ndarray,
+    w: np.ndarray,
+    xp: ModuleType = np,
+    age: np.ndarray | int = 1,
 ) -> Step:
     """Return the first step of insurers `i` and origins `w`, from premium alone."""
     end, speed = ages.stage(data, w, w + age), t["speed"][..., i, w]
@@ -149,13 +154,15 @@ def later_step(
     c: np.ndarray,
     has_case: np.ndarray,
     xp: ModuleType = np,
+    back: int = 1,
 ) -> Step:
-    """Return the step that origins `w` take in calendar periods `c`, past age one.
+    """Return the step that origins `w` take to calendar positions `c`, from `back` before them.
 
     There are three readings of an origin's size: its paid losses, its premium and, where
     `has_case`, its case reserve. Each mean is a factor times a weighted average of them.
     """
-    start, end, length = ages.stage(data, w, c - 1), ages.stage(data, w, c), data.length(c)
+    start, end = ages.stage(data, w, c - back), ages.stage(data, w, c)
+    length = data.length(c, back) / data.stride
     speed = t["speed"][..., i, w]
 
     def growth(start: ages.Stage, end: ages.Stage, steps: str = "log_factor") -> Array:
@@ -169,7 +176,7 @@ def later_step(
     immature = immature + (end.exposed / start.exposed - 1)  # so do accidents yet to happen
     v = growth(start, end)
     log_ratio = ages.log_case_ratio(t, data, i, start)
-    case_to_payment = xp.exp(-log_ratio - t["adequacy"][..., i, c - 1])
+    case_to_payment = xp.exp(-log_ratio - t["adequacy"][..., i, c - back])
     if data.has_case.any() and not start.is_whole_step(end):
         case_to_payment = case_to_payment * v / (growth(start, start.next()) + 1e-100)
 
@@ -179,7 +186,8 @@ def later_step(
         total = 1 + premium + case
         return Line(factor * premium * by_premium / total, factor / total, from_case * case / total)
 
-    calendar = xp.exp(t["payment_calendar"][..., i, c])
+    effects = [t["payment_calendar"][..., i, c - lag] for lag in range(back)]
+    calendar = xp.exp(sum(effects[1:], effects[0]) / back if back > 1 else effects[0])
     payment = movement = blend("payment", calendar * v, calendar * case_to_payment)
     case = Line(0 * v)
     if data.reported_basis:
@@ -226,7 +234,7 @@ def scatter_at(
 ) -> tuple[Scatter, Scatter, Array]:
     """Return the payment's and case reserve's scatter, and their correlation.
 
-    They are for a step of some `length` that ends at an `age`.
+    They are for a step that ends at an `age`, whose `length` is against that of a fitted cell.
     """
 
     def of(target: str) -> Scatter:

@@ -151,6 +151,16 @@ def movements(
     Up to the calendar position `seen_to`, the run without noise takes the other's amounts. After
     that it is what would then be expected.
     """
+    for rows in (_triangle_rows, _prior_rows):
+        for step in rows(tables, data, rng, seen_to):
+            if "inflation" in tables and (ahead := step.calendar - data.n_calendar) >= 0:
+                step.payments[...] *= tables["inflation"][:, step.insurer, ahead]
+            yield step
+
+
+def _triangle_rows(
+    tables: Values, data: ModelData, rng: np.random.Generator, seen_to: int
+) -> Iterator[Movement]:
     i, w = np.nonzero(data.written)
     paid, known = latest_known(data.paid[i, w])
     known = np.maximum(known - 1, w)
@@ -169,7 +179,6 @@ def movements(
                 step = cells.later_step(tables, data, i[live], w[live], at, rows.has_case[live])
             amounts = rows.advance(live, i[live], step, age[live], data, rng, c <= seen_to)
             yield Movement(c, i[live], w[live] + 1, *amounts)
-    yield from _prior_rows(tables, data, rng, seen_to)
 
 
 def _prior_rows(

@@ -147,9 +147,9 @@ def _triangle(
 ) -> tuple[cells.Step, Moments]:
     i, w, c = seen.insurer, seen.origin, seen.calendar
     if seen is data.first_cells:
-        step = cells.first_step(t, data, i, w, xp, data.first_age)
+        step = cells.first_step(t, data, i, w, xp, c - w)
         return step, step.moments(0.0, 0.0, data, (i, c - w), xp)
-    step = cells.later_step(t, data, i, w, c, np.isfinite(seen.case_before), xp)
+    step = cells.later_step(t, data, i, w, c, np.isfinite(seen.case_before), xp, data.stride)
     paid = xp.maximum(seen.paid_before - apart, 0.0)
     return step, step.moments(paid, cells.as_size(seen.case_before), data, (i, c - w), xp)
 

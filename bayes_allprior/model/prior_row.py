@@ -103,7 +103,7 @@ def step(
     level of the row's own recent ones instead.
     """
     age = np.clip(c - data.first_origin[i] - data.short_by(c - 1), 1, data.horizon - 1)
-    length = data.length(c)
+    length = data.length(c) / data.stride
     calendar = xp.exp(t["payment_calendar"][..., i, c])
     payment = movement = Line(calendar * diagonal_sum(row, "payment", data, i, c, xp))
     case, expected_payment = Line(0 * calendar), payment.constant
@@ -127,5 +127,5 @@ def step(
         rest = (1 - own) * payment.constant + own * level * expected_payment
         payment = movement = Line(rest, 0.0, (1 - own) * payment.on_case)
     extra = t["prior_log_noise"][..., i, 0 * i]
-    scatter = scatter_at(t, data, i, age + length, extra_log_noise=extra, length=length)
+    scatter = scatter_at(t, data, i, age + data.length(c), extra_log_noise=extra, length=length)
     return Step(payment, movement, case, *scatter)

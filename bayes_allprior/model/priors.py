@@ -5,13 +5,12 @@ from __future__ import annotations
 import copy
 import math
 import os
-import tomllib
 from collections.abc import Callable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayes_allprior._files import bundled
+from bayes_allprior._files import bundled, read_toml
 from bayes_allprior.errors import InputError, unknown
 
 FORMAT_VERSION = 2
@@ -32,6 +31,7 @@ LEFT_OUT = {
     "case_multiple": False,
     "late_case_share": False,
     "settlement_walk": False,
+    "yearly_steps_from": False,
 }
 """The values that take out each part added since the first release. Older fits are given them."""
 
@@ -89,7 +89,7 @@ def load_priors(source: PriorSource = None, base: Priors | None = None) -> Prior
 
     `source` is a mapping, a TOML file, or the name of a file in ``models/``.
     """
-    defaults = _read(bundled("models") / "default.toml")
+    defaults = read_toml(bundled("models") / "default.toml", "prior")
     for prior in defaults.values():
         if isinstance(prior, dict) and "spread" in prior:
             prior.setdefault("spread_sd", _SPREAD_SD)
@@ -129,19 +129,10 @@ def _overrides(source: PriorSource) -> Mapping[str, Any]:
         raise InputError(f"priors is {source!r}. Give a dict, a TOML file or a line of business.")
     shipped = {path.stem: path for path in sorted(bundled("models").glob("*.toml"))}
     if source in shipped:
-        return _read(shipped[str(source)])
+        return read_toml(shipped[str(source)], "prior")
     if not Path(source).suffix and not Path(source).is_file():
         raise unknown("set of priors", str(source), shipped)
-    return _read(Path(source))
-
-
-def _read(path: Path) -> Priors:
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such prior file. Check the path.") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: not TOML in UTF-8 ({error}). Correct the file.") from None
+    return read_toml(Path(source), "prior")
 
 
 def _checked_setting(name: str, value: Any, default: Any) -> Any:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from types import ModuleType
 
@@ -20,6 +23,7 @@ from bayes_allprior.model.terms import (
     development,
     exceptional,
     first_period,
+    judged,
     loss_ratios,
     variance,
     weights,
@@ -36,6 +40,7 @@ TERMS = (
     variance,
     exceptional,
     first_period,
+    judged,
     declared,
     loss_ratios,
 )
@@ -114,6 +119,18 @@ class Structure:
         """The likelihood's terms, for their places and amounts."""
         return observe(self.tables(self.centres), self.data)
 
+    def towards(self, periods: float) -> tuple[Structure, int]:
+        """Return the same model with a forecast that stops so many periods on, and that position.
+
+        Its first step is the short one, and an origin that is partly earned goes on earning.
+        """
+        data, steps = self.data, math.ceil(round(periods, 9))
+        shortfall = round(12 * (data.shortfall[-1] + steps - periods)) / 12
+        other = copy.copy(self)
+        earned = np.minimum(data.earned + periods, 1.0)
+        other.data = replace(data, later_shortfall=shortfall, earned=earned)
+        return other, data.n_calendar - 1 + steps
+
     def prior(
         self, parameter: Parameter, values: Values, xp: ModuleType = np
     ) -> tuple[Array, Array]:
@@ -190,11 +207,12 @@ class Structure:
         data = self.data
         tables = self.predictors(values, xp)
         tables |= self.pattern(tables, xp)
-        if data.shortfall.any():
+        if data.is_between_ages:
             tables |= ages.curve(tables, xp)
         early_share = tables["log_share"][..., data.anchor_age - 1 : data.anchor_age]
         estimated = np.isnan(data.prior_loss_ratio)
         tables["ultimate_ratio"] = xp.exp(tables["log_level"] - early_share)
+        tables["ultimate_ratio"] = judged.with_loss_ratios(tables, data, xp)
         tables["prior_ultimate_ratio"] = xp.exp(tables["log_prior"] - early_share * estimated)
         # Many cells share each of these, so they are worked out here and not cell by cell.
         tables |= {"speed": xp.exp(tables["log_speed"]), "rho": xp.tanh(tables.pop("correlation"))}

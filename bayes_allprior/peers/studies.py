@@ -16,7 +16,7 @@ from bayes_allprior._files import PathLike
 from bayes_allprior.allprior_model import AllPriorModel, options_of
 from bayes_allprior.errors import ConvergenceWarning, InputError, listing
 from bayes_allprior.inference.request import Request
-from bayes_allprior.model.inputs.exclusions import for_insurers
+from bayes_allprior.model.inputs.judgement import for_insurers
 from bayes_allprior.model.priors import load_priors
 from bayes_allprior.results.fit import Fit, draws_of, load
 

@@ -14,7 +14,7 @@ from bayes_allprior._display import Table
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.portfolio.core import Portfolio
 from bayes_allprior.portfolio.periods import PRIOR, period_label
-from bayes_allprior.portfolio.tables import MEASURES, to_tables
+from bayes_allprior.portfolio.tables import MEASURES, to_tables, valuations
 
 OLDER = -1
 ROW = ["insurer", "origin"]
@@ -63,7 +63,11 @@ def overlap(earlier: Portfolio, later: Portfolio) -> Overlap:
         # Such a row drops the reserves of its oldest years, so only its payments can be compared.
         old.loc[shared, ["reported", "booked"]] = np.nan
 
-    premiums = premium(earlier).rename(index=names, level="insurer"), premium(later)
+    # An origin that was only partly earned has had more premium since.
+    settled = premium(earlier).loc[
+        lambda x: x.index.get_level_values("origin") <= valuations(earlier.data)[-1]
+    ]
+    premiums = settled.rename(index=names, level="insurer"), premium(later)
     pairs = [
         pd.concat([table.stack(["measure", "valuation"], future_stack=True), own])
         for table, own in zip((old, new), map(_as_cells, premiums), strict=True)
@@ -76,7 +80,7 @@ def ledger(portfolio: Portfolio) -> pd.DataFrame:
     """Return a portfolio's cumulative amounts."""
     losses = to_tables(portfolio.data)[0]
     losses = losses[losses.origin.notna() | losses[MEASURES].notna().any(axis=1)]
-    losses = losses.fillna({"origin": OLDER}).astype({"origin": int, "valuation": int})
+    losses = losses.fillna({"origin": OLDER}).astype({"origin": int})
     table = losses.pivot(index=ROW, columns="valuation", values=[*MEASURES, "booked"])
     return table.rename_axis(columns=["measure", "valuation"])
 

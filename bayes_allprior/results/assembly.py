@@ -12,10 +12,12 @@ from bayes_allprior.errors import listing
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.simulation import SAMPLE
+from bayes_allprior.model.inputs.stated import JUDGEMENT
 from bayes_allprior.model.structure import MODEL_VERSION, Structure
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.results.credibility import credibility
 from bayes_allprior.results.fit import Fit
+from bayes_allprior.results.judgement import outcomes
 
 _PACKAGES = (
     "bayes-allprior",
@@ -62,6 +64,12 @@ def fitted(
     groups["credibility"] = credibility(
         portfolio, structure, groups["posterior"], future, asked.random_seed, cores
     )
+    given = [x for x in specified["assumptions"] if x.startswith(JUDGEMENT)]
+    listed = [
+        *given,
+        *outcomes(structure, groups["posterior"]),
+        *specified["assumptions"][len(given) :],
+    ]
     notes = ["The PyMC model was edited before it was sampled."] * (edited is not None)
     record = specified | {
         "model_version": MODEL_VERSION,
@@ -70,7 +78,7 @@ def fitted(
         "sampler": asked.arguments(),
         "run": run,
         "versions": {"python": sys.version.split()[0]} | {p: version(p) for p in _PACKAGES},
-        "assumptions": specified["assumptions"] + cut_off(future, structure.data.horizon) + notes,
+        "assumptions": listed + cut_off(future, structure.data.horizon) + notes,
     }
     fit = Fit({"portfolio": portfolio.data} | groups, record)
     progress.close("Converged" if fit.diagnostics().converged else "NOT converged")

@@ -27,8 +27,7 @@ def rebuilt(portfolio: Portfolio, record: dict[str, Any]) -> Structure:
     if record["model_version"] > MODEL_VERSION:
         raise InputError("This fit is from a later form of the model. Upgrade bayes-allprior.")
     options = _options(record)
-    excluded = [tuple(cell) for cell in options.pop("exclude")]
-    return Structure(prepare(portfolio, excluded=excluded, **options), options["priors"])
+    return Structure(prepare(portfolio, **options), options["priors"])
 
 
 def _options(record: dict[str, Any]) -> dict[str, Any]:

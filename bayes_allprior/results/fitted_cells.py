@@ -30,7 +30,7 @@ def cell_table(draws: Draws, measure: Callable[[Observed], np.ndarray], most: in
             probability=means[name].values[1],
         )
         for name, seen in draws.structure.observed.items()
-    ).astype({"age": "Int64"})
+    ).astype({"age": "Float64" if data.shortfall.any() else "Int64"})
 
 
 def exceptional_table(draws: Draws, least: float) -> pd.DataFrame:

@@ -14,7 +14,8 @@ from bayes_allprior.model.inputs.prepare import prepare
 from bayes_allprior.model.observations import log_unit, observe
 from bayes_allprior.model.priors import LEFT_OUT
 from bayes_allprior.model.structure import Structure
-from tests.shapes import shapes
+from bayes_allprior.model.terms.judged import targets
+from tests.shapes import later_shapes, shapes
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -37,13 +38,15 @@ def numpy_logp(structure, point):
         parts.append(stats.norm.logpdf(point[place[parameter.name]], mean, sd).sum())
         return point[place[parameter.name]]
 
-    terms = observe(structure.tables(structure.realise(look_up)), structure.data)
+    terms = observe(tables := structure.tables(structure.realise(look_up)), structure.data)
+    for x in targets(structure.data):
+        parts.append(stats.norm.logpdf(x.value, x.modelled(tables), x.sd).sum())
     return sum(parts) + sum(seen.log_density().sum() for seen in terms.values())
 
 
-@pytest.mark.parametrize("name", shapes())
+@pytest.mark.parametrize("name", shapes() | later_shapes())
 def test_compiled_density_equals_the_formulas(name):
-    portfolio, options = shapes()[name]
+    portfolio, options = (shapes() | later_shapes())[name]
     structure = structure_of(bap.AllPriorModel(portfolio, **options))
     point = scattered(structure)
     logp, gradient = compile_density(structure).frame()(point)
@@ -62,8 +65,7 @@ def test_the_model_of_format_1_is_nested_in_this_one(name):
     portfolio, given = shapes()[name]
     options = options_of(bap.AllPriorModel(portfolio, **given)) | {"priors": stored["priors"]}
     options["priors"] = LEFT_OUT | options["priors"] | stored["shapes"][name]["priors"]
-    excluded = [tuple(cell) for cell in options.pop("exclude")]
-    structure = Structure(prepare(portfolio, excluded=excluded, **options), options["priors"])
+    structure = Structure(prepare(portfolio, **options), options["priors"])
     density = compile_density(structure).frame()
     for seed, expected in enumerate(stored["shapes"][name]["density"]):
         logp, gradient = density(scattered(structure, seed))

@@ -10,7 +10,7 @@ import bayes_allprior as bap
 from bayes_allprior import _compat
 from bayes_allprior.compiler.pytensor_op import CompiledFormula
 from tests.books import quick
-from tests.shapes import shapes
+from tests.shapes import later_shapes, shapes
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 SHORT = {"tune": 150, "chains": 2, "random_seed": 1, "progressbar": False}
@@ -33,9 +33,17 @@ def small():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [pytest.param("ragged", marks=pytest.mark.smoke), "reported only"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("ragged", marks=pytest.mark.smoke),
+        "reported only",
+        "part of a year, with judgement",
+    ],
+)
 def test_the_joint_density_is_the_sum_of_the_terms_and_pytensor_agrees_on_its_gradient(name):
-    model = bap.AllPriorModel(shapes()[name][0], horizon=12).pymc_model
+    portfolio, options = (shapes() | later_shapes())[name]
+    model = bap.AllPriorModel(portfolio, horizon=12, **options).pymc_model
     joint = model.logp()
     assert isinstance(joint.owner.op, CompiledFormula)
     (written_out,) = joint.owner.op.written_out(joint.owner.inputs)

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_allprior.errors import listing
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.inputs.exposure import MAX_LOSS_RATIO
+from bayes_allprior.model.inputs.stated import stated
 from bayes_allprior.model.priors import Priors, load_priors
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.link_ratios import latest_known
@@ -14,7 +15,7 @@ from bayes_allprior.portfolio.link_ratios import latest_known
 
 def assumptions(portfolio: Portfolio, data: ModelData, priors: Priors) -> list[str]:
     """List the assumptions in plain sentences."""
-    found = [*_of_the_model(data, priors), *_of_the_dates(portfolio, data)]
+    found = [*stated(data), *_of_the_model(data, priors), *_of_the_dates(portfolio, data)]
     for marked, text in (*_of_the_triangles(portfolio, data), *_of_prior_rows(portfolio, data)):
         if np.any(marked):
             found.append(f"{_where(marked, data)}: {text}")
@@ -63,6 +64,13 @@ def _of_the_dates(portfolio: Portfolio, data: ModelData) -> Iterator[str]:
         yield f"No origin follows {portfolio.origins[-1]}, so no later accident is reserved."
     if data.shortfall.any():
         yield f"Development inside a {period} follows a smooth curve, with no seasons."
+    if data.stride > 1:
+        yield f"Each origin is fitted in steps of a year up to the valuation, not by {period}."
+    if data.periods_per_year > 1:
+        yield (
+            f"A lumpy book tends to come out lower by {period} than by year. Compare this fit with "
+            "one of the same data read with period='year'."
+        )
     if others := portfolio.data.sizes.get("interim"):
         dates = listing(data.calendar_labels(np.arange(data.n_calendar - 1, 0, -1)), 3)
         yield (

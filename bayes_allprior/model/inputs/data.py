@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from bayes_allprior.portfolio.periods import period_label
 
 @dataclass(frozen=True)
 class Cells:
-    """A flat list of cells. Each is one row's movement in one calendar period.
+    """A flat list of cells. Each is one row's movement up to a calendar period.
 
     `origin` and `calendar` are positions on the axes of `ModelData`. For the Prior row, `origin`
     is that of its youngest year and can be -1.
@@ -72,6 +73,9 @@ class ModelData:
     """By origin, the share of its accidents that is reserved. `exposure` is for all of them."""
     first_age: int
     """Where the triangles start: 2 if an origin is first valued after its own period has ended."""
+    stride: int
+    """How many periods each fitted cell of a triangle spans."""
+    judgement: dict[str, Any]
 
     scale: np.ndarray  # insurer
     dispersion: np.ndarray
@@ -112,9 +116,14 @@ class ModelData:
         """Return the shortfall at calendar positions, which may lie past either end."""
         return np.append(self.shortfall, self.later_shortfall)[np.clip(c, 0, self.n_calendar)]
 
-    def length(self, c: np.ndarray | int) -> np.ndarray:
-        """Return how many periods lie between calendar positions and those before them."""
-        return 1 + (self.short_by(c - 1) - self.short_by(c))
+    def length(self, c: np.ndarray | int, back: int = 1) -> np.ndarray:
+        """Return how many periods lie between calendar positions and those `back` before them."""
+        return back + (self.short_by(c - back) - self.short_by(c))
+
+    @property
+    def is_between_ages(self) -> bool:
+        """Whether any step is other than from a whole age to the next."""
+        return bool(self.shortfall.any() or self.later_shortfall or self.stride > 1)
 
     @cached_property
     def steps(self) -> tuple[np.ndarray, np.ndarray]:
@@ -189,7 +198,7 @@ class ModelData:
 
     @cached_property
     def later_cells(self) -> Cells:
-        """The observed cells past the first age whose row is known a period earlier."""
+        """The observed cells past the first age whose row is known a step earlier."""
         return self._triangle_cells(first=False)
 
     @cached_property
@@ -205,16 +214,21 @@ class ModelData:
     def _triangle_cells(self, first: bool) -> Cells:
         paid, case = (np.where(self.excluded, np.nan, x) for x in (self.paid, self.case))
         age = np.arange(self.n_calendar) - np.arange(len(self.origins))[:, None]
-        is_first = age == self.first_age
-        before = np.where(is_first, 0.0, _lagged(paid))
-        wanted = is_first & ~self.sized_by_losses[..., None] if first else age > self.first_age
+        is_first = (age >= self.first_age) & (age < self.first_age + self.stride)
+        before = np.where(is_first, 0.0, _lagged(paid, self.stride))
+        wanted = is_first & ~self.sized_by_losses[..., None] if first else ~is_first & (age > 1)
+        wanted = wanted & (np.arange(self.n_calendar)[::-1] % self.stride == 0)
+        for lag in range(1, self.stride):  # a step over an excluded cell goes with it
+            wanted = wanted & (_lagged(self.excluded * 1.0, lag) != 1)
         if self.has_exceptions:
             # Such an origin was often taken over later, so its pattern starts once it has moved.
-            moved = np.cumsum(np.abs(np.nan_to_num(_lagged(paid))), axis=-1) > 0
+            moved = np.cumsum(np.abs(np.nan_to_num(_lagged(paid, self.stride))), axis=-1) > 0
             wanted = wanted & (moved | ~self.sized_by_losses[..., None])
         at = i, w, c = np.nonzero(wanted & self.written[..., None] & np.isfinite(paid - before))
-        return Cells(i, w, c, before[at], _lagged(case)[at], (paid - before)[at], case[at])
+        return Cells(
+            i, w, c, before[at], _lagged(case, self.stride)[at], (paid - before)[at], case[at]
+        )
 
 
-def _lagged(amounts: np.ndarray) -> np.ndarray:
-    return np.concatenate([np.full_like(amounts[..., :1], np.nan), amounts[..., :-1]], axis=-1)
+def _lagged(amounts: np.ndarray, lag: int = 1) -> np.ndarray:
+    return np.concatenate([np.full_like(amounts[..., :lag], np.nan), amounts[..., :-lag]], axis=-1)

@@ -1,6 +1,6 @@
 """Turn the cells that a user excludes into masks."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,11 +43,6 @@ def labelled_cells(portfolio: Portfolio) -> pd.DataFrame:
     """Return the insurer, origin and valuation of every cell, as labels."""
     cells = to_tables(portfolio.data)[0][list(KEYS)]
     return cells.assign(**{key: portfolio._labels(cells[key]) for key in KEYS[1:]})
-
-
-def for_insurers(options: Mapping[str, Any], insurers: Collection[str]) -> dict[str, Any]:
-    """Return a model's options without the excluded cells of other insurers."""
-    return {**options, "exclude": [cell for cell in options["exclude"] if cell[0] in insurers]}
 
 
 def _labels(rule: Any, portfolio: Portfolio) -> dict[str, str]:

@@ -42,11 +42,15 @@ def premium_implied(losses: np.ndarray) -> np.ndarray:
     return np.maximum(latest, 0.0) * to_ultimate[age - 1] / TYPICAL_LOSS_RATIO
 
 
-def uplift(payments: np.ndarray, case: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+def uplift(
+    payments: np.ndarray, case: np.ndarray, exposure: np.ndarray, age_by_age: bool = False
+) -> np.ndarray:
     """Return how far each origin's losses stand from its neighbours' for its exposure, or 1.
 
     One odd amount is an exceptional cell. When most of a row's are high, or most are low, it is the
-    origin that is not the size that its premium says, as after a change of reinsurance.
+    origin that is not the size that its premium says, as after a change of reinsurance. With
+    `age_by_age` it must also stand out at the very ages that it has reached. Otherwise a pattern
+    that has sped up makes a young quarter look large.
     """
     found = np.ones(len(exposure))
     with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -64,16 +68,21 @@ def uplift(payments: np.ndarray, case: np.ndarray, exposure: np.ndarray) -> np.n
         logs = np.log(np.maximum(shares[:, telling] / typical[telling], 0.01))
         # A lumpy book's rows are often low by chance, and one that has barely begun may be late.
         is_under_way = (payments > 0).sum(axis=1) > 1
-        return np.exp(_excess(logs, np.inf) - _excess(-logs, _SMOOTH) * is_under_way)
+        high, low = _excess(logs, np.inf, age_by_age), _excess(-logs, _SMOOTH, age_by_age)
+        return np.exp(high - low * is_under_way)
 
 
-def _excess(logs: np.ndarray, most_scatter: float) -> np.ndarray:
+def _excess(logs: np.ndarray, most_scatter: float, age_by_age: bool) -> np.ndarray:
     """Return how far most of each row stands above the rows near it, or 0 if that is usual."""
     level = np.nanquantile(logs, 0.5, axis=1, method="lower")
     distance = np.abs(np.arange(len(level)) - np.arange(len(level))[:, None])
-    jump = level - np.nanmedian(np.where((distance > 0) & (distance < 4), level, np.nan), axis=1)
+    is_near = (distance > 0) & (distance < 4)
+    jump = level - np.nanmedian(np.where(is_near, level, np.nan), axis=1)
     scatter = np.nanmedian(np.abs(jump))
     stands_out = (jump > max(np.log(LEAST_UPLIFT), 4.5 * scatter)) & (scatter < most_scatter)
+    if age_by_age:
+        gaps = logs - np.nanmedian(np.where(is_near[..., None], logs, np.nan), axis=1)
+        stands_out &= np.nanquantile(gaps, 0.5, axis=1, method="lower") > np.log(LEAST_UPLIFT) / 2
     return np.where(stands_out & (level > 0), np.minimum(jump, level + np.log(LEAST_UPLIFT)), 0.0)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -18,6 +19,7 @@ from bayes_allprior.model.inputs.exposure import (
     project,
     uplift,
 )
+from bayes_allprior.model.inputs.judgement import Judgement
 from bayes_allprior.model.priors import Priors
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.portfolio.link_ratios import latest_known
@@ -35,7 +37,8 @@ def prepare(
     horizon: int | None = None,
     use_prior_row: bool = True,
     use_case_reserves: bool = True,
-    excluded: Sequence[tuple[str, str, str]] = (),
+    exclude: Sequence[Sequence[str]] = (),
+    judgement: Judgement | None = None,
 ) -> ModelData:
     """Scale the amounts, fill in exposure and lay everything on the calendar grid."""
     data = portfolio.data
@@ -46,7 +49,7 @@ def prepare(
     calendar = np.arange(origins[0] - 1, int(data.valuation[-1]) + 1)
     row = data[["prior_paid", "prior_reported"]].reindex(valuation=calendar)
     dates = valuations(data)
-    shortfall = np.array([1 - elapsed(x) for x in dates])[
+    shortfall = np.array([round(12 * (1 - elapsed(x))) / 12 for x in dates])[
         np.maximum(calendar - int(data.valuation[0]), 0)
     ]
     earned = np.where(origins == calendar[-1], 1 - shortfall[-1], 1.0)
@@ -59,7 +62,7 @@ def prepare(
     )
     if reported_basis or not use_case_reserves:
         case, prior_case = case * np.nan, prior_case * np.nan
-    dropped, prior_dropped = _masks(portfolio, excluded, calendar)
+    dropped, prior_dropped = _masks(portfolio, exclude, calendar)
     seen = np.where(dropped, np.nan, losses)
     # The rough measures below take every step to be alike, so they skip a diagonal that is not.
     is_odd = shortfall != np.quantile(shortfall, 0.5, method="lower")
@@ -106,12 +109,15 @@ def prepare(
     spread = np.array([dispersion(triangle) for triangle in scaled(even)])
     last_age = (np.isfinite(losses).any(axis=1) * data.age.values).max(axis=1)
     tail_start, uplifts = priors["tail_start"], np.ones(exposure.shape)
+    per_year, years = portfolio.periods_per_year, priors["yearly_steps_from"]
+    stride = per_year if years and min(len(origins), last_age.max()) >= years * per_year else 1
     if priors["exceptional"]:
         steps = (
             scaled(np.diff(even, prepend=0.0)),
             scaled(np.where(dropped | is_odd[at], np.nan, case)),
         )
-        uplifts = _rounded(np.stack(list(map(uplift, *steps, scaled(exposure)))))
+        found = map(partial(uplift, age_by_age=stride > 1), *steps, scaled(exposure))
+        uplifts = _rounded(np.stack(list(found)))
     return ModelData(
         insurers=portfolio.insurers,
         origins=origins,
@@ -139,6 +145,8 @@ def prepare(
         later_shortfall=shortfall[-1],
         earned=earned,
         first_age=2 if shortfall[1:].all() and np.isnan(losses[..., 0]).all() else 1,
+        stride=stride,
+        judgement=judgement or {},
         scale=scale,
         dispersion=spread,
         small=_small_amount(priors, scaled(np.diff(seen, axis=-1)), scaled(case), spread),
@@ -203,7 +211,7 @@ def _horizon(data: xr.Dataset, horizon: int | None) -> int:
 
 
 def _masks(
-    portfolio: Portfolio, excluded: Sequence[tuple[str, str, str]], calendar: np.ndarray
+    portfolio: Portfolio, excluded: Sequence[Sequence[str]], calendar: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mark the excluded cells by age in the triangles, and by calendar in the Prior rows."""
     triangle = np.zeros(portfolio.data.paid.shape, dtype=bool)

@@ -42,7 +42,7 @@ def predictors(p: Values, data: ModelData, priors: Priors, xp: ModuleType = np) 
         if name.endswith("premium_odds"):
             odds = odds + p.get("odds_without_premium", 0.0) * projected
         else:
-            odds = odds + np.log(data.periods_per_year)
+            odds = odds + np.log(data.periods_per_year / data.stride)
         tables[name] = odds
     if data.follows_prior_payments:
         tables["prior_own_weight"] = 1 / (1 + xp.exp(-p["prior_row_payment_odds"]))
