@@ -12,24 +12,34 @@ from bayes_allprior.compiler import kernels, runtime
 from bayes_allprior.compiler.kernels import LANES
 from bayes_allprior.compiler.tracing import ZERO, Step, Tape, Traced
 
+Formula = Callable[[Traced], Sequence[Any]]
+Recording = tuple[Tape, list[np.ndarray]]
+
+
+def recorded(formula: Formula, size: int) -> Recording:
+    """Return the steps of a formula of `size` numbers, and the slots of its arrays."""
+    tape = Tape()
+    return tape, [tape.slots(x) for x in formula(tape.view(tape.allocate((size,))))]
+
 
 class Program:
     """A compiled ``formula(point)``, which returns a sequence of arrays."""
 
-    def __init__(self, formula: Callable[[Traced], Sequence[Any]], size: int) -> None:
-        tape = Tape()
-        results = [tape.slots(x) for x in formula(tape.view(tape.allocate((size,))))]
+    def __init__(self, formula: Formula | Recording, size: int) -> None:
+        tape, results = recorded(formula, size) if callable(formula) else formula
         self.size, self.shapes = size, [x.shape for x in results]
         outputs = np.concatenate([x.ravel() for x in results])
 
         # Slots are numbered afresh, so that each step's results lie together.
         moved, values = np.arange(tape.size), [np.zeros(1 + size)]
+        steps, needed = _needed(tape, outputs)
         for slots, constant in tape.constants:
+            slots, constant = slots[needed[slots]], constant[needed[slots]]
             moved[slots] = sum(map(len, values)) + np.arange(len(slots))
             values.append(constant)
         free = fixed = sum(map(len, values))
         table, index, constants, partials = [], [np.empty(0)], [np.empty(0)], 0
-        for step in _merged(_needed(tape, outputs), tape.size):
+        for step in _merged(steps, tape.size):
             slots = step.out[np.diff(step.out, prepend=-1) != 0]
             moved[slots] = free + np.arange(len(slots))
             operands, kernel, taken = moved[step.operands], 0, len(slots)
@@ -98,8 +108,8 @@ class Frame:
         return float(arrays[2][0]), arrays[1]
 
 
-def _needed(tape: Tape, outputs: np.ndarray) -> list[Step]:
-    """Cut each step down to the elements that an output depends on."""
+def _needed(tape: Tape, outputs: np.ndarray) -> tuple[list[Step], np.ndarray]:
+    """Cut each step down to the elements that an output depends on, and mark the slots used."""
     needed, steps = np.zeros(tape.size, bool), []
     needed[outputs] = True
     for step in reversed(tape.steps):
@@ -109,7 +119,7 @@ def _needed(tape: Tape, outputs: np.ndarray) -> list[Step]:
         if (kept := needed[step.out]).any():
             steps.append(Step(step.kind, *(x[..., kept] for x in _arrays(step))))
             needed[steps[-1].operands] = True
-    return steps[::-1]
+    return steps[::-1], needed
 
 
 def _merged(steps: list[Step], size: int) -> list[Step]:

@@ -47,13 +47,9 @@ class Geometry:
         blocks = _whitening(*(np.mean(parts, axis=0) for parts in zip(*found, strict=True)))
         self._blocks = [sd[at][..., None] * x for at, x in zip(self._places, blocks, strict=True)]
 
-    def compile(self) -> Program:
-        """Return the log density in these coordinates, less a constant."""
-        model = self._model
-        return Program(
-            lambda z: log_density(model, model.split(self._mapped(z, tracing)), tracing),
-            len(self._centre),
-        )
+    def log_density(self, z: Array) -> list[Array]:
+        """Return the traced log density in these coordinates, less a constant."""
+        return log_density(self._model, self._model.split(self._mapped(z, tracing)), tracing)
 
     def to_sampled(self, z: np.ndarray) -> np.ndarray:
         """Return points as the model's own flat vectors."""

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from bayes_allprior.compiler.pieces import Pieces
+from bayes_allprior.compiler.program import Program
 from bayes_allprior.inference.chains import Chain, Density
 from bayes_allprior.inference.density import compile_density
 from bayes_allprior.inference.geometry import Geometry
@@ -30,6 +32,9 @@ _DEPTH, _LARGE_POOL = 8, 40
 # Chains take turns at the cores, so that all are equally far along when time runs out.
 _TURN = 50
 _LEAST_DRAWS = 4
+# A very large pool's density comes in pieces of some insurers each, for cores that have no chain.
+# Their number follows from the data alone, so that the draws do not depend on the cores.
+_PIECE, _LEAST_PIECES, _MOST_PIECES = 40, 3, 4
 
 
 class Sampler:
@@ -49,6 +54,7 @@ class Sampler:
             np.random.default_rng(asked.random_seed),
             ThreadPoolExecutor(cores),
         )
+        self._spare = ThreadPoolExecutor(cores, "piece") if cores > asked.chains else None
         self._chains: list[Chain] = []
         self._geometry: Geometry | None = None
         self._asked, self._is_closed, self.count, self.is_tuned = asked, False, 0, False
@@ -75,7 +81,7 @@ class Sampler:
         if self._edited:
             self._tuned(np.array([[self._edited.start(seed)] for seed in seeds]), [], self.tune)
             return
-        self._program = compile_density(self._structure)
+        self._program: Program | Pieces = compile_density(self._structure)
         density = self._program.frame()
         starts = [[_initial_point(self._structure, density, seed)] for seed in seeds]
         lengths = [round(share * self.tune) for share in _PILOTS]
@@ -124,6 +130,8 @@ class Sampler:
         self._is_closed = True
         self._threads.shutdown(cancel_futures=True)
         self._replace_chains([])
+        if self._spare:
+            self._spare.shutdown()
 
     def _tuned(self, pilot: np.ndarray, lengths: list[int], last: int) -> None:
         """Run any pilots, then start the chains that will be kept, each where its pilot ended."""
@@ -151,11 +159,17 @@ class Sampler:
                 flat = pilot.reshape(-1, pilot.shape[-1])
                 self._geometry = Geometry(self._structure, flat, self._threads)
                 starts = [self._geometry.from_sampled(point) for point in starts]
-                self._program = self._geometry.compile()
+                self._program = self._compiled(self._geometry)
             densities = [self._program.frame() for _ in starts]
         seeds = self._rng.integers(2**32, size=len(starts)).tolist()
         parts = zip(densities, starts, seeds, strict=True)
         self._replace_chains([Chain(f, x, seed=seed, **settings) for f, x, seed in parts])
+
+    def _compiled(self, geometry: Geometry) -> Program | Pieces:
+        size, insurers = self._structure.size, len(self._structure.data.insurers)
+        if (count := min(insurers // _PIECE, _MOST_PIECES)) < _LEAST_PIECES:
+            return Program(geometry.log_density, size)
+        return Pieces(geometry.log_density, size, count, self._spare.map if self._spare else map)
 
     def _advance(self, count: int, stage: str, before: int, of: int | None = None) -> int:
         """Bring every chain to `count` points unless time runs out, and return how far all came."""

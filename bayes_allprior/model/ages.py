@@ -14,7 +14,7 @@ import numpy as np
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Array, Values
 
-# A round figure: 1.1 to 1.4 if claims are paid at a steady rate, and more if they are reported late.
+# A round figure: 1.1 to 1.4 if claims are paid at a steady rate, more if they are reported late.
 _STEEPER = 1.4
 
 

@@ -10,6 +10,8 @@ import xarray as xr
 
 import bayes_allprior as bap
 from bayes_allprior import _compat
+from bayes_allprior.compiler.pieces import Pieces
+from bayes_allprior.compiler.program import Frame, Program
 from bayes_allprior.inference import measures, sampler, stopping, verdict
 from bayes_allprior.inference.chains import Chain
 from bayes_allprior.inference.geometry import Geometry
@@ -51,7 +53,11 @@ def test_the_geometry_changes_the_coordinates_and_not_the_posterior(fit):
     points = np.hstack([x.reshape(40, -1) for x in parts])
     with ThreadPoolExecutor(1) as threads:
         geometry = Geometry(structure, points, threads)
-    own, moved = sampler.compile_density(structure).frame(), geometry.compile().frame()
+    own = sampler.compile_density(structure).frame()
+    moved = Program(geometry.log_density, structure.size).frame()
+    z = geometry.from_sampled(points[0])
+    in_pieces = Pieces(geometry.log_density, structure.size, 4).frame()
+    np.testing.assert_allclose(np.hstack(in_pieces(z)), np.hstack(moved(z)), atol=1e-8)
     gaps = []
     for point in points[:3]:
         z = geometry.from_sampled(point)
@@ -60,6 +66,21 @@ def test_the_geometry_changes_the_coordinates_and_not_the_posterior(fit):
         jacobian = geometry.to_sampled(z + steps) - geometry.to_sampled(z - steps)
         gaps.append(moved(z)[0] - own(point)[0] - np.linalg.slogdet(jacobian)[1])
     assert np.ptp(gaps) < 1e-4
+
+
+@pytest.mark.slow
+def test_cores_that_have_no_chain_take_pieces_of_the_density_and_change_no_draw(book, monkeypatch):
+    monkeypatch.setattr(sampler, "_PIECE", 1)
+    callers, call = set(), Frame.__call__
+    monkeypatch.setattr(
+        Frame, "__call__", lambda *x: callers.add(threading.current_thread().name) or call(*x)
+    )
+    model, found = bap.AllPriorModel(book, horizon=8), {}
+    for cores in (1, 3):
+        callers.clear()
+        found[cores] = model.fit(5, tune=48, chains=1, cores=cores, random_seed=1).unpaid
+        assert any(name.startswith("piece") for name in callers) == (cores > 1)
+    assert found[1].equals(found[3])
 
 
 def test_a_default_fit_has_more_forecasts_than_draws_and_pairs_them_by_label(fit):
