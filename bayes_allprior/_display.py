@@ -22,7 +22,7 @@ _PLACES = {
 _ALIKE = {
     "insurer", "origin", "valuation", "age", "period", "level", "term", "method", "target", "other",
     "scenario", "pooling", "dependence", "horizon", "date", "lag", "tail", "prior row",
-    "company", "line",
+    "company", "line", "step",
 }  # fmt: skip
 _NO_MATHEMATICS = "tex2jax_ignore mathjax_ignore"
 
@@ -42,12 +42,16 @@ class Table(pd.DataFrame):
     def __repr__(self) -> str:
         # A terminal would otherwise hide the middle columns, where the reserve is.
         with pd.option_context("display.max_columns", 40):
-            return "\n".join(filter(None, [repr(formatted(self)), self.attrs.get("basis")]))
+            return "\n".join([repr(formatted(self)), *map(printable, _footnotes(self))])
 
     def _repr_html_(self) -> str | None:
         view = formatted(self)._repr_html_()
-        note = f"<p>{escape(self.attrs['basis'])}</p>" if "basis" in self.attrs else ""
+        note = "".join(f"<p>{escape(text)}</p>" for text in _footnotes(self))
         return view and f'<div class="{_NO_MATHEMATICS}">{view}{note}</div>'
+
+
+def _footnotes(table: pd.DataFrame) -> list[str]:
+    return [text for text in (table.attrs.get("basis"), *table.attrs.get("notes", ())) if text]
 
 
 def stated(table: pd.DataFrame, basis: str = UNDISCOUNTED) -> Table:
@@ -57,33 +61,40 @@ def stated(table: pd.DataFrame, basis: str = UNDISCOUNTED) -> Table:
     return table
 
 
-def decimal_places(table: pd.DataFrame) -> dict[str, int]:
-    """Choose each numeric column's decimals. Money shares enough to show four or five figures."""
+def decimal_places(table: pd.DataFrame, ratios: bool = True) -> dict[str, int]:
+    """Choose each numeric column's decimals. Money shares enough to show four or five figures.
+
+    If the table may have `ratios` among its amounts, a small column keeps figures of its own.
+    """
     numeric = {name: column for name, column in table.items() if column.dtype.kind in "iuf"}
     places = {name: _fixed_places(column) for name, column in numeric.items()}
     sizes = {name: _largest(numeric[name]) for name, n in places.items() if n is None}
     largest = max(sizes.values(), default=0.0)
     shared = max(_places_for(largest, 4), 4 * (0 < largest < 20))
-    # A column of ratios among amounts keeps figures of its own.
     return {
-        name: max(shared, min(_places_for(sizes[name], 3), 4) * (sizes[name] < 10))
+        name: max(shared, min(_places_for(sizes[name], 3), 4) * (ratios and sizes[name] < 10))
         if n is None
         else n
         for name, n in places.items()
     }
 
 
-def formatted(table: pd.DataFrame) -> pd.DataFrame:
+def formatted(table: pd.DataFrame, ratios: bool = True) -> pd.DataFrame:
     """Write the numbers with separators, and leave missing ones blank."""
     levels = {str(name).lower() for name in table.index.names}
     alike = table.columns.nlevels == 1 and table.columns.is_unique
-    places = decimal_places(table) if alike and levels <= _ALIKE else {}
+    places = decimal_places(table, ratios) if alike and levels <= _ALIKE else {}
     written = pd.DataFrame(table).astype(object).where(table.notna().to_numpy(), "")
     for k, (name, column) in enumerate(table.items()):
         if column.dtype.kind in "iuf":
             fixed = places.get(name, _fixed_places(column))
             written.isetitem(k, [_number(x, fixed) for x in column])
     return written
+
+
+def amount(value: float, beside: float) -> str:
+    """Write money with the decimals that suit an amount `beside` it."""
+    return _number(value, _places_for(abs(beside), 4))
 
 
 def _number(value: float, places: int | None) -> str:

@@ -28,6 +28,7 @@ from bayes_allprior.errors import ConvergenceWarning, InputError, listing
 from bayes_allprior.inference.simulation import SAMPLE
 from bayes_allprior.methods.combinations import Correlation
 from bayes_allprior.portfolio import TOTAL
+from bayes_allprior.results import booked, bridge
 from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
 from bayes_allprior.results.cash_flows import Rate, basis
 from bayes_allprior.results.fit import Fit, draws_of, load
@@ -133,6 +134,55 @@ class CompanyFit(Outlook):
             return rows
 
         return self._tabulated(make, self._stored(0.0), basis(0.0))
+
+    def bridge(self) -> pd.DataFrame:
+        """Walk each line, and each company's total, from the chain ladder to the mean unpaid.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of `reserves`, and the columns and ``attrs`` of `Fit.bridge`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If a line has not converged.
+        """
+        notes = [
+            text
+            for fit in self._fits.values()
+            for text in bridge.undefined_factors(draws_of(fit)).values()
+        ]
+        return bridge.marked(steps(self).drop(columns="converged"), doubts(self), notes)
+
+    def booked(self) -> pd.DataFrame:
+        """Set the booked reserve of each line, and of each company, in its posterior.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of `reserves`, and the columns of `Fit.booked`, which has each line's origins.
+
+        Raises
+        ------
+        InputError
+            If no line has booked amounts at the valuation date.
+        """
+        lines = [draws_of(fit) for fit in self._fits.values()]
+        booked.need_booked(*lines)
+        own = pd.concat(booked.booked_table(x).xs(TOTAL, level="origin") for x in lines)
+
+        def make(amounts: xr.Dataset) -> pd.DataFrame:
+            rows = own.loc[amounts.insurer.values]
+            if len(rows) > 1:
+                reserve, mean = rows.iloc[:, :2].sum(skipna=False)
+                draws = amounts.run_off.sum("insurer").values.reshape(-1, 1)
+                rows.loc[TOTAL] = booked.placed(
+                    pd.Series([reserve]), np.array([mean]), draws, self._first.reported_basis
+                ).iloc[0]
+            return rows
+
+        return self._tabulated(make, self._stored(0.0), booked.BASIS)
 
     def diversification(
         self,
@@ -273,11 +323,35 @@ def summary(company: CompanyFit) -> pd.DataFrame:
     return company.reserves((5, 95))[columns].dropna(axis=1, how="all")
 
 
+def steps(company: CompanyFit) -> pd.DataFrame:
+    """Return the bridge, with the column that says whether each row has converged."""
+    own = pd.concat(bridge.bridge_table(draws_of(fit)) for fit in company.fits.values())
+    own = own[[name for name in bridge.STEPS if name in own]].fillna({"unrecorded": 0.0})
+
+    def make(amounts: xr.Dataset) -> pd.DataFrame:
+        rows = own.loc[amounts.insurer.values]
+        if len(rows) > 1:
+            rows.loc[TOTAL] = rows.sum(skipna=False)
+        return rows
+
+    return company._tabulated(make, company._stored(0.0), basis(0.0))
+
+
+def books_of(company: CompanyFit) -> pd.DataFrame:
+    """Return the ``company`` and ``line`` of each book that was fitted."""
+    return company._books.copy()
+
+
+def doubts(company: CompanyFit) -> list[str]:
+    """Give the verdict of each line that has not converged."""
+    pairs = zip(company.fits.values(), verdicts(company), strict=True)
+    return [text for fit, text in pairs if not fit.diagnostics().converged]
+
+
 def warn_of_doubts(company: CompanyFit) -> None:
     """Warn of each line that has not converged."""
-    for fit, text in zip(company.fits.values(), verdicts(company), strict=True):
-        if not fit.diagnostics().converged:
-            warnings.warn(text, ConvergenceWarning, stacklevel=3)
+    for text in doubts(company):
+        warnings.warn(text, ConvergenceWarning, stacklevel=3)
 
 
 def line_folders(lines: Iterable[str]) -> dict[str, str]:

@@ -15,7 +15,8 @@ from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.model.terms import development
 from bayes_allprior.portfolio import Portfolio
-from bayes_allprior.portfolio.link_ratios import latest_known, volume_weighted_factors
+from bayes_allprior.portfolio.link_ratios import volume_weighted_factors
+from bayes_allprior.results.chain_ladder import developed, losses_of
 
 
 def patterns(structure: Structure, values: Values, rng: np.random.Generator) -> dict:
@@ -58,21 +59,12 @@ def credibility(
     )
     links = np.arange(1, own.shape[-1] + 1)
     inside = links < data.last_age[:, None]
-    losses = portfolio.data["reported" if data.reported_basis else "paid"].values
     chain_ladder = np.full(inside.shape, np.nan)
-    observed = volume_weighted_factors(losses)[:, : len(links)]
+    observed = volume_weighted_factors(losses_of(portfolio))[:, : len(links)]
     chain_ladder[:, : observed.shape[1]] = observed
 
-    latest, known_age = latest_known(losses)
     age_now = data.n_calendar - 1 - np.arange(len(data.origins))
     to_come = (links >= age_now[:, None]) & inside[:, None, :]
-    unrecorded = (links >= known_age[..., None]) & inside[:, None, :] & ~to_come
-
-    def reserve(factors: np.ndarray) -> np.ndarray:
-        so_far, onward = (
-            np.where(x, factors[:, None, :], 1.0).prod(-1) for x in (unrecorded, to_come)
-        )
-        return (np.nan_to_num(latest) * so_far * (onward - 1)).sum(axis=-1)
 
     def unpaid_share(log_factors: np.ndarray) -> np.ndarray:
         share = -np.expm1(-np.einsum("sil,iwl->siw", log_factors, to_come * 1.0))
@@ -89,9 +81,9 @@ def credibility(
     by_age = {f"{name}_factor": x for name, x in factors.items()}
     by_age["factor_weight"] = own_weight(*(measured(np.expm1(x)) for x in (own, peer, new)))
     overall = {
-        "own_reserve": reserve(factors["own"]),
-        "peer_reserve": reserve(factors["peer"]),
-        "blended_reserve": reserve(factors["posterior"]),
+        "own_reserve": developed(portfolio, factors["own"]),
+        "peer_reserve": developed(portfolio, factors["peer"]),
+        "blended_reserve": developed(portfolio, factors["posterior"]),
         "posterior_reserve": (future.future - future["tail"])
         .sum("origin")
         .mean(["chain", "draw"])

@@ -19,6 +19,7 @@ from bayes_allprior.model.inputs.prepare import prepare
 from bayes_allprior.model.priors import LEFT_OUT
 from bayes_allprior.model.structure import MODEL_VERSION, Structure
 from bayes_allprior.portfolio import PRIOR, Portfolio
+from bayes_allprior.results.effects import expected_by_effect
 from bayes_allprior.results.paths import path_quantiles
 
 
@@ -88,6 +89,11 @@ class Draws:
     def paths(self) -> np.ndarray:
         """Percentiles of each origin's cumulative amount by age."""
         return path_quantiles(self.structure, self.posterior, self.seed)
+
+    @cached_property
+    def by_effect(self) -> xr.DataArray:
+        """The triangle's expected reserve, as the model's effects are switched on."""
+        return expected_by_effect(self.structure, self.posterior)
 
     @cached_property
     def simulated_years(self) -> dict[tuple[bytes, int], xr.Dataset]:

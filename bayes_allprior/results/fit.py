@@ -17,7 +17,7 @@ from bayes_allprior._files import PathLike
 from bayes_allprior.errors import ConvergenceWarning, InputError, unknown
 from bayes_allprior.inference.verdict import Diagnostics, diagnose
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
-from bayes_allprior.results import cash_flows, packing, prior_row, storage
+from bayes_allprior.results import booked, bridge, cash_flows, packing, prior_row, storage
 from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
 from bayes_allprior.results.cash_flows import Rate
 from bayes_allprior.results.draws import Draws, rebuilt
@@ -31,7 +31,7 @@ from bayes_allprior.results.summaries import frame, interval
 class Fit(Outlook):
     """A fitted model. Make one with `AllPriorModel.fit` or `load`.
 
-    Every table is in the data's unit of money, and has a ``converged`` column. Its
+    Every table is in the data's unit of money, and says whether it has ``converged``. Its
     ``attrs["basis"]`` says whether it is discounted and includes a margin. ``lower`` and ``upper``
     bound the central interval that holds `prob` of the draws.
     """
@@ -138,6 +138,49 @@ class Fit(Outlook):
             )
         )
 
+    def bridge(self) -> pd.DataFrame:
+        """Walk each insurer from the plain chain ladder to the mean unpaid, with no refit.
+
+        Each step is measured with those before it in place, so the steps depend on their order.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By insurer: the paid ``chain_ladder``, and then ``credibility``, ``smoothing``,
+            ``settlement_speed``, ``calendar``, ``exceptional``, ``premium``, ``case_reserves``,
+            ``tail``, ``prior_row`` and the Monte Carlo difference, ``simulation``. They add up to
+            the mean in `reserves`, so ``converged`` is in ``attrs``, with any ``notes``. A factor
+            that the data leaves undefined is taken as 1, with a note. A fit to reported losses
+            alone walks from their chain ladder to the IBNR, with any ``unrecorded`` movement.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit has not converged.
+        """
+        doubts = [] if self._is_converged else [str(self.diagnostics())]
+        notes = list(bridge.undefined_factors(self._draws).values())
+        return bridge.marked(bridge.bridge_table(self._draws), doubts, notes)
+
+    def booked(self) -> pd.DataFrame:
+        """Set the booked reserve in the posterior, by insurer and origin, with totals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``booked`` reserve, which is booked less paid losses at the valuation date, and the
+            mean ``unpaid``. ``margin`` is their difference, ``margin_ratio`` that over the mean,
+            and ``percentile`` the percentage of draws below the booked reserve. A total is NaN if
+            a part of it was not booked. A fit to reported losses alone compares the ``ibnr``.
+
+        Raises
+        ------
+        InputError
+            If the data has no booked amounts at the valuation date.
+        """
+        booked.need_booked(self._draws)
+        return self._draws.flagged(booked.booked_table(self._draws), booked.BASIS)
+
     def credibility(self, by: str = "insurer") -> pd.DataFrame:
         """Compare each insurer's own chain ladder with the peer pattern and the posterior.
 
@@ -153,7 +196,9 @@ class Fit(Outlook):
             chain-ladder reserves that those three give (``own_reserve``, ``peer_reserve`` and
             ``blended_reserve``) and the model's ``posterior_reserve``, all within the triangle's
             ages, then the rest as ``tail_reserve``. ``weight`` is the share of the variance between
-            insurers that the insurer's own data removes.
+            insurers that the insurer's own data removes. ``weighted_reserve`` is ``weight`` times
+            ``own_reserve``, plus the rest times ``peer_reserve``: where the `bridge` stands after
+            its ``credibility`` step.
         """
         stored = self._groups["credibility"]
         if by == "age":
@@ -163,7 +208,9 @@ class Fit(Outlook):
         if by != "insurer":
             raise unknown("value of by,", by, ["insurer", "age"])
         names = [f"{name}_reserve" for name in ("own", "peer", "blended", "posterior", "tail")]
-        return self._draws.flagged(stored[[*names, "weight"]].to_dataframe())
+        table = stored[[*names, "weight"]].to_dataframe()
+        weighted = table.weight * table.own_reserve + (1 - table.weight) * table.peer_reserve
+        return self._draws.flagged(table.assign(weighted_reserve=weighted))
 
     def factors(self, prob: float = 0.9) -> pd.DataFrame:
         """Return the factor from each age to the next, by insurer, for its average origin."""

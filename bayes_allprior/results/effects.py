@@ -1,0 +1,130 @@
+"""The expected reserve, as the model's effects are switched on one after another.
+
+The chain ladder does not ignore a change of speed, a calendar effect or an exceptional payment: it
+averages them into its factors. So while one is off here, the factors carry its average over the
+same cells. Switching it on then shows only what the chain ladder misses of it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bayes_allprior.inference.simulation import SAMPLE, Labelled, extended, over_draws, thinned
+from bayes_allprior.model import cells, observations
+from bayes_allprior.model.inputs.data import ModelData
+from bayes_allprior.model.parameters import Values
+from bayes_allprior.model.structure import Structure
+from bayes_allprior.portfolio.link_ratios import latest_known
+
+# In the order in which they come on, each with the value that its tables have until then.
+EFFECTS: dict[str, dict[str, float]] = {
+    "smoothing": {},
+    "settlement_speed": {"speed": 1.0},
+    "calendar": {"payment_calendar": 0.0},
+    "exceptional": {},
+    "premium": {"payment_by_premium": 0.0, "ultimate_ratio": 0.0},
+    "case_reserves": {"payment_by_case": 0.0},
+    "tail": {},
+}
+_DRAWS = 2000
+
+
+def expected_by_effect(structure: Structure, posterior: xr.Dataset) -> xr.DataArray:
+    """Return the triangle's mean reserve by effect and insurer, with that and earlier ones on."""
+    data, names = structure.data, list(EFFECTS)
+
+    def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
+        # Future shocks have a mean of one, so leaving them out only takes away noise.
+        calm = {name: x - np.inf for name, x in values.items() if name.endswith("_spread")}
+        model = _Switchboard(extended(structure, values | calm, tables, rng), data)
+        found = [model.reserve(names[k + 1 :]) for k in range(len(names))]
+        return {"reserve": (("effect", "insurer"), np.stack(found, axis=1) * data.scale)}
+
+    reserve = over_draws(structure, thinned(posterior, _DRAWS), work, 0).reserve
+    return reserve.mean(SAMPLE, skipna=False).assign_coords(effect=names, insurer=data.insurers)
+
+
+class _Switchboard:
+    """A batch of draws, in which any last few of the `EFFECTS` can be off."""
+
+    def __init__(self, tables: Values, data: ModelData) -> None:
+        self.tables, self.data, self.seen = tables, data, data.later_cells
+        i, w, c = self.seen.insurer, self.seen.origin, self.seen.calendar
+        amounts, place = observations.set_apart(tables, data)
+        # What each effect takes out of a row's size, by draw, insurer, origin and calendar period.
+        whole = amounts[..., place]
+        deflator, calendar = self._past(tables, data).deflator, np.zeros(whole.shape)
+        calendar[:, i, w, c] = self.seen.payment * (1 - deflator)
+        calendar = calendar.cumsum(axis=-1)
+        self.apart = {"calendar": calendar, "exceptional": whole - calendar}
+        surprise = np.diff(whole - calendar)[:, i, w, c - 1] / deflator
+        others = list(EFFECTS)[list(EFFECTS).index("exceptional") + 1 :]
+        self.explained = self._fitted(*self._without(others)) + self._by_age(surprise)
+
+    def reserve(self, off: Collection[str]) -> np.ndarray:
+        """Return the expected reserve by draw and insurer."""
+        tables, data, apart = self._without(off)
+        if "exceptional" in off:
+            volume = self._by_age(cells.as_size(self.seen.paid_before))
+            ends = volume + self.explained, volume + self._fitted(tables, data, apart)
+            usable = (volume > 0) & (ends[0] > 0) & (ends[1] > 0)
+            shift = np.log(np.divide(*ends, out=np.ones(usable.shape), where=usable))
+            tables["log_factor"] = tables["log_factor"] + shift
+            tables["log_share"] = tables["log_share"] - shift[..., ::-1].cumsum(-1)[..., ::-1]
+        last_age = data.last_age if "tail" in off else np.full_like(data.last_age, data.horizon)
+        return _expected(tables, data, apart, last_age)
+
+    def _without(self, off: Collection[str]) -> tuple[Values, ModelData, np.ndarray]:
+        fixed = {name: value for effect in off for name, value in EFFECTS[effect].items()}
+        tables = self.tables | {name: np.full_like(self.tables[name], fixed[name]) for name in fixed}
+        # An origin that has barely begun to pay leans on its premium whatever the odds.
+        data = replace(self.data, least_share=0.0) if "premium" in off else self.data
+        return tables, data, sum(x * (name not in off) for name, x in self.apart.items())
+
+    def _past(self, tables: Values, data: ModelData) -> cells.Step:
+        i, w, c = self.seen.insurer, self.seen.origin, self.seen.calendar
+        return cells.later_step(tables, data, i, w, c, np.zeros(len(i), bool))
+
+    def _fitted(self, tables: Values, data: ModelData, apart: np.ndarray) -> np.ndarray:
+        """Return the payments that the factors give in the cells that were observed."""
+        seen = self.seen
+        size = seen.paid_before - apart[:, seen.insurer, seen.origin, seen.calendar - 1]
+        return self._by_age(self._past(tables, data).payment.at(cells.as_size(size), 0.0))
+
+    def _by_age(self, amounts: np.ndarray) -> np.ndarray:
+        """Add up the observed cells by insurer and by the factor that leads to them."""
+        sums = np.zeros((len(self.data.insurers), self.data.horizon, *amounts.shape[:-1]))
+        np.add.at(sums, (self.seen.insurer, self.seen.age - 2), amounts.T)
+        return np.moveaxis(sums, (0, 1), (-2, -1))
+
+
+def _expected(
+    tables: Values, data: ModelData, apart: np.ndarray, last_age: np.ndarray
+) -> np.ndarray:
+    """Run the rows to `last_age` as `forecast.movements` does, but without noise.
+
+    `apart` is what of their paid amounts says nothing of their size.
+    """
+    i, w = np.nonzero(data.written)
+    paid, known = latest_known(data.paid[i, w])
+    known = np.maximum(known - 1, w)
+    paid = np.asfortranarray(cells.as_size(paid - apart[:, i, w, known]))
+    case = np.zeros_like(paid)
+    case[:], has_case = cells.as_size(data.case[i, w, known]), np.isfinite(data.case[i, w, known])
+    future = np.zeros_like(paid)
+    for c in range(known.min() + 1, (w + last_age[i]).max() + 1):
+        due = (known < c) & (c - w <= last_age[i])
+        for k in filter(len, (np.flatnonzero(due & x) for x in (c - w == 1, c - w > 1))):
+            if c - w[k[0]] == 1:
+                step = cells.first_step(tables, data, i[k], w[k])
+            else:
+                step = cells.later_step(tables, data, i[k], w[k], np.full(len(k), c), has_case[k])
+            payment, case[:, k] = (x.at(paid[:, k], case[:, k]) for x in (step.payment, step.case))
+            paid[:, k] += payment * step.deflator
+            future[:, k] += payment * (c >= data.n_calendar)
+            has_case[k] = data.has_case[i[k]]
+    return np.add.reduceat(future, np.flatnonzero(np.diff(i, prepend=-1)), axis=1)
