@@ -92,9 +92,9 @@ def formatted(table: pd.DataFrame, ratios: bool = True) -> pd.DataFrame:
     return written
 
 
-def amount(value: float, beside: float) -> str:
+def amount(value: float, beside: float, signed: bool = False) -> str:
     """Write money with the decimals that suit an amount `beside` it."""
-    return _number(value, _places_for(abs(beside), 4))
+    return ("+" if signed and value > 0 else "") + _number(value, _places_for(abs(beside), 4))
 
 
 def _number(value: float, places: int | None) -> str:

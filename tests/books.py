@@ -68,5 +68,15 @@ def quick(portfolio, draws=150, tune=150, random_seed=1, **options):
         return model.fit(draws, tune=tune, chains=2, random_seed=random_seed, progressbar=False)
 
 
+def with_booked(fit, multiple, change=lambda table: table, **record):
+    """The same draws, as if a multiple of the case reserves had been booked."""
+
+    def booked(table):
+        return change(table.assign(booked=table.paid + multiple * (table.reported - table.paid)))
+
+    groups = fit._groups | {"portfolio": edited(fit.portfolio, booked).data}
+    return bap.Fit(groups, fit._record | record)
+
+
 def total(fit):
     return float(fit.unpaid.sum(["insurer", "origin"]).mean())

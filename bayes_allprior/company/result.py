@@ -128,6 +128,8 @@ class CompanyFit(Outlook):
             rows = own.loc[amounts.insurer.values]
             if len(rows) > 1:
                 total, draws = rows.sum(skipna=False), amounts.run_off.sum("insurer").values
+                if self._first.reported_basis:
+                    draws = draws + total.get("unrecorded", 0.0)
                 total["sd"], total["mcse"] = draws.std(), np.linalg.norm(rows.mcse)
                 total[[f"p{level:g}" for level in levels]] = np.percentile(draws, levels)
                 rows.loc[TOTAL] = total

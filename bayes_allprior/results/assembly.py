@@ -63,6 +63,8 @@ def fitted(
         portfolio, structure, groups["posterior"], future, asked.random_seed, cores
     )
     notes = ["The PyMC model was edited before it was sampled."] * (edited is not None)
+    horizon = structure.data.horizon
+    notes = cut_off(future, horizon, ends_with_the_records(portfolio, horizon)) + notes
     record = specified | {
         "model_version": MODEL_VERSION,
         "basis": "reported" if structure.data.reported_basis else "paid",
@@ -70,14 +72,19 @@ def fitted(
         "sampler": asked.arguments(),
         "run": run,
         "versions": {"python": sys.version.split()[0]} | {p: version(p) for p in _PACKAGES},
-        "assumptions": specified["assumptions"] + cut_off(future, structure.data.horizon) + notes,
+        "assumptions": specified["assumptions"] + notes,
     }
     fit = Fit({"portfolio": portfolio.data} | groups, record)
     progress.close("Converged" if fit.diagnostics().converged else "NOT converged")
     return fit
 
 
-def cut_off(future: xr.Dataset, horizon: int) -> list[str]:
+def ends_with_the_records(portfolio: Portfolio, horizon: int) -> bool:
+    """Say whether the horizon is where the Prior row's records stop, and so not a choice."""
+    return portfolio.data.attrs.get("prior_row_last_age") == horizon
+
+
+def cut_off(future: xr.Dataset, horizon: int, is_fixed: bool = False) -> list[str]:
     """Name the insurers with material development past the horizon, if there are any."""
     reserve = abs(future.expected).sum("origin").median(SAMPLE)
     share = (abs(future.beyond_horizon.median(SAMPLE)) / reserve.where(reserve > 0)).to_series()
@@ -87,4 +94,9 @@ def cut_off(future: xr.Dataset, horizon: int) -> list[str]:
         f"Development past the horizon of {horizon} would add over {_MATERIAL:.0%} to the "
         f"reserve of {names}. Raise the horizon to include it."
     )
+    if is_fixed:
+        text = (
+            f"The records end at age {horizon}, and so does the reserve. Later development, by "
+            f"extrapolation alone, would add to that of {names}."
+        )
     return [text] * (len(short) > 0)

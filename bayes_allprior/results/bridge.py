@@ -36,7 +36,7 @@ STEPS = {
     ),
     "exceptional": (
         "Exceptional cells",
-        "One-off payments are not developed or left in the factors. The usual share is allowed for.",
+        "One-off payments are not developed, and count in the factors at their usual rate.",
     ),
     "premium": (
         "Premium and loss ratios",
@@ -47,7 +47,7 @@ STEPS = {
         "It is also read from its case reserves, allowing for changes in their adequacy.",
     ),
     "tail": ("Tail", "Development past the triangle's oldest age, to the horizon."),
-    "prior_row": ("Prior row", "The years before the triangle."),
+    "prior_row": ("Prior row", "The expected development of the years before the triangle."),
     "unrecorded": (
         "Unrecorded movement",
         "What rows that stop early are estimated to have moved up to the valuation.",
@@ -65,7 +65,9 @@ def bridge_table(draws: Draws) -> pd.DataFrame:
     start, _ = chain_ladder(draws.portfolio)
     weighted = start + np.nan_to_num((1 - stored.weight) * (stored.peer_reserve - start))
     reached = {"chain_ladder": start, "credibility": weighted}
-    reached |= dict(zip(draws.by_effect.effect.values.tolist(), draws.by_effect.values, strict=True))
+    reached |= dict(
+        zip(draws.by_effect.effect.values.tolist(), draws.by_effect.values, strict=True)
+    )
     steps = dict(zip(reached, np.diff(list(reached.values()), axis=0, prepend=0.0), strict=True))
     prior = forecast.expected.reindex(origin=[PRIOR], fill_value=0.0)
     steps["prior_row"] = prior.mean([*SAMPLE, "origin"]).values
@@ -82,11 +84,12 @@ def bridge_table(draws: Draws) -> pd.DataFrame:
 
 def undefined_factors(draws: Draws) -> dict[str, str]:
     """Say, for each insurer that has any, which of the chain ladder's factors were taken as 1."""
+    marks = zip(draws.portfolio.insurers, chain_ladder(draws.portfolio)[1], strict=True)
+    ages = {name: listing(np.flatnonzero(x) + 1) for name, x in marks if x.any()}
     return {
-        name: f"{name}: the chain ladder has no factor from age {listing(np.flatnonzero(ages) + 1)}, "
-        "where the amounts are missing or do not sum above zero. The bridge starts from 1 there."
-        for name, ages in zip(draws.portfolio.insurers, chain_ladder(draws.portfolio)[1], strict=True)
-        if ages.any()
+        name: f"{name}: the chain ladder has no factor from age {x}, where the amounts are "
+        "missing or do not sum above zero. The bridge starts from a factor of 1 there."
+        for name, x in ages.items()
     }
 
 

@@ -80,10 +80,13 @@ class _Switchboard:
 
     def _without(self, off: Collection[str]) -> tuple[Values, ModelData, np.ndarray]:
         fixed = {name: value for effect in off for name, value in EFFECTS[effect].items()}
-        tables = self.tables | {name: np.full_like(self.tables[name], fixed[name]) for name in fixed}
+        tables = self.tables | {
+            name: np.full_like(self.tables[name], fixed[name]) for name in fixed
+        }
         # An origin that has barely begun to pay leans on its premium whatever the odds.
         data = replace(self.data, least_share=0.0) if "premium" in off else self.data
-        return tables, data, sum(x * (name not in off) for name, x in self.apart.items())
+        calendar, exceptional = (x * (name not in off) for name, x in self.apart.items())
+        return tables, data, calendar + exceptional
 
     def _past(self, tables: Values, data: ModelData) -> cells.Step:
         i, w, c = self.seen.insurer, self.seen.origin, self.seen.calendar

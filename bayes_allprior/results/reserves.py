@@ -61,11 +61,13 @@ def reserve_table(
     def totalled(amounts: xr.DataArray) -> xr.DataArray:
         return with_total(with_total(amounts, "origin"), "insurer")
 
-    draws, expected = totalled(forecast.future), totalled(forecast.expected)
+    # IBNR is counted from the last amount recorded, and the unpaid from the valuation.
+    draws = totalled(forecast.future + forecast.unrecorded if reported_basis else forecast.future)
+    expected = totalled(forecast.expected)
     paid, case, reported = (totalled(known[name]) for name in ("paid", "case", "reported"))
     mean, sd = draws.mean(SAMPLE), draws.std(SAMPLE)
     unrecorded = totalled(forecast.unrecorded.mean(SAMPLE))
-    ultimate = (reported if reported_basis else paid) + unrecorded + mean
+    ultimate = (reported if reported_basis else paid + unrecorded) + mean
     parameter_sd = np.minimum(expected.std(SAMPLE), sd)
     columns: dict[str, Any] = {
         "paid": paid,
