@@ -10,12 +10,15 @@ import pandas as pd
 
 from bayes_allprior.allprior_model import AllPriorModel, lines_of
 from bayes_allprior.cli.inputs import add_input_arguments, read_input, refuse_overwriting
-from bayes_allprior.cli.report import OUTPUTS, write_outputs
+from bayes_allprior.cli.report import OUTPUTS, add_insurer_argument, write_outputs
 from bayes_allprior.company import fit_lines
-from bayes_allprior.company.lines import bundled_priors
+from bayes_allprior.company.lines import bundled_priors, checked_books
 from bayes_allprior.company.result import FILE, line_folders
 from bayes_allprior.errors import InputError
 from bayes_allprior.model.inputs.exclusions import KEYS
+from bayes_allprior.model.inputs.screening import unfit_books
+from bayes_allprior.portfolio import Portfolio
+from bayes_allprior.report.contents import chosen
 
 
 def add_parser(commands: Any) -> None:
@@ -74,6 +77,7 @@ def add_parser(commands: Any) -> None:
     lines.add_argument(
         "--pool-lines", action="store_true", help="pool the lines in one fit, as if they were peers"
     )
+    add_insurer_argument(parser)
     parser.set_defaults(run=run)
 
 
@@ -92,7 +96,9 @@ def run(args: argparse.Namespace) -> None:
     sampler = {name: getattr(args, name) for name in names}
     sampler |= {"random_seed": args.seed, "progressbar": not args.no_progressbar}
     lines = lines_of(portfolio)
-    if len(lines) > 1 and not args.pool_lines:
+    is_company = len(lines) > 1 and not args.pool_lines
+    _check_insurer(portfolio, args.insurer, is_company)
+    if is_company:
         correlation = _correlation(args.correlation)
         inner = [
             f"{x}/{name}" for x in line_folders(lines).values() for name in ("fit.nc", *OUTPUTS)
@@ -100,7 +106,7 @@ def run(args: argparse.Namespace) -> None:
         folder = _folder(args, [FILE, *inner])
         company = fit_lines(portfolio, correlation=correlation, model=options, **sampler)
         company.save(folder)
-        write_outputs(company, folder, FILE)
+        write_outputs(company, folder, args.insurer, FILE)
         return
     if args.correlation is not None:
         raise InputError("--correlation joins lines that are fitted apart, and none are. Drop it.")
@@ -110,7 +116,17 @@ def run(args: argparse.Namespace) -> None:
     folder = _folder(args, ["fit.nc"])
     fit = model.fit(**sampler)
     fit.save(folder / "fit.nc")
-    write_outputs(fit, folder, "fit.nc")
+    write_outputs(fit, folder, args.insurer, "fit.nc")
+
+
+def _check_insurer(portfolio: Portfolio, insurer: str | None, is_company: bool) -> None:
+    """Refuse a name now, and not after the fit."""
+    if insurer is not None:
+        aside = unfit_books(portfolio)
+        names = [name for name in portfolio.insurers if name not in aside]
+        if is_company:
+            names = list(checked_books(portfolio, None).company[names].unique())
+        chosen(names, insurer, aside)
 
 
 def _folder(args: argparse.Namespace, saved: list[str]) -> Path:

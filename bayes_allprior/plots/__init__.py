@@ -5,9 +5,11 @@ from bayes_allprior.plots.forecasts import cash_flows, development, prior_row, r
 from bayes_allprior.plots.published import projections
 from bayes_allprior.plots.validation import backtest, predictive, residuals, sensitivity
 from bayes_allprior.plots.walk import roll_forward
+from bayes_allprior.plots.waterfall import bridge
 
 __all__ = [
     "backtest",
+    "bridge",
     "cash_flows",
     "development",
     "peers",

@@ -156,7 +156,9 @@ def reserve(
     style.legend(ax)
     what = ("IBNR" if draws_of(fit).reported_basis else "unpaid") + f", {row}" * (row != TOTAL)
     ax.spines["left"].set_visible(False)
-    return style.finish(ax, f"{_who(name)}: {what}", draws_of(fit).stands(name), "x", yticks=[])
+    return style.finish(
+        ax, f"{style.who(name)}: {what}", draws_of(fit).stands(name), "x", yticks=[]
+    )
 
 
 def cash_flows(fit: Fit, insurer: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -181,9 +183,5 @@ def cash_flows(fit: Fit, insurer: str | None = None, *, ax: Axes | None = None) 
     ax.bar(x, table["mean"], color=style.MODEL, alpha=0.45, label="mean")
     ax.vlines(x, table.lower, table.upper, color=style.DATA, linewidth=1, label="90% interval")
     style.legend(ax)
-    title = f"{_who(name)}: future payments"
+    title = f"{style.who(name)}: future payments"
     return style.finish(ax, title, draws_of(fit).stands(name), "y", xlabel="Calendar period")
-
-
-def _who(name: str) -> str:
-    return "All insurers" if name == TOTAL else name

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -42,7 +43,8 @@ def height(rows: int) -> float:
 
 def finish(ax: Axes, title: str, converged: bool = True, money: str = "", **labels: Any) -> Axes:
     """Title and tidy an axes. `money` names the axis, if any, that needs separators."""
-    text = printable(title) + "\nNOT CONVERGED: do not rely on this" * (not converged)
+    text = textwrap.fill(printable(title), 52, break_on_hyphens=False)
+    text += "\nNOT CONVERGED: do not rely on this" * (not converged)
     ax.set_title(
         text, loc="left", fontsize=11, color=DATA if converged else ALARM, parse_math=False
     )
@@ -82,6 +84,11 @@ def label_periods(ax: Axes, labels: Sequence[str]) -> np.ndarray:
     places, step = np.arange(len(labels)), -(-len(labels) // 6)
     ax.set_xticks(places[::step], list(labels)[::step])
     return places
+
+
+def who(name: str) -> str:
+    """Name an insurer, or their total, in a title."""
+    return "All insurers" if name == TOTAL else name
 
 
 def chosen(insurers: Sequence[str], insurer: str | None, total: bool = False) -> str:

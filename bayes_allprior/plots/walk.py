@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from bayes_allprior._display import decimal_places, printable
+from bayes_allprior._display import printable
 from bayes_allprior.checks.roll_forward import RollForward, parts
 from bayes_allprior.errors import InputError
 from bayes_allprior.plots import style
+from bayes_allprior.plots.waterfall import waterfall
 from bayes_allprior.portfolio import TOTAL
 
 if TYPE_CHECKING:
@@ -46,16 +45,7 @@ def roll_forward(
     walk, converged = parts(result)[0].loc[name, TOTAL], bool(table.converged[name, TOTAL])
     # New origins go before their payments, or the walk could pass below zero.
     walk = walk.iloc[[0, 2, 1, 3, 4, 5, 6]].drop(["unmatched"] * int(walk.unmatched == 0))
-    starts = np.r_[0.0, walk.cumsum().iloc[:-2], 0.0]
-    colours = [style.FAINT, *np.where(walk.iloc[1:-1] > 0, style.OTHER, style.MODEL), style.FAINT]
-    places = style.label_rows(left, [step.replace("_", " ").capitalize() for step in walk.index])
-    left.barh(places, walk, left=starts, color=colours)
-    decimals = decimal_places(walk.abs().nlargest(1).to_frame("amount"))["amount"]
-    for place, edge, amount in zip(places, np.maximum(starts, starts + walk), walk, strict=True):
-        text = f"{amount:z,.{decimals}f}"
-        left.annotate(text, (edge, place), (3, 0), textcoords="offset points", va="center", size=9)
-    left.use_sticky_edges = False
-    left.margins(x=0.2)
+    waterfall(left, walk.rename(lambda step: step.replace("_", " ").capitalize()), from_zero=True)
     style.finish(left, "Reserve, {} to {}".format(*result.valuations), converged, "x")
 
     right.axvspan(5, 95, color="#F3F3F3", zorder=0)

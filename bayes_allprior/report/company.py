@@ -7,63 +7,143 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_allprior import _display
-from bayes_allprior.company.result import CompanyFit, summary, title, verdicts
-from bayes_allprior.report.contents import risk_tables, settings
-from bayes_allprior.results.fit import draws_of
+from bayes_allprior import _display, checks, plots
+from bayes_allprior.company.result import CompanyFit, books_of, doubts, steps, summary, title
+from bayes_allprior.portfolio import PRIOR
+from bayes_allprior.report import concerns, opening
+from bayes_allprior.report.concerns import Concern
+from bayes_allprior.report.contents import chosen, risk_tables, rows_of, settings
+from bayes_allprior.report.images import panel
+from bayes_allprior.results import booked
+from bayes_allprior.results.bridge import undefined_factors
+from bayes_allprior.results.fit import Fit, draws_of
 from bayes_allprior.results.one_year import usual_draws
+
+
+def subject(company: CompanyFit, insurer: str | None) -> str | None:
+    """Return the company that the outputs are about, if they are about one."""
+    return chosen(list(books_of(company).company.unique()), insurer, company.set_aside)
+
+
+def books(company: CompanyFit, name: str | None) -> dict[str, tuple[Fit, list[str]]]:
+    """Return the fit of each of a company's lines, and its book there. With no name, all books."""
+    found = books_of(company)
+    found = found if name is None else found[found.company == name]
+    return {x: (company.fits[x], list(own.index)) for x, own in found.groupby("line", sort=False)}
+
+
+def heading(company: CompanyFit, name: str | None) -> str:
+    """Say what an output is about."""
+    return title(company) if name is None else f"{name}: {title(company)}"
 
 
 def tables(company: CompanyFit) -> dict[str, pd.DataFrame]:
     """Return every table that applies to the company, by title."""
     reserves, lines = company.reserves(), [draws_of(fit) for fit in company.fits.values()]
     shown = _display.stated(summary(company).assign(converged=reserves.converged))
-    found = {"Summary": shown, "Reserves": reserves} | risk_tables(company, lines)
+    found = {"Summary": shown, "Reserves": reserves, "Bridge": steps(company)}
+    if any(map(booked.has_booked, lines)):
+        found["Booked"] = company.booked()
+    found |= risk_tables(company, lines)
     if "Risk" in found:
         found["Diversification"] = company.diversification(draws=min(map(usual_draws, lines)))
     return found
 
 
-def sheets(company: CompanyFit) -> dict[str, pd.DataFrame]:
-    """Return the workbook's tables."""
-    by_origin = pd.concat({k: fit.reserves() for k, fit in company.fits.items()}, names=["line"])
-    return tables(company) | {
-        "By origin": _display.stated(by_origin),
+def sheets(company: CompanyFit, name: str | None) -> dict[str, pd.DataFrame]:
+    """Return the workbook's tables, for one company or for all."""
+    whole, lines = tables(company), books(company, name)
+    found = {key: rows_of(table, name, "company") for key, table in whole.items()}
+
+    def by_origin(make: Any, basis: str) -> pd.DataFrame:
+        parts = {k: make(fit).loc[own if name else slice(None)] for k, (fit, own) in lines.items()}
+        return _display.stated(pd.concat(parts, names=["line"]), basis)
+
+    found["By origin"] = by_origin(Fit.reserves, _display.UNDISCOUNTED)
+    if "Booked" in found:
+        found["Booked by origin"] = by_origin(_booked, booked.BASIS)
+    if len(found["Summary"]) < len(whole["Summary"]):
+        found["Peers"] = whole["Summary"]
+    return found | {
         "Correlation": _pairs(company),
         "Settings": pd.concat({k: settings(x) for k, x in company.fits.items()}, names=["line"]),
     }
+
+
+def _booked(fit: Fit) -> pd.DataFrame:
+    return draws_of(fit).flagged(booked.booked_table(draws_of(fit)), booked.BASIS)
 
 
 def _pairs(company: CompanyFit) -> pd.DataFrame:
     return company.correlation.rename_axis(columns="other").stack().to_frame("correlation")
 
 
-def context(company: CompanyFit, reports: Mapping[str, str]) -> dict[str, Any]:
+def context(company: CompanyFit, name: str | None, reports: Mapping[str, str]) -> dict[str, Any]:
     """Return what the page shows. `reports` has the address of any line's own report."""
-    found, fits = tables(company), company.fits
-    account = next(iter(fits.values())).portfolio.account
-    totals = _display.formatted(found["Summary"]).groupby("company", sort=False).tail(1)
+    whole, lines = tables(company), books(company, name)
+    own = {key: rows_of(table, name, "company", drop=True) for key, table in whole.items()}
+    answers = opening.answers(whole["Reserves"], whole["Bridge"], whole.get("Booked"))
+    totals = answers.groupby("company", sort=False).tail(1).droplevel("line")
+    portfolio = next(iter(company.fits.values())).portfolio
+    aside = f"No total includes {', '.join(company.set_aside)}, which could not be fitted."
+    found = [
+        *concerns.of_booked(answers.loc[name] if name else totals),
+        *[Concern(aside, True, "assumptions")] * bool(company.set_aside),
+        *concerns.of_the_source(portfolio.account),
+    ]
+    for line, (fit, names) in lines.items():
+        check, odd = checks.posterior_predictive(fit), fit.exceptional_cells()
+        found += [
+            Concern(f"{line}: {x.text.replace(f' of {line} (', ' (')}", x.is_grave, "lines")
+            for x in concerns.of_the_fit(fit, names, check, odd)
+        ]
+    pairs = [(fit, book) for fit, names in lines.values() for book in names]
+    shown: list[dict[str, Any]] = [
+        _line(line, fit, names[0] if name else None) | {"report": reports.get(line)}
+        for line, (fit, names) in lines.items()
+    ]
+    rows = {x["name"]: x["reserves"] for x in shown if name and PRIOR in x["reserves"].index}
     return {
-        "title": title(company),
-        "tables": found,
-        "totals": totals.droplevel("line"),
-        "doubts": [
-            text
-            for fit, text in zip(fits.values(), verdicts(company), strict=True)
-            if not fit.diagnostics().converged
+        "title": heading(company, name),
+        "per_year": portfolio.periods_per_year,
+        "reported_basis": "Risk" not in whole,
+        "doubts": doubts(company),
+        "concerns": found,
+        "judgements": [
+            f"{text} ({line})"
+            for line, (fit, _) in lines.items()
+            for text in concerns.judgements(fit)
         ],
-        "not_converged": "NOT CONVERGED: do not rely on the lines named above, or on their totals.",
-        "set_aside": company.set_aside,
+        "subject": name
+        and opening.subject(
+            company, name, pairs, totals.loc[name], own["Bridge"].iloc[-1].drop("converged")
+        ),
+        "by_line": opening.side_by_side(answers.loc[name] if name else answers),
+        "everyone": opening.side_by_side(totals),
+        "ranges": len(totals) > 1 and opening.ranges(totals, "company"),
+        "bridge": opening.without_nil(own["Bridge"]),
+        "undefined": [x for fit, k in pairs if (x := undefined_factors(draws_of(fit)).get(k))],
+        "tables": own,
         "correlation": _pairs(company),
         "assumptions": company.assumptions,
-        "warnings": account.detail[account.outcome == "warning"],
-        "lines": [
-            {
-                "name": line,
-                "verdict": fit.diagnostics(),
-                "reserves": fit.reserves((5, 50, 95)),
-                "report": reports.get(line),
-            }
-            for line, fit in fits.items()
-        ],
+        "account": portfolio.account,
+        "lines": shown,
+        "prior": _display.stated(pd.concat(rows, names=["line"]).xs(PRIOR, level="origin"))
+        if rows
+        else None,
+    }
+
+
+def _line(line: str, fit: Fit, book: str | None) -> dict[str, Any]:
+    table = fit.reserves((5, 95))[["case", "unpaid", "ibnr", "p5", "p95", "converged"]]
+    if booked.has_booked(draws_of(fit)):
+        compared = _booked(fit)[["booked", "margin", "percentile"]]
+        table = _display.stated(table.join(compared), booked.BASIS)
+    shown = rows_of(table, book, drop=True).dropna(axis=1, how="all")
+    has_row = draws_of(fit).has_prior_row and book in fit.prior_diagonals().index.unique("insurer")
+    return {
+        "name": line,
+        "verdict": fit.diagnostics(),
+        "reserves": shown,
+        "picture": has_row and panel(plots.prior_row, fit, book),
     }

@@ -1,14 +1,44 @@
 """The tables that the report and the workbook share."""
 
 import json
+from collections.abc import Mapping
 
 import pandas as pd
 
+from bayes_allprior.errors import InputError, unknown
 from bayes_allprior.model.priors import load_priors
+from bayes_allprior.results.booked import has_booked
+from bayes_allprior.results.bridge import bridge_table
 from bayes_allprior.results.draws import Draws
 from bayes_allprior.results.fit import Fit, draws_of, summary
 from bayes_allprior.results.one_year import usual_draws
 from bayes_allprior.results.outlook import Outlook
+
+
+def chosen(names: list[str], insurer: object, set_aside: Mapping[str, str]) -> str | None:
+    """Return whom an output is about: the insurer named, or the only one, or else nobody."""
+    if insurer is None:
+        return names[0] if len(names) == 1 else None
+    if (name := str(insurer)) in names:
+        return name
+    if name in set_aside:
+        raise InputError(f"{name} cannot be fitted, since {set_aside[name]}. Name another insurer.")
+    raise unknown("insurer", name, names)
+
+
+def title(fit: Fit, insurer: str | None) -> str:
+    """Say what an output is about."""
+    return f"{insurer}: " * (insurer is not None) + draws_of(fit).title
+
+
+def rows_of(
+    table: pd.DataFrame, name: str | None, level: str = "insurer", drop: bool = False
+) -> pd.DataFrame:
+    """Keep one insurer's rows, if one is named. With `drop`, other labels replace its name."""
+    if name is None:
+        return table
+    own = table[table.index.get_level_values(level) == name]
+    return own.droplevel(level) if drop and own.index.nlevels > 1 else own
 
 
 def tables(fit: Fit) -> dict[str, pd.DataFrame]:
@@ -16,6 +46,8 @@ def tables(fit: Fit) -> dict[str, pd.DataFrame]:
     found = {
         "Summary": draws_of(fit).flagged(summary(fit)),
         "Reserves": fit.reserves(),
+        "Bridge": draws_of(fit).flagged(bridge_table(draws_of(fit))),
+        **({"Booked": fit.booked()} if has_booked(draws_of(fit)) else {}),
         "Credibility": fit.credibility(),
         "Credibility by age": fit.credibility("age"),
         "Factors": fit.factors(),

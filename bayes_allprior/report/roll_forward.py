@@ -2,11 +2,15 @@
 
 from html import escape
 
+import pandas as pd
+
 from bayes_allprior import _display, plots
 from bayes_allprior.checks.roll_forward import RollForward, parts
 from bayes_allprior.plots.style import height
 from bayes_allprior.portfolio import TOTAL
-from bayes_allprior.report.images import image
+from bayes_allprior.report import images
+from bayes_allprior.report.contents import rows_of
+from bayes_allprior.report.html import html_table
 
 _MOST_RESTATED = 200
 _WALK = (
@@ -20,31 +24,36 @@ _ACTUAL = (
 )
 
 
-def section(result: RollForward) -> str:
-    """Return the section, with all of the user's text escaped."""
+def section(result: RollForward, insurer: str | None = None) -> str:
+    """Return the section, about one `insurer` if named, with all of the user's text escaped."""
     table = result.table
 
-    def shown(frame: _display.Table, stands: bool = True) -> str:
-        alarm = f'<p class="alarm">{_display.NOT_CONVERGED}</p>' * (not stands)
-        return f'<div class="scroll">{_display.html_table(frame)}</div>{alarm}'
+    def shown(frame: pd.DataFrame, name: str | None) -> str:
+        stands = bool(rows_of(table, name).converged.all())
+        return html_table(_display.stated(frame.assign(converged=stands)))
 
-    walk, actual = parts(result, summary=True)
-    picture = image(lambda fig: plots.roll_forward(result, fig=fig), max(height(len(actual)), 3.6))
-    stands = bool(table.converged.all())
+    if insurer is None:
+        walk, actual = parts(result, summary=True)
+    else:
+        walk, actual = (rows_of(x, insurer, drop=True) for x in parts(result))
+    picture = images.image(
+        lambda fig: plots.roll_forward(result, insurer, fig=fig), max(height(len(actual)), 3.6)
+    )
+    stands = bool(rows_of(table, insurer).converged.all())
     found = [
         '<section id="roll-forward">',
         f'<p class="alarm" role="alert">{_display.NOT_CONVERGED}</p>' * (not stands),
-        f'<img src="{picture}" alt="The walk of the reserve, and actual against expected">',
+        f'<div class="scroll"><img class="wide" src="{picture}" '
+        'alt="The walk of the reserve, and actual against expected"></div>',
         f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in result.notes)}</ul>",
-        f"<h3>From opening to closing</h3><p>{_WALK}</p>{shown(walk, stands)}",
-        f"<h3>Actual against expected</h3><p>{_ACTUAL}</p>{shown(actual, stands)}",
+        f"<h3>From opening to closing</h3><p>{_WALK}</p>{shown(walk, insurer)}",
+        f"<h3>Actual against expected</h3><p>{_ACTUAL}</p>{shown(actual, insurer)}",
     ]
-    if TOTAL in table.index.unique("insurer"):
+    if insurer is None and TOTAL in table.index.unique("insurer"):
         for name in walk.index.drop(TOTAL):
-            own = [x.loc[name] for x in parts(result) if name in x.index]
-            tables = "".join(shown(x, table.converged[name, TOTAL]) for x in own)
+            tables = "".join(shown(x.loc[name], name) for x in parts(result) if name in x.index)
             found.append(f"<details><summary>{escape(name)}</summary>{tables}</details>")
-    if count := len(result.restated):
+    if count := len(restated := rows_of(result.restated, insurer)):
         which = f": the {_MOST_RESTATED} largest of {count:,}" * (count > _MOST_RESTATED)
-        found.append(f"<h3>Restated{which}</h3>{shown(result.restated.head(_MOST_RESTATED))}")
+        found.append(f"<h3>Restated{which}</h3>{html_table(restated.head(_MOST_RESTATED))}")
     return "\n".join([*found, "</section>"])

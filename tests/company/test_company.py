@@ -227,23 +227,32 @@ def test_a_saved_company_refuses_files_that_are_not_its_own(tmp_path):
 def test_names_stay_text_and_every_table_states_its_basis(company, tmp_path):
     bap.write_report(company, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    has_account = "What was read" in page
     for html in (page, company._repr_html_()):
         assert "<b>" not in html
         assert "&lt;b&gt;Marine" in html
         assert "NOT converged" in html
-    assert page.count("Undiscounted, with no margin.") == page.count("<table") - 1
+    assert page.count('">Undiscounted, with no margin.') == page.count("<table") - 1 - has_account
     bap.write_workbook(company, tmp_path / "reserves.xlsx")
     book = openpyxl.load_workbook(tmp_path / "reserves.xlsx")
     assert all(cell.data_type != "f" for sheet in book for row in sheet for cell in row)
-    for name in ("Summary", "Reserves", "Risk", "One year", "Diversification", "By origin"):
-        assert book[name]["A3"].value == "Undiscounted, with no margin."
+    for name in (
+        "Summary",
+        "Reserves",
+        "Risk",
+        "One year",
+        "Diversification",
+        "By origin",
+        "Bridge",
+    ):
+        assert "Undiscounted, with no margin." in book[name]["A1"].value
 
 
 @pytest.mark.slow
 def test_one_command_goes_from_a_file_to_each_line_and_the_total(
     company, tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr("bayes_allprior.report.page.image", lambda *_: "")  # plots are slow
+    monkeypatch.setattr("bayes_allprior.report.images.image", lambda *_: "")  # plots are slow
     statement().to_csv(tmp_path / "in.csv", index=False)
     pd.DataFrame([[1, 0.5], [0.5, 1]], [ODD, AUTO], [ODD, AUTO]).to_csv(tmp_path / "r.csv")
     out = tmp_path / "out"
@@ -251,7 +260,9 @@ def test_one_command_goes_from_a_file_to_each_line_and_the_total(
     command = ["fit", str(tmp_path / "in.csv"), *flags, "--out", str(out), "--correlation"]
     assert main([*command, "2"]) == 2
     assert "from -1 to 1" in capsys.readouterr().err
-    assert main([*command, str(tmp_path / "r.csv")]) == 0
+    assert main([*command, "0.5", "--insurer", "Acne"]) == 2
+    assert "Did you mean 'Acme'" in capsys.readouterr().err
+    assert main([*command, str(tmp_path / "r.csv"), "--insurer", "Acme"]) == 0
     assert "correlation of 0.5, as given" in " ".join(capsys.readouterr().out.split())
 
     written, expected = pd.read_csv(out / "reserves.csv"), company.with_correlation(0.5).reserves()

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import bayes_allprior as bap
 from bayes_allprior.report.contents import settings
 from bayes_allprior.report.csv import write_csv
-from tests.books import edited, quick, without
+from tests.books import edited, quick, with_booked, without
 
 NAMES = {"A": "<script>document.title='run'</script>", "B": "=1+1", "C": r"$\x$"}
 
@@ -47,6 +47,7 @@ def test_html_keeps_names_as_text_and_says_it_has_not_converged(odd, page):
     for html in (page.read_text(encoding="utf-8"), *views):
         assert "<script" not in html
         assert "&lt;script&gt;" in html
+    assert 'class="cards' not in page.read_text(encoding="utf-8")  # a sum of peers is no answer
     assert page.read_text(encoding="utf-8").count("HAS NOT CONVERGED") > 10
     assert f"{odd.reserves().unpaid.iloc[-1]:,.0f}" in views[0]
 
@@ -95,11 +96,18 @@ def test_the_report_in_a_browser(odd, page):
         tab.goto(page.as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]
         assert tab.title().startswith("Reserves at 2020")
-        assert f"{odd.reserves().unpaid.iloc[-1]:,.0f}" in tab.inner_text(".answer")
+        first = tab.locator("table").first
+        assert first.locator("tbody th").all_inner_texts() == list(NAMES.values())
+        assert f"{odd.reserves().unpaid[NAMES['A'], 'Total']:,.0f}" in first.inner_text()
+        assert tab.locator("thead tr").count() == tab.locator("table").count()
+        assert not [text for text in tab.locator("thead th").all_text_contents() if "_" in text]
         assert tab.locator("[role=alert]").is_visible()
         assert tab.locator("h2").first.inner_text() == "The answer"
         assert tab.locator("summary").all_inner_texts()[-3:] == list(NAMES.values())
         assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        tab.emulate_media(media="print")
+        tab.set_viewport_size({"width": 695, "height": 1000})  # A4 inside its margins
         assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
         browser.close()
 
@@ -113,7 +121,51 @@ def test_the_workbook_holds_numbers_and_no_formulas(odd, tmp_path):
     column = [cell.value for cell in heading].index("unpaid")
     np.testing.assert_allclose([row[column].value for row in rows], odd.reserves().unpaid)
     assert rows[0][column].number_format == "#,##0"
+    assert book["Reserves"].cell(3, column + 1).value == "Mean unpaid"
+    assert book["Reserves"].row_dimensions[4].hidden
+    assert (book["Risk"]["B5"].value, book["Risk"]["B5"].number_format) == (0.75, "0.0%")
     assert list(dict.fromkeys(row[0].value for row in rows)) == [*NAMES.values(), "Total"]
+
+
+@pytest.mark.slow
+def test_outputs_about_one_insurer(odd, tmp_path, monkeypatch):
+    monkeypatch.setattr("bayes_allprior.report.images.image", lambda *_: "")  # plots are slow
+    name, judgement = NAMES["A"], "Judgement: <i>inflation</i> of 5%."
+    fit = with_booked(odd, 3.0, assumptions=[judgement])
+    bap.write_report(fit, tmp_path / "report.html", insurer=name)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    first, own = page[: page.index("<nav>")], fit.booked().loc[name, "Total"]
+    assert "<script" not in page
+    assert "<h1>&lt;script&gt;" in first
+    for amount in (own.unpaid, own.booked, fit.credibility().own_reserve[name]):
+        assert f"<strong>{amount:,.0f}</strong>" in first
+    for text in ("above the 90% range", "NOT converged", "Judgement: &lt;i&gt;inflation"):
+        assert text in first
+    order = [page.index(f'<h2 id="{x}"') for x in ("bridge", "prior", "one-year", "reserves")]
+    assert order == sorted(order)
+
+    bap.write_workbook(fit, tmp_path / "reserves.xlsx", insurer=name)
+    sheets = pd.read_excel(tmp_path / "reserves.xlsx", sheet_name=None, header=3)
+    for title in ("Reserves", "Bridge", "Booked", "Risk"):
+        assert set(sheets[title].insurer) == {name}
+        assert not sheets[title].converged.any()
+    assert list(sheets["Peers"].insurer) == [*NAMES.values(), "Total"]
+    plain = sheets["Methods"].set_index("method").loc["Chain ladder, paid"]
+    assert plain.reserve == pytest.approx(fit.credibility().own_reserve[name])
+    assert plain.left_out == pytest.approx(fit.credibility().tail_reserve[name])
+    with pytest.raises(bap.InputError, match="Unknown insurer 'Z'"):
+        bap.write_report(fit, tmp_path / "report.html", insurer="Z")
+
+
+@pytest.mark.slow
+def test_a_report_says_why_it_has_no_published_methods(odd, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise bap.InputError("The latest period is short.")
+
+    monkeypatch.setattr("bayes_allprior.report.published.run_methods", refuse)
+    bap.write_report(odd, tmp_path / "report.html", insurer=NAMES["C"])
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "No published method applies. The latest period is short." in page
 
 
 def test_csv_guards_formulas_and_leaves_numbers(odd, tmp_path):
@@ -123,7 +175,7 @@ def test_csv_guards_formulas_and_leaves_numbers(odd, tmp_path):
     assert float(rows[-1]["unpaid"]) == -odd.reserves().unpaid.iloc[-1]
 
 
-@pytest.mark.parametrize("name", ["development", "prior_row", "reserve", "cash_flows"])
+@pytest.mark.parametrize("name", ["development", "prior_row", "reserve", "cash_flows", "bridge"])
 def test_one_panel_plots_draw_on_the_axes_given(odd, name):
     ax = Figure().add_subplot()
     assert getattr(bap.plots, name)(odd, NAMES["C"], ax=ax) is ax
@@ -167,13 +219,20 @@ def test_a_far_out_peer_does_not_squash_the_others():
     assert len(above.get_xdata()) + len(among.get_xdata()) == 14
 
 
+@pytest.mark.slow
+def test_a_horizon_that_the_records_fix_is_stated_without_advice_to_raise_it():
+    fit = quick(bap.load_example("commercial_auto").select("1767"), 20, 40)
+    assert fit.assumptions[-1].startswith("The records end at age 10")
+    assert "Raise the horizon" not in " ".join(fit.assumptions)
+
+
 @pytest.mark.parametrize("name", ["reported only", "ragged", "two origins"])
 @pytest.mark.slow
 def test_reports_of_other_shapes_of_data(name, tmp_path):
     from tests.shapes import shapes
 
     fit = quick(shapes()[name][0], 20, 40, horizon=10)
-    bap.write_report(fit, tmp_path / "report.html")
+    bap.write_report(fit, tmp_path / "report.html", insurer="A")
     bap.write_workbook(fit, tmp_path / "reserves.xlsx")
     assert ("mean of the IBNR" in (tmp_path / "report.html").read_text("utf-8")) == (
         name == "reported only"

@@ -1,0 +1,87 @@
+"""What an actuary should know before signing, gathered for the first screen."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayes_allprior.checks import PredictiveCheck
+from bayes_allprior.errors import listing
+from bayes_allprior.portfolio import TOTAL
+from bayes_allprior.results.assembly import cut_off, ends_with_the_records
+from bayes_allprior.results.booked import booked_table, has_booked
+from bayes_allprior.results.bridge import undefined_factors
+from bayes_allprior.results.fit import Fit, draws_of
+
+_MOST_WARNINGS = 3
+
+
+class Concern(NamedTuple):
+    """A sentence, whether it should stop a signature, and the section that says more."""
+
+    text: str
+    is_grave: bool = False
+    section: str = ""
+
+
+def of_the_source(account: pd.DataFrame) -> Iterator[Concern]:
+    """Yield the readers' warnings."""
+    texts = list(account.detail[account.outcome == "warning"])
+    yield from (Concern(text, True, "account") for text in texts[:_MOST_WARNINGS])
+    if (more := len(texts) - _MOST_WARNINGS) > 0:
+        yield Concern(f"Further warnings about the source: {more}.", True, "account")
+
+
+def of_the_fit(
+    fit: Fit, names: list[str], check: PredictiveCheck, exceptional: pd.DataFrame
+) -> Iterator[Concern]:
+    """Yield the doubts about some insurers' reserves, other than convergence."""
+    draws = draws_of(fit)
+
+    def who(insurers: pd.Index | list[str]) -> str:
+        return f" ({listing(insurers, 4)})" * (len(names) > 1)
+
+    failed = check.table[check.table.failed].reset_index()
+    if len(failed := failed[failed.insurer.isin([*names, TOTAL])]):
+        what = listing(
+            dict.fromkeys(failed.term.str.replace("_", " ") + "s: " + failed.statistic), 3
+        )
+        whose = "the pool's" if len(names) == 1 and names[0] not in {*failed.insurer} else "this"
+        yield Concern(f"The model fails checks on {whose} data ({what}).", True, "checks")
+    is_fixed = ends_with_the_records(fit.portfolio, fit.horizon)
+    for text in cut_off(draws.forecast.sel(insurer=names), fit.horizon, is_fixed):
+        yield Concern(text, not is_fixed)
+    rows = pd.Series(draws.structure.data.has_prior_row, fit.portfolio.insurers)[names]
+    if len(bare := rows.index[~rows]):
+        yield Concern(f"With no Prior row, years before the triangle are not reserved{who(bare)}.")
+    if count := exceptional.index.isin(names, level="insurer").sum():
+        text = f"{count} amount{'s are' if count > 1 else ' is'} taken to be exceptional."
+        yield Concern(f"{text} Check for errors in the data.", section="exceptional")
+    if undefined := [name for name in undefined_factors(draws) if name in names]:
+        text = f"Some chain-ladder factors are undefined, and taken as 1{who(undefined)}."
+        yield Concern(text, section="bridge")
+    if has_booked(draws):
+        booked = booked_table(draws).booked.loc[names]
+        totals, origins = booked.xs(TOTAL, level="origin"), booked.drop(TOTAL, level="origin")
+        partly = totals.isna() & origins.notna().groupby("insurer").any()
+        if len(partly := partly.index[partly]):
+            text = (
+                f"Some origins have no booked reserve, so the total is not compared{who(partly)}."
+            )
+            yield Concern(text, section="reserves")
+
+
+def of_booked(answers: pd.DataFrame) -> Iterator[Concern]:
+    """Yield the booked reserves that lie outside their 90% ranges."""
+    sides = {"below": answers.booked < answers.p5, "above": answers.booked > answers.p95}
+    for side, outside in sides.items():
+        if outside.any():
+            whose = f" of {listing(answers.index[outside], 4)}" * (len(answers) > 1)
+            yield Concern(f"The booked reserve{whose} is {side} the 90% range.", True)
+
+
+def judgements(fit: Fit) -> list[str]:
+    """Return the assumptions that are the user's own."""
+    return [text for text in fit.assumptions if text.startswith("Judgement: ")]

@@ -1,0 +1,79 @@
+"""Plain headings for the tables' columns, which keep their names in Python and in CSV files."""
+
+import re
+
+import pandas as pd
+
+from bayes_allprior.results.bridge import STEPS
+
+UNIT = "Amounts are in the data's own unit."
+# Fractions that people read as percentages.
+PERCENTAGES = {"weight", "level", "margin_ratio", "probability", "probability_adequate"}
+
+_HEADINGS = {name: words for name, (words, _) in STEPS.items()} | {
+    "paid": "Paid to date",
+    "case": "Case reserves",
+    "unpaid": "Mean unpaid",
+    "ultimate": "Mean ultimate",
+    "ibnr": "Mean IBNR",
+    "of which Prior": "Of which Prior row",
+    "sd": "Standard deviation",
+    "process_sd": "Standard deviation, process",
+    "parameter_sd": "Standard deviation, parameters",
+    "mcse": "Simulation error",
+    "lower": "5th percentile",
+    "upper": "95th percentile",
+    "booked": "Booked reserve",
+    "margin": "Booked less mean",
+    "margin_ratio": "Booked less mean (% of mean)",
+    "percentile": "Percentile (0 to 100)",
+    "own_reserve": "Reserve at own factors",
+    "peer_reserve": "Reserve at peers' factors",
+    "blended_reserve": "Reserve at the posterior factors of the average origin",
+    "posterior_reserve": "Posterior mean, in the triangle's ages",
+    "tail_reserve": "Tail and Prior row",
+    "weighted_reserve": "Credibility-weighted reserve",
+    "weight": "Weight of own data (%)",
+    "peer_factor": "Peers' factor",
+    "later_steps": "The bridge's later steps",
+    "probability": "Chance of being exceptional (%)",
+    "probability_adequate": "Chance that case reserves suffice (%)",
+    "diagonal_sum": "Sum over the prior years",
+    "difference": "Actual less expected",
+    "valuation": "Calendar period",
+    "period": "Calendar period",
+    "term": "Kind of amount",
+    "level": "Level (%)",
+    "VaR": "Value at risk",
+    "TVaR": "Tail value at risk",
+    "VaR_mcse": "Simulation error of VaR",
+    "TVaR_mcse": "Simulation error of TVaR",
+    "TVaR_alone": "Tail value at risk, alone",
+    "TVaR_allocated": "Tail value at risk, allocated",
+    "benefit": "Benefit of diversification",
+    "draws_beyond": "Draws beyond VaR (count)",
+    "r_hat": "R-hat",
+    "ess_bulk": "Effective draws (count)",
+    "p_value": "p-value",
+    "figures": "Figures (count)",
+    "other": "Other line",
+    "left_out": "The model's mean for what it lacks",
+    "opening": "Opening reserve",
+    "closing": "Closing reserve",
+}
+_PERIODS = {1: "years", 2: "half-years", 4: "quarters"}
+
+
+def headings(table: pd.DataFrame, periods_per_year: int | None = None) -> list[str]:
+    """Return a heading for each level of a table's index, and then for each of its columns."""
+    known = _HEADINGS | ({"age": f"Age ({_PERIODS[periods_per_year]})"} if periods_per_year else {})
+    if "booked" in table:
+        known["percentile"] = "Percentile of booked"
+    return [known.get(name) or in_words(name) for name in map(str, (*table.index.names, *table))]
+
+
+def in_words(name: str) -> str:
+    """Spell out a name of the package's own."""
+    if match := re.fullmatch(r"p([\d.]+)", name):
+        return "Median" if match[1] == "50" else f"{match[1]}th percentile"
+    return name[:1].upper() + name[1:].replace("_", " ")
