@@ -80,7 +80,6 @@ class _Rows:
             np.moveaxis(np.zeros((len(case), 2, len(paid))), 0, -1) for _ in range(2)
         )
         self.paid[:], self.case[:] = cells.as_size(paid), cells.as_size(case)
-        self.has_case = np.isfinite(case)
 
     def advance(
         self,
@@ -107,7 +106,6 @@ class _Rows:
         if is_seen:
             payments[1], paid[1], case[1] = payments[0], paid[0], case[0]
         self.paid[..., rows], self.case[..., rows] = paid, case
-        self.has_case[rows] = data.has_case[insurers]
         return payments, case
 
 
@@ -161,24 +159,39 @@ def movements(
 def _triangle_rows(
     tables: Values, data: ModelData, rng: np.random.Generator, seen_to: int
 ) -> Iterator[Movement]:
-    i, w = np.nonzero(data.written)
-    paid, known = latest_known(data.paid[i, w])
-    known = np.maximum(known - 1, w)
     apart, place = observations.set_apart(tables, data)
-    rows = _Rows(paid - apart[..., place[i, w, known]], data.case[i, w, known])
-    for c in range(known.min() + 1, w.max() + data.last_step + 1):
+    i, w, known = opening(data)
+    paid = data.paid[i, w, known] - apart[..., place[i, w, known]]
+    rows = _Rows(paid, data.case[i, w, known])
+    for c, live, step in steps(tables, data):
+        amounts = rows.advance(live, i[live], step, c - w[live], data, rng, c <= seen_to)
+        yield Movement(c, i[live], w[live] + 1, *amounts)
+
+
+def opening(data: ModelData) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the insurer and origin of each row of the triangles, and where it was last known."""
+    i, w = np.nonzero(data.written)
+    return i, w, np.maximum(latest_known(data.paid[i, w])[1] - 1, w)
+
+
+def steps(
+    tables: Values, data: ModelData, tail: bool = True
+) -> Iterator[tuple[int, np.ndarray, cells.Step]]:
+    """Yield each calendar position in turn, with some of the `opening` rows and their step."""
+    i, w, known = opening(data)
+    last = np.full(len(i), data.last_step) if tail else data.last_age[i]
+    for c in range(known.min() + 1, (w + last).max() + 1):
         age = c - w
-        due = (known < c) & (age - 1 - data.short_by(c - 1) < data.horizon)
-        for live in (np.flatnonzero(due & (age == 1)), np.flatnonzero(due & (age > 1))):
-            if not len(live):
-                continue
-            if age[live[0]] == 1:
-                step = cells.first_step(tables, data, i[live], w[live])
-            else:
-                at = np.full(len(live), c)
-                step = cells.later_step(tables, data, i[live], w[live], at, rows.has_case[live])
-            amounts = rows.advance(live, i[live], step, age[live], data, rng, c <= seen_to)
-            yield Movement(c, i[live], w[live] + 1, *amounts)
+        due = (known < c) & (age <= last) & (age - 1 - data.short_by(c - 1) < data.horizon)
+        if len(live := np.flatnonzero(due & (age == 1))):
+            yield c, live, cells.first_step(tables, data, i[live], w[live])
+        if len(live := np.flatnonzero(due & (age > 1))):
+            place = i[live], w[live], np.full(len(live), c)
+            is_first = known[live] == c - 1
+            has_case = np.where(
+                is_first, np.isfinite(data.case[*place[:2], known[live]]), data.has_case[i[live]]
+            )
+            yield c, live, cells.later_step(tables, data, *place, has_case)
 
 
 def _prior_rows(
@@ -194,8 +207,9 @@ def _prior_rows(
     by_age = prior_row.by_age(tables, data, data.horizon)
     held = prior_row.by_age(tables, data, data.prior_row_last_age)
     for c in range(now + 1, data.first_origin[i].max() + data.last_step):
+        has_case = np.isfinite(case) if c == now + 1 else data.has_case[i]
         step = prior_row.step(
-            tables, data, by_age, i, np.full(len(i), c), rows.has_case, row_before=held
+            tables, data, by_age, i, np.full(len(i), c), has_case, row_before=held
         )
         youngest = c - data.first_origin[i] + 1
         amounts = rows.advance(np.arange(len(i)), i, step, youngest, data, rng, c <= seen_to)

@@ -1,0 +1,124 @@
+"""The expected reserve, as the model's effects are switched on one after another.
+
+The chain ladder does not ignore a change of speed, a calendar effect or an exceptional payment: it
+averages them into its factors. So while one is off here, the factors carry its average over the
+same cells. Switching it on then shows only what the chain ladder misses of it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bayes_allprior.inference.simulation import SAMPLE, Labelled, extended, over_draws, thinned
+from bayes_allprior.model import cells, forecast, observations
+from bayes_allprior.model.inputs.data import ModelData
+from bayes_allprior.model.parameters import Values
+from bayes_allprior.model.structure import Structure
+
+# In the order in which they come on, each with the value that its tables have until then.
+EFFECTS: dict[str, dict[str, float]] = {
+    "smoothing": {},
+    "settlement_speed": {"speed": 1.0},
+    "calendar": {"payment_calendar": 0.0},
+    "exceptional": {},
+    "premium": {"payment_by_premium": 0.0, "ultimate_ratio": 0.0},
+    "case_reserves": {"payment_by_case": 0.0},
+    "tail": {},
+    "inflation": {"inflation": 1.0},
+}
+_DRAWS = 2000
+
+
+def expected_by_effect(structure: Structure, posterior: xr.Dataset) -> xr.DataArray:
+    """Return the triangle's mean reserve by effect and insurer, with that and earlier ones on."""
+    data = structure.data
+    names = [name for name in EFFECTS if name != "inflation" or name in data.judgement]
+
+    def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
+        # Future shocks have a mean of one, so leaving them out only takes away noise.
+        calm = {name: x - np.inf for name, x in values.items() if name.endswith("_spread")}
+        model = _Switchboard(extended(structure, values | calm, tables, rng), data)
+        found = [model.reserve(names[k + 1 :]) for k in range(len(names))]
+        return {"reserve": (("effect", "insurer"), np.stack(found, axis=1) * data.scale)}
+
+    reserve = over_draws(structure, thinned(posterior, _DRAWS), work, 0).reserve
+    return reserve.mean(SAMPLE, skipna=False).assign_coords(effect=names, insurer=data.insurers)
+
+
+class _Switchboard:
+    """A batch of draws, in which any last few of the `EFFECTS` can be off."""
+
+    def __init__(self, tables: Values, data: ModelData) -> None:
+        self.tables, self.data, self.seen = tables, data, data.later_cells
+        i, w, c = self.seen.insurer, self.seen.origin, self.seen.calendar
+        amounts, place = observations.set_apart(tables, data)
+        # What each effect takes out of a row's size, by draw, insurer, origin and calendar period.
+        whole = amounts[..., place]
+        deflator, calendar = self._past(tables, data).deflator, np.zeros(whole.shape)
+        calendar[:, i, w, c] = self.seen.payment * (1 - deflator)
+        calendar = calendar.cumsum(axis=-1)
+        self.apart = {"calendar": calendar, "exceptional": whole - calendar}
+        surprise = np.diff(whole - calendar)[:, i, w, c - 1] / deflator
+        others = list(EFFECTS)[list(EFFECTS).index("exceptional") + 1 :]
+        self.explained = self._fitted(*self._without(others)) + self._by_age(surprise)
+
+    def reserve(self, off: Collection[str]) -> np.ndarray:
+        """Return the expected reserve by draw and insurer."""
+        tables, data, apart = self._without(off)
+        if "exceptional" in off:
+            volume = self._by_age(cells.as_size(self.seen.paid_before))
+            ends = volume + self.explained, volume + self._fitted(tables, data, apart)
+            usable = (volume > 0) & (ends[0] > 0) & (ends[1] > 0)
+            shift = np.log(np.divide(*ends, out=np.ones(usable.shape), where=usable)) / data.stride
+            tables["log_factor"] = tables["log_factor"] + shift
+            tables["log_share"] = tables["log_share"] - shift[..., ::-1].cumsum(-1)[..., ::-1]
+        return _expected(tables, data, apart, "tail" not in off)
+
+    def _without(self, off: Collection[str]) -> tuple[Values, ModelData, np.ndarray]:
+        fixed = {name: value for effect in off for name, value in EFFECTS[effect].items()}
+        tables = self.tables | {
+            name: np.full_like(self.tables[name], fixed[name])
+            for name in fixed.keys() & self.tables
+        }
+        # An origin that has barely begun to pay leans on its premium whatever the odds.
+        data = replace(self.data, least_share=0.0) if "premium" in off else self.data
+        calendar, exceptional = (x * (name not in off) for name, x in self.apart.items())
+        return tables, data, calendar + exceptional
+
+    def _past(self, tables: Values, data: ModelData) -> cells.Step:
+        i, w, c = self.seen.insurer, self.seen.origin, self.seen.calendar
+        return cells.later_step(tables, data, i, w, c, np.zeros(len(i), bool), back=data.stride)
+
+    def _fitted(self, tables: Values, data: ModelData, apart: np.ndarray) -> np.ndarray:
+        """Return the payments that the factors give in the cells that were observed."""
+        seen = self.seen
+        size = seen.paid_before - apart[:, seen.insurer, seen.origin, seen.calendar - 1]
+        return self._by_age(self._past(tables, data).payment.at(cells.as_size(size), 0.0))
+
+    def _by_age(self, amounts: np.ndarray) -> np.ndarray:
+        """Add up the observed cells by insurer and by the middle factor of their step."""
+        sums = np.zeros((len(self.data.insurers), self.data.horizon, *amounts.shape[:-1]))
+        np.add.at(sums, (self.seen.insurer, self.seen.age - 2 - self.data.stride // 2), amounts.T)
+        return np.moveaxis(sums, (0, 1), (-2, -1))
+
+
+def _expected(tables: Values, data: ModelData, apart: np.ndarray, tail: bool) -> np.ndarray:
+    """Run the rows as `forecast.movements` does, but without noise.
+
+    `apart` is what of their paid amounts says nothing of their size.
+    """
+    at = i, _, _ = forecast.opening(data)
+    paid = np.asfortranarray(cells.as_size(data.paid[at] - apart[:, *at]))
+    case, future = np.zeros_like(paid), np.zeros_like(paid)
+    case[:] = cells.as_size(data.case[at])
+    for c, k, step in forecast.steps(tables, data, tail):
+        payment, case[:, k] = (x.at(paid[:, k], case[:, k]) for x in (step.payment, step.case))
+        paid[:, k] += payment * step.deflator
+        if (ahead := c - data.n_calendar) >= 0:
+            index = tables["inflation"][:, i[k], ahead] if "inflation" in tables else 1.0
+            future[:, k] += payment * index
+    return np.add.reduceat(future, np.flatnonzero(np.diff(i, prepend=-1)), axis=1)
