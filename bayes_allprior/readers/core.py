@@ -10,7 +10,7 @@ from bayes_allprior.portfolio import Portfolio, provenance
 from bayes_allprior.readers.assembly import assemble
 from bayes_allprior.readers.forms.listing.sums import summed
 from bayes_allprior.readers.forms.schedule_p.books import settle_parts
-from bayes_allprior.readers.forms.schedule_p.pages import Part
+from bayes_allprior.readers.forms.schedule_p.columns import Part
 from bayes_allprior.readers.options import MEASURES, Options
 from bayes_allprior.readers.sources import load
 from bayes_allprior.readers.statements import by_statement, joined

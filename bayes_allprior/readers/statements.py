@@ -23,7 +23,7 @@ from bayes_allprior.portfolio.overlap import (
 )
 from bayes_allprior.portfolio.tables import MEASURES, to_tables
 from bayes_allprior.readers.account import Account
-from bayes_allprior.readers.forms.schedule_p.pages import Part
+from bayes_allprior.readers.forms.schedule_p.columns import Part
 from bayes_allprior.readers.options import Options
 from bayes_allprior.readers.tables.amounts import count_figures
 from bayes_allprior.readers.tables.table import Table

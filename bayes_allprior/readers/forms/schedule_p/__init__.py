@@ -1,1 +1,5 @@
-"""Schedule P as filed: `pages` finds the Parts, `books` groups them, and `ties` checks them."""
+"""Schedule P as filed.
+
+`pages` finds the Parts, `rows` and `columns` place their figures, `books` groups them, and `ties`
+checks them.
+"""

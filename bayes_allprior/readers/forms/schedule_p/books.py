@@ -10,7 +10,8 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.readers.forms.schedule_p import ties
-from bayes_allprior.readers.forms.schedule_p.pages import PRIOR, TOTALS, Part
+from bayes_allprior.readers.forms.schedule_p.columns import Part
+from bayes_allprior.readers.forms.schedule_p.rows import PRIOR, TOTALS
 from bayes_allprior.readers.options import Options, setting
 from bayes_allprior.readers.tables.amounts import count_figures, is_blank, is_number, read_amounts
 from bayes_allprior.readers.tables.labels import text, without_leaders

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayes_allprior.readers.forms.schedule_p.pages import PRIOR, TOTALS, Part
+from bayes_allprior.readers.forms.schedule_p.columns import Part
+from bayes_allprior.readers.forms.schedule_p.rows import PRIOR, TOTALS
 
 # A Part with its amounts, by row label and column number. XXX is NaN, and ties to anything.
 Parts = dict[int, tuple[Part, pd.DataFrame]]
