@@ -40,7 +40,7 @@ def collapse(data: xr.Dataset, first: int) -> tuple[pd.DataFrame, pd.DataFrame, 
                 f"Insurer {insurer!r}: no valuation has amounts for all of the older origins, "
                 "so they cannot be summed. Fill the missing cells."
             )
-        rows.append(row.assign(insurer=insurer, valuation=valuations(data)[-len(periods) :]))
+        rows.append(row.assign(insurer=insurer))
         premium = own.premium.sel(origin=own.origin < first).to_series()
         if not had_row:
             # The row holds these origins and no older ones, which a premium of zero records.
@@ -57,13 +57,27 @@ def _prior_row(
     old: xr.Dataset, periods: np.ndarray, had_row: bool, stops_early: bool
 ) -> pd.DataFrame:
     """Sum one insurer's old origins at each valuation. A missing part leaves the sum missing."""
-    last_age = int(old.age[-1])
-    age = periods - old.origin.values[:, None] + 1
+    last_age, dates = int(old.age[-1]), valuations(old)[-len(periods) :]
+    interim = old.interim.values if "interim" in old.dims else dates[:0]
+    interim = interim[np.ceil(interim) >= periods[0]]
+    period = np.append(periods, np.ceil(interim)).astype(int)
+    age = period - old.origin.values[:, None] + 1
+    # Past its last diagonal in the triangles, an origin stays as it stood there.
+    is_held = (
+        age[:, len(periods) :] + (interim > dates[period[len(periods) :] - periods[0]]) > last_age
+    )
+
+    def between(name: str) -> np.ndarray | float:
+        kept = f"interim_{name}"
+        return old[kept].sel(interim=interim).values if kept in old else np.nan
+
     amounts = {
         name: np.take_along_axis(old[name].values, np.minimum(age, last_age) - 1, axis=1)
         for name in (*MEASURES, "booked")
         if name in old
     }
+    for name, values in amounts.items():
+        values[:, len(periods) :] = np.where(is_held, values[:, len(periods) :], between(name))
     given = [name for name, values in amounts.items() if not np.isnan(values).all()]
     for name in given:
         # An origin whose records ended before the row starts adds nothing to it.
@@ -75,6 +89,8 @@ def _prior_row(
     row = pd.DataFrame({name: values.sum(axis=0) for name, values in amounts.items()})
     if had_row:
         for name in row:
-            row[name] += old[f"prior_{name}"].sel(valuation=periods).values
+            earlier = np.broadcast_to(between(f"prior_{name}"), interim.shape)
+            row[name] += np.append(old[f"prior_{name}"].sel(valuation=periods), earlier)
     opening = row.paid.dropna()
-    return row - (opening.iloc[0] if len(opening) else 0.0)
+    row -= opening.iloc[0] if len(opening) else 0.0
+    return row.assign(valuation=np.append(dates, interim))

@@ -121,7 +121,8 @@ class Portfolio:
         """
         table = to_tables(self._data)[0].dropna(axis=1, how="all")
         if (table.valuation % 1).any():
-            table["valuation"] = [date_label(x, self.periods_per_year) for x in table.valuation]
+            dates = {x: date_label(x, self.periods_per_year) for x in table.valuation.unique()}
+            table["valuation"] = table.valuation.map(dates)
         elif self.periods_per_year > 1:
             table["valuation"] = self._labels(table.valuation)
         return table.assign(origin=self._labels(table.origin))
@@ -345,6 +346,11 @@ def from_tables(
     if prior_row_last_age is not None:
         data.attrs["prior_row_last_age"] = int(prior_row_last_age)
     return Portfolio(data)
+
+
+def without_interim(portfolio: Portfolio) -> Portfolio:
+    """Keep only the diagonals that are in the triangles, which are those that are fitted."""
+    return Portfolio(portfolio.data.drop_dims("interim", errors="ignore"))
 
 
 def as_portfolio(portfolio: object) -> Portfolio:

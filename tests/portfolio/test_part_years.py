@@ -60,3 +60,11 @@ def test_insurers_must_share_their_dates():
 def test_a_date_must_be_a_month_end(quarterly):
     with pytest.raises(bap.InputError, match="month-end"):
         quarterly.as_of("2020-06-15")
+
+
+def test_collapsing_folds_every_diagonal(quarterly):
+    collapsed = quarterly.collapse(4).triangle("reported", "A").loc["Prior"].dropna()
+    older = quarterly.triangle("reported", "A").iloc[:3].sum()[collapsed.index]
+    opening = quarterly.triangle("paid", "A").iloc[:3]["2018-06-30"].sum()
+    assert len(collapsed) == 14
+    assert collapsed.to_dict() == (older - opening).to_dict()

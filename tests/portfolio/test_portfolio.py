@@ -108,7 +108,7 @@ def test_a_portfolio_cannot_be_changed():
     ("action", "message"),
     [
         (lambda p: p.as_of(1990), "from 2001 to 2004"),
-        (lambda p: p.as_of("2003Q1"), "Write it like 2004"),
+        (lambda p: p.as_of("2003Q5"), "Write it like 2004"),
         (lambda p: p.collapse(4), "fewer than the 4"),
         (lambda p: p.select("Insurr"), "Did you mean 'Insurer'"),
         (lambda p: p.triangle("ibnr"), "Unknown measure"),
