@@ -60,12 +60,10 @@ def _prior_row(
     last_age, dates = int(old.age[-1]), valuations(old)[-len(periods) :]
     interim = old.interim.values if "interim" in old.dims else dates[:0]
     interim = interim[np.ceil(interim) >= periods[0]]
-    period = np.append(periods, np.ceil(interim)).astype(int)
-    age = period - old.origin.values[:, None] + 1
+    count, inside = len(periods), np.ceil(interim).astype(int)
+    age = np.append(periods, inside) - old.origin.values[:, None] + 1
     # Past its last diagonal in the triangles, an origin stays as it stood there.
-    is_held = (
-        age[:, len(periods) :] + (interim > dates[period[len(periods) :] - periods[0]]) > last_age
-    )
+    is_held = age[:, count:] + (interim > dates[inside - periods[0]]) > last_age
 
     def between(name: str) -> np.ndarray | float:
         kept = f"interim_{name}"
@@ -77,7 +75,7 @@ def _prior_row(
         if name in old
     }
     for name, values in amounts.items():
-        values[:, len(periods) :] = np.where(is_held, values[:, len(periods) :], between(name))
+        values[:, count:] = np.where(is_held, values[:, count:], between(name))
     given = [name for name, values in amounts.items() if not np.isnan(values).all()]
     for name in given:
         # An origin whose records ended before the row starts adds nothing to it.

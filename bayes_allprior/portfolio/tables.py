@@ -45,7 +45,8 @@ def diagonals(losses: pd.DataFrame) -> pd.Series:
     The last is the latest. Before it they are the fullest, and of those a whole number of periods
     earlier, so that the history is seen at the ages which the latest diagonal has.
     """
-    dates = losses.valuation[has_amount(losses)].value_counts().reset_index()
+    counts = losses[MEASURES].notna().sum(axis=1).groupby(losses.valuation).sum()
+    dates = counts[counts > 0].rename("count").reset_index()
     gap = dates.valuation.max() - dates.valuation
     dates = dates.assign(latest=gap == 0, alike=np.round(12 * gap) % 12 == 0)
     dates = dates.sort_values(["latest", "count", "alike", "valuation"]).valuation

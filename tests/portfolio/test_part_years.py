@@ -68,3 +68,10 @@ def test_collapsing_folds_every_diagonal(quarterly):
     opening = quarterly.triangle("paid", "A").iloc[:3]["2018-06-30"].sum()
     assert len(collapsed) == 14
     assert collapsed.to_dict() == (older - opening).to_dict()
+
+
+def test_diagonals_that_have_both_measures_are_chosen_before_those_with_one():
+    losses = to_tables(portfolio({"A": BOOKS["A"]}, every(6, "2021-06", 3)).data)[0]
+    is_june = (losses.valuation % 1 > 0) & (losses.valuation < 2020)
+    found = from_tables(losses.assign(reported=losses.reported.mask(is_june)))
+    assert found.data.elapsed_months.values.tolist() == [12, 12, 6]
