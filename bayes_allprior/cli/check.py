@@ -8,6 +8,8 @@ import pandas as pd
 from bayes_allprior._display import printable
 from bayes_allprior.cli.inputs import add_input_arguments, read_input
 from bayes_allprior.portfolio import Portfolio
+from bayes_allprior.portfolio.periods import period_label
+from bayes_allprior.portfolio.tables import valuations
 
 _MOST_SHOWN = 5
 
@@ -33,13 +35,32 @@ def run(args: argparse.Namespace) -> int:
     """Print the portfolio's summary, triangles and account."""
     portfolio = read_input(args)
     shown = portfolio.select(args.insurer or portfolio.insurers[:_MOST_SHOWN])
-    parts = [portfolio._description()]
+    parts = ["\n".join([portfolio._description(), *_dates(portfolio)])]
     for insurer in shown.insurers:
         parts += _tables(shown.select(insurer))
     if (hidden := len(portfolio.insurers) - len(shown.insurers)) and not args.insurer:
         parts.append(f"{hidden} more not shown. Choose insurers with --insurer NAME.")
     print("\n\n".join([*parts, _account(portfolio.account)]))
     return 0
+
+
+def _dates(portfolio: Portfolio) -> list[str]:
+    """Say which diagonals are fitted, and how much of the newest origin is exposed."""
+    data, per_year, lines = portfolio.data, portfolio.periods_per_year, []
+    dates = valuations(data)
+    if dates[-1] % 1 and data.origin[-1] == data.valuation[-1]:
+        lines.append(
+            f"Origin {portfolio.origins[-1]} is {int(data.elapsed_months[-1])} of {12 // per_year} "
+            "months old. Its premium is taken as earned to date, and only accidents to date are "
+            "reserved."
+        )
+    if "interim" in data.dims:
+        latest = ", ".join(period_label(date, per_year) for date in dates[-3:])
+        lines.append(
+            f"One diagonal in each period is fitted, ending with {latest}. "
+            f"The other {data.sizes['interim']} are kept, and shown."
+        )
+    return lines
 
 
 def _tables(book: Portfolio) -> list[str]:

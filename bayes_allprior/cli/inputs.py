@@ -52,7 +52,14 @@ def add_input_arguments(parser: argparse.ArgumentParser, optional: bool = False)
     flags.add_argument(
         "--sheet", metavar="NAME", action="append", help="a worksheet to read; may be repeated"
     )
-    flags.add_argument("--as-of", metavar="PERIOD", help="the latest valuation to read")
+    flags.add_argument(
+        "--as-of", metavar="PERIOD", help="the latest valuation to read: a period or a month-end"
+    )
+    flags.add_argument(
+        "--valued-at",
+        metavar="DATE",
+        help="the true date of a short latest diagonal that is labelled as a whole period",
+    )
     basis = flags.add_mutually_exclusive_group()
     for name, value, what in (
         ("cumulative", True, "the losses are cumulative"),
@@ -101,6 +108,7 @@ def read_input(args: argparse.Namespace) -> Portfolio:
         sheet=args.sheet,
         cumulative=args.cumulative,
         as_of=args.as_of,
+        valued_at=args.valued_at,
         encoding=args.encoding,
         period=args.period,
         ignore=args.ignore,

@@ -5,7 +5,8 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError
 from bayes_allprior.portfolio.core import Portfolio, from_tables
-from bayes_allprior.readers.figures import shapes
+from bayes_allprior.portfolio.periods import at_month
+from bayes_allprior.readers.figures import shapes, valuations
 from bayes_allprior.readers.figures.bases import warn_of_mixed_bases
 from bayes_allprior.readers.figures.increments import accumulate
 from bayes_allprior.readers.figures.insurers import (
@@ -13,8 +14,9 @@ from bayes_allprior.readers.figures.insurers import (
     warn_of_split_names,
     with_triangles,
 )
-from bayes_allprior.readers.figures.measures import by_origin, from_ratios, paid_and_reported
+from bayes_allprior.readers.figures.measures import from_ratios, paid_and_reported
 from bayes_allprior.readers.figures.periods import summed_losses, summed_premium
+from bayes_allprior.readers.figures.premium import by_origin, warn_of_premium_ahead
 from bayes_allprior.readers.figures.prior_row import place_prior_rows
 from bayes_allprior.readers.figures.sums import without_sums
 from bayes_allprior.readers.figures.suspects import warn_of_suspects
@@ -36,11 +38,11 @@ def assemble(pieces: list[Piece], options: Options) -> tuple[Portfolio, Reading]
     warn_of_mixed_bases(cells, reading)
     yearly, cells = cells[cells.end.isna()], cells[cells.end.notna()]
     yearly = keep(yearly, yearly[yearly.origin != PRIOR_ORIGIN], "the Prior row takes no premium")
-    yearly = by_origin(yearly, reading)
 
     cells = keep(cells, shapes.without_padding(cells, reading), "zeros outside the triangle")
     if (cells.origin == PRIOR_ORIGIN).all():
         raise InputError(f"{reading.tables[0].place} has no amount for any single origin.")
+    cells = keep(cells, shapes.without_empty_diagonals(cells, reading), "zeros between diagonals")
     shapes.check_duplicates(cells, reading)
     cells = keep(cells, place_prior_rows(cells, reading), "the Prior row, or its padding")
     cells = keep(cells, shapes.without_unknown_dashes(cells, reading), "dashes, read as unknown")
@@ -50,18 +52,20 @@ def assemble(pieces: list[Piece], options: Options) -> tuple[Portfolio, Reading]
         "zeros from before reserves were reported",
     )
 
+    cells = valuations.redated(cells, reading)
+    yearly = by_origin(yearly, cells.end.max(), reading)
     had_losses = cells.insurer[cells.origin != PRIOR_ORIGIN].drop_duplicates()
-    cells = pd.concat([cells, yearly])
-    cells = keep(cells, shapes.up_to_as_of(cells, reading), "after the valuation asked for")
+    cells = pd.concat([cells, yearly]).drop(columns="earned")
+    cells = keep(cells, valuations.up_to_as_of(cells, reading), "after the valuation asked for")
     cells = keep(cells, with_triangles(cells, reading, had_losses), "the insurer has no losses")
     yearly, cells = summed_premium(cells[cells.end.isna()], reading), cells[cells.end.notna()]
     cells = keep(cells, accumulate(cells, reading), "increments that cannot be added up")
     summed = reading.period != reading.length
     cells = summed_losses(cells, reading)
-    whole = shapes.at_period_ends(cells, reading, summed)
-    cells = whole if summed else keep(cells, whole, "valued between the ends of periods")
-    del whole
-    shapes.check_latest(cells, reading)
+    dated = valuations.usable(cells, reading, summed)
+    cells = dated if summed else keep(cells, dated, "valued between the ends of periods")
+    del dated
+    valuations.check_latest(cells, reading)
     losses = paid_and_reported(cells, reading)
     del cells
     premium, older = _split_by_origin(yearly, losses, reading)
@@ -80,7 +84,7 @@ def _portfolio(
     losses = losses[[*keys, "paid", "reported", "booked"]]
     table = losses.merge(premium[[*keys, "premium"]], on=keys, how="outer").sort_values(keys)
     table["origin"] = (table.origin // reading.length).mask(table.origin == PRIOR_ORIGIN)
-    table["valuation"] = table.end // reading.length - 1
+    table["valuation"] = at_month(table.end, 12 // reading.length)
     years = older.pivot(index=["insurer", "origin"], columns="measure", values="value")
     years = years.set_axis(list(years.columns), axis=1).reset_index()
     years["origin"] //= reading.length
@@ -107,11 +111,7 @@ def _split_by_origin(
     )
     premium = cells[~is_older & (cells.measure == "premium")]
     ahead = premium.origin >= losses.end.max()
-    reading.warn(
-        "premium ahead",
-        premium[ahead & (premium.value != 0)],
-        "this origin begins after the latest valuation, so its premium was left out.",
-    )
+    warn_of_premium_ahead(premium[ahead], reading)
     used = pd.concat([premium[~ahead], older])
     reading.keep(cells, used, "the origin is not in the triangle")
     return premium[~ahead], older

@@ -47,6 +47,7 @@ def read(
     encoding: str | None = None,
     period: str | None = None,
     ignore: str | Iterable[str] | None = None,
+    valued_at: str | None = None,
 ) -> Portfolio:
     """Read loss triangles, Prior rows and premium into a portfolio.
 
@@ -83,7 +84,8 @@ def read(
     ages : {"months", "quarters", "from-0", "from-1"}, optional
         How ages are counted. The last two count the origins' own periods.
     as_of : int or str, optional
-        The latest valuation to read, such as 2013 or "2013Q2".
+        The latest valuation to read, such as 2013, "2013Q2" or "2013-05-31". If it ends an
+        origin period, only such valuations are read.
     prior_row : {"shifted", "aligned", "ignore"}, optional
         Whether a Prior row laid out by age has its first column a period before the oldest
         origin's, or at the same date. "ignore" leaves the row out.
@@ -97,6 +99,9 @@ def read(
         The period to sum to. The default is years for claims and months, or else the origins' own.
     ignore : str or iterable of str, optional
         Headings, titles, sheets or books to leave unread, each given whole or by some of its words.
+    valued_at : str, optional
+        The true date of a short latest diagonal that is labelled as a whole period, as under the
+        ages 12, 24, 36. The earlier diagonals keep their dates.
 
     Returns
     -------
@@ -121,7 +126,7 @@ def read(
     """
     options = Options(
         measure, columns or {}, where or {}, _names(sheet), cumulative, ages, as_of,
-        prior_row, blanks, decimal, encoding, period, _names(ignore),
+        prior_row, blanks, decimal, encoding, period, _names(ignore), valued_at,
     )  # fmt: skip
     as_it_is = prior_years is None and options == Options()
     if isinstance(source, Portfolio) and as_it_is:
@@ -169,7 +174,7 @@ def _statements(source: Any, prior_years: Any, options: Options) -> Portfolio:
     statements = by_statement(_tables(source, prior_years, options), options)
     found, account = [], options.account
     for year, tables in statements.items():
-        own = options if year == max(statements) else replace(options, as_of=None)
+        own = options if year == max(statements) else replace(options, as_of=None, valued_at=None)
         portfolio, reading = assemble(_pieces(tables, own), own)
         found.append(Portfolio(provenance.recorded(portfolio.data, [], reading.known)))
         # One statement's warning must not hide another's of the same kind.

@@ -53,8 +53,11 @@ class Options:
     encoding: str | None = None
     period: str | None = None
     ignore: list[str] = field(default_factory=list)
+    valued_at: str | None = None
     # The labels in the data that `ignore` was found to mean.
     ignored: set[str] = field(default_factory=set)
+    # How many months after January any fiscal years were found to begin, or None if unsaid.
+    fiscal: set[int | None] = field(default_factory=set)
     account: Account = field(default_factory=Account)
 
     def __post_init__(self) -> None:

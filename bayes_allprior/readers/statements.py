@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.portfolio import Portfolio, provenance
-from bayes_allprior.portfolio.core import from_tables
+from bayes_allprior.portfolio.core import from_tables, without_interim
 from bayes_allprior.portfolio.link_ratios import latest_known, volume_weighted_factors
 from bayes_allprior.portfolio.overlap import (
     OLDER,
@@ -70,6 +70,8 @@ def _year(part: Part) -> int:
 
 def joined(statements: list[Portfolio], account: Account) -> Portfolio:
     """Add to the latest statement what the earlier ones know. Their order does not matter."""
+    if len(statements) > 1:
+        statements = [_at_period_ends(each, account) for each in statements]
     history, *rest = sorted(statements, key=lambda each: int(each.data.valuation[-1]))
     for later in rest:
         if later.valuation == history.valuation:
@@ -79,6 +81,19 @@ def joined(statements: list[Portfolio], account: Account) -> Portfolio:
             )
         history = _extended(later, history, account)
     return history
+
+
+def _at_period_ends(statement: Portfolio, account: Account) -> Portfolio:
+    if "elapsed_months" in statement.data:
+        raise InputError(
+            f"The portfolio valued at {statement.valuation} has diagonals inside its periods, and "
+            "statements are joined only at the ends of periods. Cut it to one with its as_of(), or "
+            "read it alone, with the older years' premium as prior_years."
+        )
+    if "interim" in statement.data.dims:
+        note = "Its valuations between the ends of periods were left out."
+        account.add(f"The statement of {statement.valuation}", "", 0, "note", note)
+    return without_interim(statement)
 
 
 def _extended(later: Portfolio, earlier: Portfolio, account: Account) -> Portfolio:

@@ -199,9 +199,9 @@ def test_quarters_and_halves(first, second, ages, expected):
 HALVES = "origin,6,12,18,24,30,36\n2021,1,400,700,1000,1200,1300\n2022,2,450,800,1150\n2023,3,520\n"
 
 
-def test_interim_valuations_reduce_to_year_ends():
-    with pytest.warns(DataWarning, match="between year-ends"):
-        assert read({"paid": io.StringIO(HALVES)}) == book("paid")
+def test_the_triangles_of_half_yearly_valuations_have_the_year_ends():
+    assert paid(HALVES).data.paid.equals(book("paid").data.paid)
+    assert paid(HALVES, as_of=2023) == book("paid")
     steps = "origin,6,12,18,24\n2022,50,400,300,400\n2023,20,500\n"
     assert amounts(paid(steps, cumulative=False, as_of=2023), 2022) == {"2022": 450, "2023": 1150}
 
@@ -218,11 +218,12 @@ def test_ages_shorter_than_the_origins_need_their_unit():
 
 def test_a_part_year_diagonal_is_never_a_whole_year():
     text = LONG + "2021,2024-06-30,1400,1500,2000\n2024,2024-06-30,100,500,1200\n"
-    with pytest.raises(InputError, match=r"row 11.*2024-06-30.*--as-of 2023"):
+    with pytest.raises(
+        InputError, match=r"row 11.*2024-06-30.*2022, 2023 stop earlier.*--as-of 2023"
+    ):
         read(io.StringIO(text))
     assert strictly(io.StringIO(text), as_of=2023) == whole()
-    with pytest.raises(InputError, match="no valuation is at the end of an origin year"):
-        paid(PAID.replace("12,24,36", "6,18,30"))
+    assert paid(PAID.replace("12,24,36", "6,18,30")).valuation == "2023-06-30"
 
 
 def test_no_date_moves_silently(plain):

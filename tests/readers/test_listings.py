@@ -153,11 +153,13 @@ MONTHS = pd.DataFrame(
 def test_monthly_origins():
     portfolio = strictly(MONTHS)
     first = sum(month * (13 - month) for month in range(1, 13))
-    assert amounts(portfolio, 2022) == {"2022": first, "2023": first + 12 * 78}
+    assert portfolio.data.paid[0, 0].values.tolist() == [first, first + 12 * 78]
+    assert amounts(portfolio, 2023)["2023-02-28"] == 1 * 2 + 2 * 1
     assert portfolio.data.premium.values.tolist() == [[1200, 1200]]
-    assert strictly(strictly(MONTHS, period="quarter").to_frame(), period="year") == portfolio
+    quarters = strictly(MONTHS, period="quarter").to_frame()
+    assert strictly(quarters, period="year", as_of=2023) == strictly(MONTHS, as_of=2023)
 
 
 def test_a_month_that_is_unknown_leaves_its_year_unknown():
     holed = MONTHS[(MONTHS.origin != "2022-05") | (MONTHS.valuation != "2022-12")]
-    assert list(amounts(strictly(holed), 2022)) == ["2023"]
+    assert list(amounts(strictly(holed, as_of=2023), 2022)) == ["2023"]

@@ -1,5 +1,7 @@
 """Add increments up, without ever adding across a period that is unknown."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,27 @@ from bayes_allprior.errors import listing
 from bayes_allprior.portfolio.validation import MAX_CELLS
 from bayes_allprior.readers.options import BALANCES, setting
 from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, ROW, Reading
+from bayes_allprior.readers.tables.timing import period_anchor
+
+
+class _Calendar(NamedTuple):
+    """The dates at which increments are due, and those of them that are kept as valuations.
+
+    An origin's first increment is due at the first date more than `lead` months after it begins.
+    That is 3 where the ages are 15, 27, 39, and otherwise nothing.
+    """
+
+    dates: np.ndarray
+    valued: np.ndarray
+    lead: float
+
+    def after(self, months: pd.Series) -> np.ndarray:
+        """Return the position of the first date that is later."""
+        return np.searchsorted(self.dates, months, side="right")
+
+    def at(self, months: pd.Series) -> np.ndarray:
+        """Return the position of a date."""
+        return np.searchsorted(self.dates, months)
 
 
 def accumulate(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -16,19 +39,19 @@ def accumulate(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     mixed = losses.groupby(ROW, observed=True).incremental.transform("nunique") > 1
     reading.refuse(losses[mixed], "this origin is given partly as increments. Give it one way.")
     steps = losses[losses.incremental].sort_values([*ROW, "end"])
-    step = _step(steps, reading.period)
+    due = _calendar(steps, losses.end.max(), reading.period)
     _check_not_cumulative(steps, reading)
     first = losses.origin.where(losses.origin != PRIOR_ORIGIN)
     first = first.groupby(losses.insurer, observed=True).transform("min")
-    steps = _without_late_starts(steps.assign(first=first), step, reading)
+    steps = _without_late_starts(steps.assign(first=first), due, reading)
     if reading.options.blanks == "zero":
-        steps = _with_zeros(steps, losses.end.max(), step, reading)
+        steps = _with_zeros(steps, due, reading)
 
     is_prior = steps.origin == PRIOR_ORIGIN
     previous = steps.groupby(ROW, observed=True).end.shift()
     opening = previous.isna()
-    previous = previous.fillna(steps.origin.mask(is_prior, steps.end - step))
-    gap = steps.end - previous > step
+    previous = previous.fillna((steps.origin + due.lead).mask(is_prior, steps.end))
+    gap = pd.Series(due.at(steps.end) > due.after(previous), steps.index)
     if reading.options.blanks is None:
         reading.refuse(
             steps[gap],
@@ -41,9 +64,9 @@ def accumulate(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
     # The Prior row needs a starting point, unless its first cell is one or runs from inception.
     starts = steps[(is_prior & opening)[steps.index] & (steps.measure == "paid")]
-    is_start = (starts.value == 0) & (starts.end <= starts["first"] + reading.length)
+    is_start = (starts.value == 0) & (starts.end <= starts["first"] + reading.length + due.lead)
     starts = starts[~is_start & (starts.end > starts["first"])]
-    starts = starts.assign(end=starts.end - step, value=0.0)
+    starts = starts.assign(end=due.dates[due.at(starts.end) - 1], value=0.0)
     _check_shared_start(losses, starts, reading)
     adrift = (totals.origin == PRIOR_ORIGIN) & (totals.measure != "paid")
     adrift &= totals.insurer.isin(starts.insurer)
@@ -53,7 +76,9 @@ def accumulate(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         "the Prior row's reported increments lack its opening case reserve and were left out. "
         "Begin the row with a paid amount of 0 and that reserve as reported.",
     )
-    totals = totals[~adrift]
+    totals = totals[~adrift & totals.end.isin(due.valued)]
+    # The row has no valuation from before its youngest year ended.
+    starts = starts[starts.end >= starts["first"]]
     parts = [losses[~losses.incremental], starts, totals]
     return pd.concat(parts, ignore_index=True).drop(columns="first")
 
@@ -80,17 +105,28 @@ def _check_not_cumulative(steps: pd.DataFrame, reading: Reading) -> None:
         )
 
 
-def _step(steps: pd.DataFrame, length: int) -> int:
-    """Return the months between valuations. A part-year last diagonal does not set them."""
+def _calendar(steps: pd.DataFrame, latest: float, length: int) -> _Calendar:
+    """Take the valuations' rhythm from their history, and the latest period's as they come."""
     ends = np.unique(steps.end).astype(int)
-    return int(np.gcd.reduce(ends[:-1], initial=length))
+    anchor = period_anchor(ends, length)
+    history = ends[:-1][ends[:-1] <= ends[-1] - (ends[-1] - anchor) % length]
+    step = int(np.gcd.reduce(history - anchor, initial=length))
+    cells = steps[steps.origin != PRIOR_ORIGIN]
+    start = np.min(cells.origin.to_numpy(), initial=ends[0]) // length * length - length + anchor
+    given = np.append(ends, latest)
+    youngest = (cells.end - cells.origin).min()
+    return _Calendar(
+        np.union1d(np.arange(start - length, latest, step), given),
+        np.union1d(np.arange(start, latest, length), given),
+        youngest - step if anchor and step < youngest < 2 * step else 0,
+    )
 
 
-def _without_late_starts(steps: pd.DataFrame, step: int, reading: Reading) -> pd.DataFrame:
+def _without_late_starts(steps: pd.DataFrame, due: _Calendar, reading: Reading) -> pd.DataFrame:
     """Drop the origins that began before the records did, whose totals cannot be known."""
     in_triangle = steps.origin != PRIOR_ORIGIN
     begins = steps.end.where(in_triangle).groupby([steps.table, steps.measure], observed=True)
-    late = in_triangle & (steps.origin + step < begins.transform("min"))
+    late = in_triangle & (due.after(steps.origin + due.lead) < due.at(begins.transform("min")))
     if steps.origin[late].nunique() < 2:
         # One origin alone is a blank like any other.
         return steps
@@ -104,21 +140,19 @@ def _without_late_starts(steps: pd.DataFrame, step: int, reading: Reading) -> pd
     return steps[~late]
 
 
-def _with_zeros(steps: pd.DataFrame, latest: float, step: int, reading: Reading) -> pd.DataFrame:
+def _with_zeros(steps: pd.DataFrame, due: _Calendar, reading: Reading) -> pd.DataFrame:
     """Add a zero for each blank, from a row's start to the diagonal or the last age given."""
     is_prior = steps.origin == PRIOR_ORIGIN
     oldest = (steps.end - steps.origin)[~is_prior].max()
     rows = steps.drop_duplicates(ROW)
     in_triangle = rows.origin != PRIOR_ORIGIN
-    start = ((rows.origin // step + 1) * step).where(in_triangle, rows.end)
-    stop = np.minimum(rows.origin + oldest, latest).where(
-        in_triangle & rows.by_age & rows.wide, latest
-    )
-    counts = ((stop - start) // step + 1).clip(lower=0).astype(int)
+    start = np.where(in_triangle, due.after(rows.origin + due.lead), due.at(rows.end))
+    stop = due.after((rows.origin + oldest).where(in_triangle & rows.by_age & rows.wide, np.inf))
+    counts = np.maximum(stop - start, 0)
     if counts.sum() > MAX_CELLS:
         reading.refuse(rows, f"filling the blanks would pass the limit of {MAX_CELLS:,} cells.")
     zeros = rows.assign(end=start, value=0.0).loc[rows.index.repeat(counts)]
-    zeros["end"] += zeros.groupby(level=0).cumcount() * step
+    zeros["end"] = due.dates[zeros.end + zeros.groupby(level=0).cumcount()]
     filled = pd.concat([steps, zeros]).drop_duplicates([*ROW, "end"])
     return filled.sort_values([*ROW, "end"], ignore_index=True)
 

@@ -17,8 +17,22 @@ def from_ratios(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if not cells.ratio.any():
         return cells
     ratios, keys = cells[cells.ratio], ["insurer", "origin"]
-    premium = cells[cells.measure == "premium"].groupby(keys, observed=True).value.max()
-    premium = premium.reindex(pd.MultiIndex.from_frame(ratios[keys])).to_numpy()
+    given = cells[cells.measure == "premium"]
+    beside, premium = (
+        given.groupby(by, observed=True)
+        .value.max()
+        .reindex(pd.MultiIndex.from_frame(ratios[by]))
+        .to_numpy()
+        for by in ([*keys, "earned"], keys)
+    )
+    is_early = ratios.end < np.minimum(ratios.origin + reading.length, ratios.end.max())
+    reading.warn(
+        "early ratios",
+        ratios[is_early & np.isnan(beside) & (ratios.value != 0)],
+        "this ratio, from before its origin was all earned, was multiplied by the whole premium. "
+        "If it is a ratio to the premium earned by then, give amounts.",
+    )
+    premium = np.where(beside > 0, beside, premium)
     reading.refuse(
         ratios[np.isnan(premium) & (ratios.value != 0)],
         "this is a loss ratio, and its origin has no premium to turn it into an amount. Add a "
@@ -198,23 +212,3 @@ def _as_reported(incurred: pd.DataFrame, reading: Reading) -> str:
         if not cell.wide or not measures_in(label):
             return column_setting("reported", label or "incurred")
     return column_setting("reported", "incurred")
-
-
-def by_origin(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """Return the premium and loss ratio cells, once for each insurer and origin."""
-    keys = ["insurer", "measure", "origin"]
-    cells = cells[~(cells.dash & (cells.measure == "loss_ratio"))]
-    # Dashes may pad the other rows of an origin that gives its premium once.
-    cells = cells[~cells.dash | cells.groupby(keys, observed=True).dash.transform("all")]
-    distinct = cells.drop_duplicates([*keys, "value"])
-    clash = distinct[distinct.duplicated(keys)]
-    if len(clash):
-        second = clash.iloc[0]
-        first = distinct[(distinct[keys] == second[keys]).all(axis=1)].iloc[0]
-        reading.refuse(
-            clash,
-            f"the {second.measure.replace('_', ' ')} of {reading.origin(second.origin)} is "
-            f"{second.value:,.10g} here but {first.value:,.10g} at {reading.place(first)}. "
-            "Give one figure for each origin.",
-        )
-    return distinct

@@ -17,6 +17,7 @@ def place_prior_rows(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     rows = losses[is_prior]
     rows = rows.assign(
         start=books.origin.min().reindex(rows.insurer).to_numpy(),
+        opening=books.end.min().reindex(rows.insurer).to_numpy(),
         latest=books.end.max().reindex(rows.insurer).to_numpy(),
     )
     reading.refuse(
@@ -32,10 +33,13 @@ def place_prior_rows(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     rows = pd.concat([rows[~by_age], *placed])
     # Zeros pad the cells before the row can begin, and its ages that are still to come.
     padding = (rows.end < rows.start) | (rows.by_age & (rows.end > rows.latest))
-    rows = rows[~padding | (rows.value != 0)]
+    # A row that ages like its youngest year has a cell at 6 months, before it held all its claims.
+    unfinished = rows.by_age & ~rows.incremental & rows.prior_end.notna()
+    unfinished &= (rows.end < rows.start) & (rows.end > rows.start - reading.length)
+    rows = rows[(~padding | (rows.value != 0)) & ~unfinished]
     _check(rows, reading)
     rows = _without_all_payments(rows, triangle, reading)
-    return pd.concat([rows.drop(columns=["start", "latest"]), triangle]).sort_index()
+    return pd.concat([rows.drop(columns=["start", "opening", "latest"]), triangle]).sort_index()
 
 
 def _check(rows: pd.DataFrame, reading: Reading) -> None:
@@ -95,18 +99,22 @@ def _by_age(row: pd.DataFrame, first: float, latest: float, reading: Reading) ->
         shift = latest - figures.end.max()
         return pd.concat([figures, others[~others.dash]]).assign(end=lambda t: t.end + shift)
     paid = row[row.measure == "paid"].sort_values("end")
-    opens_at_zero = len(paid) > 1 and paid.end.iloc[0] == first and paid.value.iloc[0] == 0
+    # The date that the first column has been given, which is `first` if its age is a whole period.
+    column = min(row.opening.iloc[0] - length, first + latest % length)
+    opens_at_zero = (
+        len(paid) > 1 and paid.end.iloc[0] in (first, column) and paid.value.iloc[0] == 0
+    )
     last = row.end[(row.value != 0) | row.incremental].max()
     if opens_at_zero and last == latest - length:
         # Schedule P's row, left where it was when the other rows were moved to their ages.
         return row.assign(end=row.end + length)
-    if opens_at_zero and paid.value.iloc[1] == 0:
+    if opens_at_zero and paid.end.iloc[0] == first and paid.value.iloc[1] == 0:
         # Shapland's row, with a zero in the empty cell at its start.
         return row[row.end > first]
-    if last < latest and row.end.min() <= first and row.prior_end.isna().all():
+    if last < latest and row.end.min() <= max(first, column) and row.prior_end.isna().all():
         reading.refuse(
             row,
-            f"the Prior row's first column could be the end of {reading.origin(first)}, as for "
+            f"the Prior row's first column could be valued in {reading.origin(first)}, as for "
             f"the oldest origin, or a period earlier. Say {setting('prior_row', 'aligned')} for "
             "the first, or 'shifted' for the second.",
         )

@@ -1,16 +1,16 @@
-"""Which cells lie inside the triangle: padding, dashes, strays and part-year valuations."""
+"""Which cells lie inside the triangle: padding, dashes and strays."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from bayes_allprior.errors import InputError, listing
+from bayes_allprior.errors import InputError
 from bayes_allprior.portfolio.validation import MAX_PERIODS
 from bayes_allprior.readers.options import FLOWS, column_setting, setting, where_setting
 from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, ROW, Reading
 from bayes_allprior.readers.tables.labels import month_end, text
-from bayes_allprior.readers.tables.timing import as_of_month
+from bayes_allprior.readers.tables.timing import never_valued
 
 
 def check_span(cells: pd.DataFrame, reading: Reading) -> None:
@@ -51,6 +51,14 @@ def without_padding(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         youngest = flows.origin == flows.origin.max()
         if age[youngest].max() < age.max() or youngest.all():
             return losses
+        if latest % reading.length and reading.options.as_of is None:
+            reading.warn(
+                "short padding",
+                losses[late & (losses.end <= flows.origin.max() + reading.length)],
+                f"nothing is paid after {month_end(latest)}, and the zeros to the end of that "
+                "period were read as amounts. If they are future cells, the reserve would be "
+                f"wrong: say {setting('as_of', month_end(latest))}.",
+            )
         latest = max(latest, flows.origin.max() + reading.length)
         late &= losses.end > latest
         if latest > flows.origin.max() + reading.length:
@@ -60,6 +68,16 @@ def without_padding(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
                 f"the zeros after {reading.valuation(latest)} were taken for future cells.",
             )
     return losses[~late]
+
+
+def without_empty_diagonals(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Drop the zeros that fill the ages 6 and 18 of origins that were valued only at 12 and 24."""
+    if not (losses.by_age & (losses.end % reading.length != 0)).any():
+        return losses
+    filled = ((losses.value != 0) | ~losses.by_age).groupby(losses.end).any()
+    dates, is_cumulative = filled.index.to_numpy(), not losses.incremental.any()
+    empty = never_valued(filled.to_numpy(), dates % reading.length == 0, is_cumulative)
+    return losses[~losses.end.isin(dates[empty])] if empty.any() else losses
 
 
 def without_unknown_dashes(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -140,79 +158,3 @@ def check_duplicates(losses: pd.DataFrame, reading: Reading) -> None:
     raise InputError(
         f"{reading.place(second)}: this cell is given twice, also at {reading.place(first)}. {cure}"
     )
-
-
-def up_to_as_of(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """Drop what came after the `as_of` argument."""
-    limit = as_of_month(reading.options)
-    if limit is None:
-        return cells
-    ends = cells.end[(cells.origin != PRIOR_ORIGIN) & cells.end.notna()]
-    if limit % reading.period or not (ends == limit).any():
-        whole = np.unique(ends[ends % reading.period == 0])
-        raise InputError(
-            f"as_of={reading.options.as_of!r} is not a period end at which the data is valued. "
-            f"Those are: {listing(map(reading.valuation, whole[::-1]), 12) or 'none'}."
-        )
-    return cells[(cells.origin < limit) & ~(cells.end > limit)]
-
-
-def at_period_ends(losses: pd.DataFrame, reading: Reading, summed: bool) -> pd.DataFrame:
-    """Keep the valuations that end an origin period, and never count part of one as a whole."""
-    between = losses.end % reading.length != 0
-    if not between.any():
-        return losses
-    period = {12: "year", 6: "half-year", 3: "quarter"}[reading.length]
-    latest = losses.end.max()
-    if between.all():
-        reading.refuse(
-            losses,
-            f"no valuation is at the end of an origin {period}, and the latest is "
-            f"{month_end(latest)}. Give {period}-end figures. If the origins are fiscal years, "
-            "write each as its first day, or as its first and last.",
-        )
-    if latest % reading.length:
-        whole = reading.valuation(losses.end[~between].max())
-        reading.refuse(
-            losses[losses.end == latest],
-            f"the latest valuation, {month_end(latest)}, is part of the way through a {period} "
-            f"and cannot count as a whole one. Leave it out with {setting('as_of', whole)}.",
-        )
-    if reading.options.as_of is None and not summed:
-        interim = losses[between & (losses.origin != PRIOR_ORIGIN)]
-        if interim.origin.nunique() == 1 and interim.end.min() > latest - reading.length:
-            # As in ages 12, 24, 30: the younger origins' last cells are then as short as this one.
-            reading.refuse(
-                interim[interim.by_age & (interim.origin < latest - reading.length)],
-                f"this age shows that the latest diagonal is part of a {period}. Leave it out with "
-                f"{setting('as_of', reading.valuation(latest - reading.length))}.",
-            )
-        reading.warn(
-            "interim",
-            losses[between],
-            f"valuations between {period}-ends, such as this one, were left out. "
-            f"Confirm that with {setting('as_of', reading.valuation(latest))}.",
-        )
-    return losses[~between]
-
-
-def check_latest(losses: pd.DataFrame, reading: Reading) -> None:
-    """Refuse a stray late valuation, and insurers that are valued at different dates."""
-    ends = np.unique(losses.end)
-    last = losses[losses.end == ends[-1]]
-    if len(ends) > 2 and ends[-1] - ends[-2] > 12 and last.row.nunique() == 1:
-        reading.refuse(
-            last,
-            f"only this row is valued at {reading.valuation(ends[-1])}, and the others stop at "
-            f"{reading.valuation(ends[-2])}. Look for a mistyped year or age.",
-        )
-    latest = losses.groupby("insurer", observed=True).end.transform("max")
-    behind = losses[(latest < ends[-1]) & (losses.end == latest)]
-    if len(behind):
-        reading.refuse(
-            behind,
-            f"the data stops at {reading.valuation(behind.end.iloc[0])} here, but runs to "
-            f"{reading.valuation(ends[-1])} at {reading.place(last.iloc[0])}. Insurers must share "
-            f"a valuation date: add the later rows for {listing(behind.insurer.unique())}, or use "
-            f"{setting('as_of', reading.valuation(behind.end.min()))}.",
-        )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import listing
+from bayes_allprior.readers.figures.valuations import dating_cure
 from bayes_allprior.readers.options import setting
 from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
 from bayes_allprior.readers.tables.labels import month_end, parse
@@ -307,10 +308,11 @@ def _dates(triangle: pd.DataFrame, reading: Reading) -> None:
         for match in filter(None, map(_TITLE_DATE.search, table.titles)):
             date = parse(match[1])
             if date and date.kind == "last day" and date.number + 1 != latest:
-                before = reading.valuation(latest - reading.length)
+                cure = "Correct the title, or the ages or headings."
+                if latest % reading.length == 0 and 0 < latest - date.number - 1 < reading.length:
+                    cure = "That diagonal may be short. " + dating_cure(date.number + 1, reading)
                 reading.options.warn(
                     "title date",
                     f"{table.place}: the title says {match[0]!r}, but the ages or headings put the "
-                    f"latest diagonal at {month_end(latest)}. If that diagonal is a part period, "
-                    f"leave it out with {setting('as_of', before)}.",
+                    f"latest diagonal at {month_end(latest)}. {cure}",
                 )

@@ -14,6 +14,7 @@ from bayes_allprior.readers.files.sheet import check_size
 from bayes_allprior.readers.options import BALANCES, FLOWS, Options
 from bayes_allprior.readers.tables.labels import month_end, texts
 from bayes_allprior.readers.tables.table import Table
+from bayes_allprior.readers.tables.timing import never_valued
 from bayes_allprior.readers.tables.vocabulary import role_name
 
 
@@ -21,7 +22,7 @@ def to_chainladder(portfolio: Portfolio) -> Any:
     """Convert a portfolio to a cumulative ``chainladder.Triangle``.
 
     A Triangle has no place for the Prior row, which is left out with a warning, and it stores
-    zero as missing.
+    zero as missing. Every diagonal goes to its true age in months.
 
     Parameters
     ----------
@@ -49,7 +50,7 @@ def to_chainladder(portfolio: Portfolio) -> Any:
         raise InputError("chainladder needs calendar origins. Label the origins with their years.")
 
     def first_day(periods: pd.Series) -> np.ndarray:
-        months = periods.to_numpy(dtype=int) * (12 // per_year) - 1970 * 12
+        months = np.round(periods.to_numpy() * (12 // per_year)).astype(int) - 1970 * 12
         return months.astype("datetime64[M]").astype("datetime64[ns]")
 
     build: Any = chainladder.Triangle  # Its annotations make it look abstract.
@@ -121,7 +122,18 @@ def _by_valuation(triangle: Any, starts: np.ndarray) -> tuple[np.ndarray, np.nda
     if triangle.is_val_tri:
         # By valuation, nothing but the amounts shows which ages were cut away.
         own &= np.isin(ages, ages[filled])
-    months = np.unique(ends[own])
+    # A short latest diagonal gives every origin its ages, at dates when none was valued.
+    months, length = np.unique(ends[own]), _GRAINS[triangle.origin_grain]
+    is_whole, is_cumulative = (
+        (months - starts[0]) % length == 0,
+        triangle.is_cumulative is not False,
+    )
+    months = months[~never_valued(np.isin(months, ends[filled]), is_whole, is_cumulative)]
+    own &= np.isin(ends, months)
+    if (ages[filled] % length).all():
+        # To the ages 15, 27, 39 chainladder adds an empty 3, which is not a time without claims.
+        own &= ages >= ages[filled].min(initial=ages.max())
+        months = np.unique(ends[own])
     origin, column = np.nonzero(own)
     valuation = np.searchsorted(months, ends[own])
     values = np.full((*given.shape[:3], len(months)), np.nan)
@@ -131,6 +143,7 @@ def _by_valuation(triangle: Any, starts: np.ndarray) -> tuple[np.ndarray, np.nda
     return values, inside, list(map(month_end, months))
 
 
+_GRAINS = {"Y": 12, "S": 6, "Q": 3, "M": 1}
 _PLAIN_INDEXES = (["insurer"], ["line"], ["insurer", "line"], ["line", "insurer"])
 
 

@@ -46,7 +46,8 @@ class Reading:
     The cells are a frame of `value` by `book` (a position in `books`, until it gives way to
     `insurer`), `measure`, `origin` (its first month) and `end` (the months complete at the
     valuation, NaN for premium). `id`, `table`, `row` and `column` say where each came from. `dash`,
-    `ratio`, `incremental` and `by_age` say how it was written.
+    `ratio`, `incremental` and `by_age` say how it was written. `earned` is the valuation beside
+    which it stood, or the end of its origin period if that came first.
     """
 
     pieces: list[Piece]
@@ -202,8 +203,11 @@ def _cells(number: int, keys: pd.DataFrame, so_far: int, reading: Reading) -> pd
     if layout.has_time:
         end, by_age = _ends(piece, keys, origins, prior_end, values, options)
 
+    earned = np.minimum(end, origins.start[:, None] + origins.length, dtype=np.float32)
     for at in [at for at, c in enumerate(columns) if piece.measures[c] == "premium"]:
-        own = pd.DataFrame({0: book, 1: origins.start, 2: values[:, at], 3: dashes[:, at]})
+        own = pd.DataFrame(
+            {0: book, 1: origins.start, 2: values[:, at], 3: dashes[:, at], 4: earned[:, at]}
+        )
         again = own.duplicated().to_numpy() & ~np.isnan(values[:, at])
         values[again, at] = np.nan
         if not table.is_sums:
@@ -233,6 +237,7 @@ def _cells(number: int, keys: pd.DataFrame, so_far: int, reading: Reading) -> pd
             "measure": pd.Categorical.from_codes(measure, dtype=KINDS),
             "origin": np.nan_to_num(origins.start, nan=PRIOR_ORIGIN)[down],
             "end": np.where(by_origin, np.nan, end[down, along]),
+            "earned": earned[down, along],
             "value": values[down, along],
             "table": np.int32(number),
             "row": rows.astype(np.int32)[down],

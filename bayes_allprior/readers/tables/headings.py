@@ -10,7 +10,9 @@ from bayes_allprior.readers.tables.amounts import is_number
 from bayes_allprior.readers.tables.labels import (
     AGES,
     CALENDAR,
+    LENGTHS,
     Label,
+    counts_months,
     is_origin,
     parse,
     parse_all,
@@ -86,7 +88,16 @@ def runs(times: dict[int, Label]) -> list[dict[int, Label]]:
 
 
 def _is_axis(labels: list[Label]) -> bool:
-    steps = [b.number - a.number for a, b in pairwise(labels)]
+    numbers = [label.number for label in labels]
     if labels[0].kind in CALENDAR:
-        return all(0 < step <= 12 for step in steps) or all(-12 <= step < 0 for step in steps)
-    return steps[0] in (1, 3, 6, 12) and labels[0].number <= 2 * steps[0] and min(steps) > 0
+        # A year may be followed by a date, so it is their ends that are at most a year apart.
+        ends = [label.number + LENGTHS.get(label.kind, 1) for label in labels]
+        return _advances(numbers) or _advances(ends)
+    steps = [b - a for a, b in pairwise(numbers)]
+    is_regular = steps[0] in (1, 3, 6, 12) and numbers[0] <= 2 * steps[0]
+    return min(steps) > 0 and (is_regular or (numbers[0] < 12 and counts_months(numbers)))
+
+
+def _advances(months: list[int]) -> bool:
+    steps = [b - a for a, b in pairwise(months)]
+    return all(0 < step <= 12 for step in steps) or all(-12 <= step < 0 for step in steps)

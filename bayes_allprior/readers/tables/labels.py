@@ -4,8 +4,9 @@ import calendar
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -149,6 +150,12 @@ def is_origin(label: str) -> bool:
     """Say whether a label could head a row."""
     parsed = parse(label)
     return parsed is not None and parsed.kind not in ("months", "years")
+
+
+def counts_months(ages: Iterable[int], length: int = 12) -> bool:
+    """Say whether ages are months that fall inside periods, as in 5, 17, 29 or 5, 12, 17, 24."""
+    inside = sorted({age for age in ages if age % length})
+    return len(inside) > 1 and all(b - a == length for a, b in pairwise(inside))
 
 
 def month_end(months: float) -> str:

@@ -9,7 +9,15 @@ from bayes_allprior.readers.files.sheet import Sheet
 from bayes_allprior.readers.options import Options
 from bayes_allprior.readers.tables.amounts import is_blank, is_number
 from bayes_allprior.readers.tables.headings import continues, header_rank, time_columns
-from bayes_allprior.readers.tables.labels import AGES, CALENDAR, is_origin, parse, parse_all, text
+from bayes_allprior.readers.tables.labels import (
+    AGES,
+    CALENDAR,
+    counts_months,
+    is_origin,
+    parse,
+    parse_all,
+    text,
+)
 from bayes_allprior.readers.tables.table import Table
 from bayes_allprior.readers.tables.vocabulary import TIME_ROLES, role_name, without_continued
 
@@ -68,7 +76,8 @@ def _is_turned(table: Table, side: int, options: Options) -> bool:
         # Small numbers down the side may also be the same years in two digits.
         ages = {label.number for label in down.values()}
         years = {label.number // 12 % 100 for label in across.values()}
-        return first.kind != "number" or (min(ages) in (0, 1, 2, 3, 6, 12) and ages != years)
+        are_ages = min(ages) in (0, 1, 2, 3, 6, 12) or counts_months(ages)
+        return first.kind != "number" or (are_ages and ages != years)
     # With periods both ways, an amount's valuation is the one that is never the earlier.
     lags = [
         across[column].number - label.number

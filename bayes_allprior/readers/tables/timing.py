@@ -14,6 +14,7 @@ from bayes_allprior.readers.tables.labels import (
     DATES,
     LENGTHS,
     Label,
+    counts_months,
     month_end,
     parse,
     parse_all,
@@ -62,14 +63,20 @@ class Origins:
 
 def as_of_month(options: Options) -> int | None:
     """Return the `as_of` argument in months."""
-    if options.as_of is None:
-        return None
-    label = parse(text(options.as_of))
+    return None if options.as_of is None else month_named("as_of", options.as_of)
+
+
+def month_named(argument: str, value: object) -> int:
+    """Return the months complete at the period or the date that an argument gives."""
+    label = parse(text(value))
     if label and label.kind == "number":
         return (label.number + 1) * 12
     if label and label.kind in (*LENGTHS, "last day"):
         return label.number + LENGTHS.get(label.kind, 1)
-    raise InputError(f"as_of={options.as_of!r} is not a period. Write it like 2013 or 2013Q2.")
+    raise InputError(
+        f"{argument}={value!r} is not a period or a month-end. "
+        "Write it like 2013, 2013Q2 or 2013-06-30."
+    )
 
 
 def read_origins(
@@ -87,7 +94,7 @@ def read_origins(
     if family == "relative":
         year_end = as_of_month(options)
         axis.refuse(
-            ~prior & (year_end is None),
+            ~prior & (year_end is None or year_end % 12 > 0),
             f"needs the year N. Give the report's year, as in {_AS_OF}.",
         )
         start = (year_end or 0) - 12 * (start + 1)
@@ -98,6 +105,8 @@ def read_origins(
             "is far from the other origins. Put origins down the side, with years in four digits.",
         )
         start = start * 12
+    elif family == "fiscal":
+        options.fiscal.add(None)
     elif family == "date":
         start, length, offset = _dated_origins(axis, start, usual_length, valuations, options)
     prior_end = np.where(prior & (axis.numbers > 0), axis.numbers, np.nan)
@@ -150,6 +159,7 @@ def _dated_origins(
 def warn_of_fiscal_years(place: str, offset: int, options: Options) -> None:
     """Say how years are named that begin so many months after January."""
     if offset:
+        options.fiscal.add(offset)
         options.warn(
             "fiscal",
             f"{place}: the origins are years that begin in month {offset + 1}. Each is named "
@@ -188,7 +198,9 @@ def read_valuations(axis: Axis, origins: Origins, options: Options) -> np.ndarra
     )
     end = axis.numbers + np.array([LENGTHS.get(kind, 1) for kind in axis.kinds])
     end = np.where(axis.among("number"), (axis.numbers + 1) * 12, end)
-    opens = axis.among("first day") | (axis.among("month") & (axis.numbers % 3 == 0).all())
+    # Jan-21 and Apr-21 may stand for the quarters that they open, but Apr-21 and Apr-22 do not.
+    begin = origins.offset is None or ((axis.numbers - origins.offset) % origins.length == 0).any()
+    opens = axis.among("first day") | (axis.among("month") & (axis.numbers % 3 == 0).all() & begin)
     if opens.any():
         end = np.where(opens, _first_days(axis, opens, origins), end)
         first = int(np.argmax(opens))
@@ -219,6 +231,24 @@ def _first_days(axis: Axis, opens: np.ndarray, origins: Origins) -> np.ndarray:
         return months
     spacing = np.diff(np.unique(months[opens])).astype(int)
     return months + np.gcd.reduce(spacing, initial=origins.length)
+
+
+def period_anchor(ends: np.ndarray, length: int) -> int:
+    """Return how far into each period the valuations fall, or zero if any is at a period's end."""
+    return int(ends[0] % length) if (ends % length).all() else 0
+
+
+def never_valued(filled: np.ndarray, whole: np.ndarray, is_cumulative: bool) -> np.ndarray:
+    """Mark the diagonals, given in order, that exist only since a layout by age has room for them.
+
+    `filled` marks those with an amount, and `whole` those that end an origin period.
+    """
+    empty = ~filled & ~whole
+    if is_cumulative and (empty & np.logical_or.accumulate(filled)).any():
+        return empty
+    # A quarter may well have no payments, but not every quarter before the latest period's.
+    earlier = np.logical_or.accumulate((whole & filled)[::-1])[::-1]
+    return empty & earlier & ~(filled & ~whole & earlier).any()
 
 
 def read_ages(
@@ -261,6 +291,8 @@ def _age_unit(axis: Axis, ordered: np.ndarray, origins: Origins, heading: str) -
         return "months"
     if "quarter" in heading or "qtr" in heading:
         return "quarters"
+    if ordered[0] > (origins.length < 12) and counts_months(ordered, origins.length):
+        return "months"
     if ordered[0] in (0, 1):
         return f"from-{ordered[0]}"
     if np.mean(ordered % 3 == 0) > 0.7:

@@ -154,6 +154,11 @@ def _read_columns(keys: pd.DataFrame, layout: Layout, options: Options) -> list[
 
 def check_last_period(listed: Dated, layout: Layout, options: Options) -> None:
     """Never count part of a period as a whole one without the caller's word."""
+    if options.valued_at is not None:
+        raise InputError(
+            f"{layout.table.place}: transactions have dates of their own. Give the date to sum "
+            f"them to with {setting('as_of', options.valued_at)}, in place of valued_at."
+        )
     rows, length = listed.rows, listed.length
     latest = int(rows.end.max())
     close, row = -(-latest // length) * length, rows.day[rows.end == latest].idxmax()
@@ -164,10 +169,12 @@ def check_last_period(listed: Dated, layout: Layout, options: Options) -> None:
     if options.as_of is not None or (latest == close and (missing < 10 or rows.day[row] > 20)):
         return
     whole, last = listed.period(close - 1), listed.period(close - length - 1)
+    to_date = f"If it runs to that month's end, say {setting('as_of', month_end(latest))}. "
     message = (
         f"{layout.table.at(row)}: this is the last transaction, and {whole} has not ended by then. "
-        f"If the listing stops there, leave that period out with {setting('as_of', last)}. "
-        f"If it is complete, say {setting('as_of', whole)}."
+        + to_date * (latest < close and not options.fiscal)
+        + f"To leave the period out, say {setting('as_of', last)}. "
+        f"If the listing covers all of it, say {setting('as_of', whole)}."
     )
     if missing >= 10 or dt.date.today().isoformat() < month_end(close):
         raise InputError(message)

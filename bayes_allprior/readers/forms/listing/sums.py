@@ -17,10 +17,11 @@ from bayes_allprior.readers.forms.listing.dates import (
 from bayes_allprior.readers.options import FLOWS, MAX_AMOUNTS, Options, column_setting, setting
 from bayes_allprior.readers.tables.amounts import read_amounts
 from bayes_allprior.readers.tables.cells import known_measures
-from bayes_allprior.readers.tables.labels import month_end, texts
+from bayes_allprior.readers.tables.labels import counts_months, month_end, texts
 from bayes_allprior.readers.tables.layout import Layout
 from bayes_allprior.readers.tables.naming import Piece, measure_of_label
 from bayes_allprior.readers.tables.rows import data_rows
+from bayes_allprior.readers.tables.timing import as_of_month, period_anchor
 from bayes_allprior.readers.tables.vocabulary import (
     hints_increments,
     names_events,
@@ -200,14 +201,11 @@ def _triangles(
 ) -> pd.DataFrame:
     """Add the changes up by book, origin and time, with zeros where nothing happened."""
     rows, length = listed.rows, listed.length
-    end = (-(-rows.end // length) * length if listed.by_event else rows.end).to_numpy()
-    times, oldest = np.unique(end), rows.origin.min()
     # Levels are known only when they are listed, and changes at every step from their start.
     stepped = listed.by_event or not (all_levels or listed.by_age)
+    times, oldest = np.unique(rows.end), rows.origin.min()
     if stepped:
-        step = int(np.gcd.reduce(times, initial=length))
-        oldest = _oldest_known(times[0] - step, listed, layout, options)
-        times = np.arange(min(times[0], oldest + step), times[-1] + 1, step)
+        times, oldest = _steps(listed, layout, options)
     spans = rows.groupby("book").origin.agg(["min", "max"])
     counts = (spans["max"] - spans["min"]) // length + 1
     if counts.max() > MAX_PERIODS or counts.sum() * len(times) > MAX_AMOUNTS:
@@ -220,7 +218,7 @@ def _triangles(
     origin = np.concatenate([np.arange(a, b + 1, length) for a, b in spans.to_numpy()])
     series = (counts.cumsum() - counts)[rows.book].to_numpy()
     series = series + (rows.origin.to_numpy() - origin[series]) // length
-    cell = series * len(times) + np.searchsorted(times, end)
+    cell = series * len(times) + np.searchsorted(times, rows.end)
 
     def spread(weights: np.ndarray | None) -> np.ndarray:
         return np.bincount(cell, weights, len(book) * len(times)).reshape(len(book), -1)
@@ -230,6 +228,7 @@ def _triangles(
         # An origin that a valuation no longer lists may have been dropped, and not closed.
         later = np.logical_or.accumulate(spread(None)[:, ::-1] > 0, axis=1)[:, ::-1]
         known &= later if listed.by_age else later | ~later[:, :1]
+    known &= _is_valued(origin, times, listed, options)
     down, along = np.nonzero(known)
     written = np.array([str(t) if listed.by_age else month_end(t) for t in times], dtype=object)
     body = pd.DataFrame({"book": book[down], "origin": origin[down], "time": written[along]})
@@ -239,6 +238,38 @@ def _triangles(
         size = np.abs(sums).max(initial=0)
         body[name] = sums.round(12 - int(np.log10(size))) + 0.0 if size else sums
     return body
+
+
+def _steps(listed: Dated, layout: Layout, options: Options) -> tuple[np.ndarray, int]:
+    """Return the dates up to which changes are summed, and the oldest origin that they cover."""
+    given, length = np.unique(listed.rows.end), listed.length
+    times = np.unique(-(-given // length) * length) if listed.by_event else given
+    anchor = period_anchor(times, length)
+    step = int(np.gcd.reduce(times - anchor, initial=length))
+    oldest = _oldest_known(times[0] - step, listed, layout, options)
+    regular = np.arange(oldest - oldest % length + anchor, times[-1], length)
+    times = np.union1d(times, regular[regular > oldest])
+    limit = as_of_month(options)
+    if listed.by_event and limit and limit % length and limit < times[-1]:
+        # Diagonals a whole period apart show every origin at the ages that the latest has.
+        times, last = np.union1d(times, times - -limit % length), max(limit, given[-1])
+        times = np.append(times[times < last], last)
+    return times, oldest
+
+
+def _is_valued(
+    origin: np.ndarray, times: np.ndarray, listed: Dated, options: Options
+) -> np.ndarray:
+    """Mark the cells, by origin and time, for which no row at all can mean no claims."""
+    rows, length = listed.rows, listed.length
+    if not listed.by_age:
+        # A listing at 15, 27 and 39 months says nothing of the first three.
+        ages = times - origin[:, None]
+        return (ages >= length) | listed.by_event | ((rows.end - rows.origin).min() <= length)
+    # Nor does one at 12, 24 and 30 months say how those origins stood at 18.
+    in_months = options.ages == "months" or counts_months(times, length)
+    is_listed = np.isin(origin[:, None] + times, np.unique(rows.origin + rows.end))
+    return is_listed | (times % length == 0) | (not in_months)
 
 
 def _oldest_known(begins: int, listed: Dated, layout: Layout, options: Options) -> int:
