@@ -12,6 +12,7 @@ from bayes_allprior._display import NOT_CONVERGED, printable, text_table
 from bayes_allprior.cli.inputs import add_input_arguments, read_input, refuse_overwriting
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.portfolio import TOTAL
+from bayes_allprior.portfolio.core import without_interim
 from bayes_allprior.report.csv import write_csv
 from bayes_allprior.results.fit import load
 
@@ -22,6 +23,10 @@ LEGEND = (
     "undiscounted, with no margin."
 )
 FIT_LEGEND = "Posterior mean and Percentile come from the draws that cover what the row covers."
+PART_PERIOD = (
+    "Valued at {}. Only accidents up to then are reserved, and premium is taken as earned to date. "
+    "--assumptions says what was interpolated."
+)
 
 
 def add_parser(commands: Any) -> None:
@@ -58,7 +63,11 @@ def _tail(argument: str) -> float | str:
 def run(args: argparse.Namespace) -> None:
     """Compare, print, and write the CSV file if one is asked for."""
     refuse_overwriting([args.csv] if args.csv else [], args)
-    comparison = methods.compare(_source(args), loss_ratio=args.loss_ratio, tail=args.tail)
+    source = _source(args)
+    comparison = methods.compare(source, loss_ratio=args.loss_ratio, tail=args.tail)
+    portfolio = getattr(source, "portfolio", source)
+    if "elapsed_months" in portfolio.data:
+        print(textwrap.fill(PART_PERIOD.format(portfolio.valuation), WIDTH), end="\n\n")
     for line in _report(comparison, args.by_origin, args.assumptions):
         print(line)
     if comparison.totals().empty:
@@ -85,7 +94,7 @@ def _source(args: argparse.Namespace) -> Any:
         return fit
     given = read_input(args)
     kept = [name for name in given.insurers if name not in fit.set_aside]
-    if not kept or given.select(kept) != fit.portfolio:
+    if not kept or without_interim(given.select(kept)) != without_interim(fit.portfolio):
         raise InputError(
             f"{args.fit} was not fitted to the data in {args.file}. "
             "Fit again, or give --fit alone to use the data saved with it."

@@ -87,6 +87,7 @@ def _part(
     trend: float,
     expected_unpaid: ByOrigin | None,
 ) -> Part:
+    book.require_period_ends()
     to_date = book.diagonal(book.triangle(measure))
     book.triangle("paid")
     span = book.last_age - 1

@@ -92,6 +92,7 @@ def all_prior(
 
     parts = []
     for book in books(portfolio):
+        book.require_period_ends()
         book.triangle(measure)
         horizons = _horizons(book, horizon, selections)
         longest = max(horizons[-1], book.last_age + LONGEST_TAIL_YEARS * book.periods_per_year)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from bayes_allprior._arguments import choice
-from bayes_allprior.methods.common.book import books
+from bayes_allprior.errors import InputError
+from bayes_allprior.methods.common.book import Book, books
 from bayes_allprior.methods.common.pattern import (
     Pattern,
     Selections,
@@ -51,18 +52,21 @@ def chain_ladder(
     -------
     MethodResult
         With the exhibits ``factors`` and ``ultimates`` (every cell developed to ultimate).
+        Data valued inside a period adds ``to_date``, with each origin's age and factor. Its ``sd``
+        is blank unless the diagonals are a whole period apart.
     """
     choice("last_sigma", last_sigma, ["log-linear", "mack"])
     parts = []
     for book in books(portfolio):
         pattern = develop(book, measure, factors, tail)
         sigma = fill_sigmas(observed_sigmas(pattern), last_sigma)
-        sd = None if factors else _standard_errors(pattern, sigma)
+        sd = None if factors or not has_errors(book) else _standard_errors(pattern, sigma)
         if sd is not None and np.isnan(sd[-1]):
             book.note("There are too few ratios to estimate Mack's errors.")
         exhibits = {
             "factors": pattern.exhibit().assign(sigma=np.append(sigma, np.nan)),
-            "ultimates": book.frame(pattern.amounts * pattern.to_ultimate),
+            "ultimates": book.frame(pattern.amounts * pattern.by_cell),
+            **pattern.dated_exhibits(),
         }
         rows = reserve_rows(book, measure, pattern.to_date, developed(pattern), sd)
         parts.append(Part(book, rows, exhibits))
@@ -74,6 +78,37 @@ def chain_ladder(
     assumptions = [*describe(measure, factors, tail), errors]
     name = f"Chain ladder, {measure}"
     return assemble(name, portfolio, parts, tail_kind(measure, tail), assumptions)
+
+
+def future_development(portfolio: Portfolio, measure: str) -> np.ndarray:
+    """Return the chain ladder's change in `measure` still to come, at any valuation date.
+
+    It is shaped by insurer and origin like the portfolio's data, has no tail, and covers accidents
+    to date. An insurer to which the method does not apply has NaN.
+    """
+    origins = portfolio.data.origin.values
+    found = np.zeros((len(portfolio.insurers), len(origins)))
+    for row, book in zip(found, books(portfolio), strict=True):
+        try:
+            pattern = develop(book, measure)
+        except InputError:
+            row[:] = np.nan
+        else:
+            change = pattern.to_date * (pattern.remaining - 1)
+            row[book.periods - origins[0]] = np.where(book.closed, 0.0, change)
+    return found
+
+
+def has_errors(book: Book) -> bool:
+    """Say whether Mack's errors hold at a book's valuation dates, and note how they do."""
+    if not book.is_aligned:
+        book.note("sd is blank, since Mack's errors need diagonals a whole period apart.")
+    elif book.exposed[-1] < 1:
+        book.note(
+            f"The sd of {book.origins[-1]} takes a whole origin's process variance and estimation "
+            "error, each in proportion to the part exposed."
+        )
+    return book.is_aligned
 
 
 def developed(pattern: Pattern) -> np.ndarray:
@@ -89,7 +124,7 @@ def developed(pattern: Pattern) -> np.ndarray:
 
 def observed_sigmas(pattern: Pattern) -> np.ndarray:
     """Estimate Mack's sigma at each step that has two ratios from amounts above zero."""
-    start, end = pairs(pattern.amounts)
+    start, end = pairs(pattern.book.comparable(pattern.amounts))
     start = np.where(start > 0, start, np.nan)
     freedom = (start > 0).sum(axis=0) - 1.0
     squares = np.nansum(start * (end / start - pattern.factors) ** 2, axis=0)
@@ -119,7 +154,7 @@ def fill_sigmas(sigma: np.ndarray, rule: str = "log-linear") -> np.ndarray:
 
 def factor_variances(pattern: Pattern, sigma: np.ndarray) -> np.ndarray:
     """Return the sampling variance of each volume-weighted factor; NaN if it has no volume."""
-    start = pairs(pattern.amounts)[0]
+    start = pairs(pattern.book.comparable(pattern.amounts))[0]
     volume = np.nansum(start, axis=0)
     return sigma**2 * np.nansum(np.abs(start), axis=0) / np.where(volume > 0, volume, np.nan) ** 2
 
@@ -128,7 +163,7 @@ def _standard_errors(pattern: Pattern, sigma: np.ndarray) -> np.ndarray:
     """Return Mack's standard error for each origin and then for their total."""
     book, steps = pattern.book, np.arange(1, pattern.book.last_age)
     ahead = (latest_known(pattern.amounts)[1][:, None] <= steps) & ~book.closed[:, None]
-    start = np.where(ahead, pattern.projected[:, :-1], 0.0)
+    start = np.where(ahead, pattern.projected[:, :-1], 0.0) * book.exposed[:, None]
     # What one more unit at the end of a step adds to the reserve. If the latest cell is
     # missing, part of it was paid before the valuation.
     effect = np.tile(pattern.to_ultimate[1:], (len(start), 1))

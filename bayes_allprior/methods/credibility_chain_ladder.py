@@ -15,6 +15,7 @@ from bayes_allprior.methods.chain_ladder import (
     developed,
     factor_variances,
     fill_sigmas,
+    has_errors,
     observed_sigmas,
 )
 from bayes_allprior.methods.common.book import Book, books
@@ -109,6 +110,11 @@ class Member:
     sigma: np.ndarray
     variance: np.ndarray
 
+    @property
+    def is_pooled(self) -> np.ndarray:
+        """Mark the factors that span a whole period, and so are like other insurers'."""
+        return np.diff(self.pattern.book.months) == self.pattern.book.length
+
 
 def member(book: Book, measure: str) -> Member:
     """Measure an insurer for the pool, or say why it cannot join."""
@@ -135,7 +141,9 @@ class _Pool:
 
 def _pool(members: list[Member], spread: float | None) -> _Pool:
     factors = pd.DataFrame([pd.Series(own.pattern.factors) for own in members]).to_numpy()
-    variances = pd.DataFrame([pd.Series(own.variance) for own in members]).to_numpy()
+    variances = pd.DataFrame(
+        [pd.Series(own.variance).where(own.is_pooled) for own in members]
+    ).to_numpy()
     if spread is None:
         spreads = np.array([_spread(f, v) for f, v in zip(factors.T, variances.T, strict=True)])
     else:
@@ -214,7 +222,7 @@ def _part(
     common_variance: np.ndarray,
 ) -> Part:
     book, steps = own.pattern.book, len(own.sigma)
-    spread, settled = spread[:steps], settled[:, :steps]
+    spread, settled = np.where(own.is_pooled, spread[:steps], np.inf), settled[:, :steps]
     common, common_variance = common[:, :steps], common_variance[:, :steps]
     pooled, measured = np.isfinite(spread), ~np.isnan(own.variance)
     variance = np.nan_to_num(own.variance)
@@ -224,11 +232,14 @@ def _part(
     variances = np.where(credibility > 0, credibility * variance, spread**2)
     variances = variances + (1 - credibility) ** 2 * common_variance
 
-    to_date = own.pattern.to_date
-    moments = [_moments(own, to_date, m, v) for m, v in zip(means, variances, strict=True)]
+    blended, to_date = replace(own.pattern, factors=chances @ means), own.pattern.to_date
+    # The amount at its column's age that has the same ultimate as each origin's amount to date.
+    start = to_date * (blended.remaining / blended.to_ultimate[book.age - 1])
+    moments = [_moments(own, start, m, v) for m, v in zip(means, variances, strict=True)]
     mean, square, process = np.tensordot(chances, moments, 1)
     estimation = np.maximum(square - mean**2, 0.0)
-    blended = replace(own.pattern, factors=chances @ means)
+    if not has_errors(book):
+        process = estimation = np.full(len(process), np.nan)
     developed(blended)
     factors = {
         "own": own.pattern.factors,
@@ -243,9 +254,10 @@ def _part(
     exhibits = {
         "factors": pd.DataFrame(factors, book.ages[:-1]),
         "variance": pd.DataFrame(split, pd.Index([*book.origins, TOTAL], name="origin")),
-        "ultimates": book.frame(blended.amounts * blended.to_ultimate),
+        "ultimates": book.frame(blended.amounts * blended.by_cell),
+        **blended.dated_exhibits(),
     }
-    ultimate = np.where(book.age < book.last_age, mean[:-1], to_date)
+    ultimate = np.where(book.age < book.last_age, mean[:-1], start)
     rows = reserve_rows(book, blended.measure, to_date, ultimate, np.sqrt(split["total"]))
     return Part(book, rows, exhibits)
 

@@ -88,7 +88,8 @@ def cape_cod(
             book.note(
                 f"The loss ratio omits {book.named(~counted)}, for want of premium or losses."
             )
-        years = (book.periods[:, None] - book.periods[counted]) / book.periods_per_year
+        middle = book.periods + book.exposed / 2
+        years = (middle[:, None] - middle[counted]) / book.periods_per_year
         weights = decay ** np.abs(years)
         losses = (weights * (1 + trend) ** years) @ pattern.to_date[counted]
         parts.append(_part(pattern, losses / (weights @ used[counted])))
@@ -121,7 +122,7 @@ def given_loss_ratios(book: Book, loss_ratio: ByOrigin) -> np.ndarray:
 
 def blended_ultimates(pattern: Pattern, expected: np.ndarray) -> np.ndarray:
     """Return the Bornhuetter-Ferguson ultimate from every cell of the triangle."""
-    return pattern.amounts + expected[:, None] * (1 - 1 / pattern.to_ultimate)
+    return pattern.amounts + expected[:, None] * (1 - 1 / pattern.by_cell)
 
 
 def _part(pattern: Pattern, loss_ratio: np.ndarray) -> Part:
@@ -134,5 +135,6 @@ def _part(pattern: Pattern, loss_ratio: np.ndarray) -> Part:
         "factors": pattern.exhibit(),
         "expected": pd.DataFrame(columns, book.origins),
         "ultimates": book.frame(blended_ultimates(pattern, expected)),
+        **pattern.dated_exhibits(),
     }
     return Part(book, reserve_rows(book, pattern.measure, pattern.to_date, ultimate), exhibits)

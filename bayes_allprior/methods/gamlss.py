@@ -77,6 +77,7 @@ def gamlss(
 
     parts = []
     for book in books(portfolio):
+        book.require_period_ends()
         increments = _increments(book, measure, min_increment)
         chosen, selection = _select(book, increments, models, penalty)
         parts.append(_part(book, measure, chosen, draws, rng))

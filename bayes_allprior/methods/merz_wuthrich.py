@@ -39,6 +39,8 @@ def merz_wuthrich(
     for book in books(portfolio):
         if book.periods_per_year > 1:
             raise book.lacks("the formula looks one period ahead, not a year. Give annual data.")
+        if not book.is_aligned or book.exposed[-1] < 1:
+            raise book.lacks_whole_periods("diagonals a year apart, and every origin all earned")
         pattern = develop(book, measure)
         if (missing := np.isnan(book.diagonal(pattern.amounts)) & ~book.closed).any():
             raise book.lacks(

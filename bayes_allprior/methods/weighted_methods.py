@@ -103,7 +103,8 @@ def _part(book: Book, results: dict[str, MethodResult]) -> Part:
         past = result.exhibit("ultimates").loc[book.name, book.ages]
         error = past.sub(latest_known(past.to_numpy())[0], axis=0)
         # Rounding dust must not decide between two methods that made no error.
-        errors[name] = error.mask(error.abs() < 1e-12 * past.abs(), 0.0)
+        error = error.mask(error.abs() < 1e-12 * past.abs(), 0.0)
+        errors[name] = error.where(book.cell_months == book.months)
         ultimates[name] = result.reserves().ultimate[book.name][book.origins]
     sd = pd.DataFrame({name: table.std() for name, table in errors.items()})
     # Errors at the oldest age are zero by construction, and say nothing about the tail.
@@ -112,13 +113,16 @@ def _part(book: Book, results: dict[str, MethodResult]) -> Part:
         raise book.lacks("no age has two past errors for every method. Add origins.")
     weights = pd.DataFrame([_weights(row) for row in usable.to_numpy()], usable.index, sd.columns)
     weights = weights.reindex(book.ages).ffill().bfill()
-    ultimate = (pd.DataFrame(ultimates).to_numpy() * weights.loc[book.age].to_numpy()).sum(axis=1)
+    now = [np.interp(book.diagonal(book.cell_months), book.months, weights[x]) for x in weights]
+    ultimate = (pd.DataFrame(ultimates).to_numpy() * np.transpose(now)).sum(axis=1)
 
     first = next(iter(results.values())).reserves().loc[book.name].loc[book.origins]
     measure = "reported" if first.paid.isna().all() else "paid"
     to_date = first.paid if measure == "paid" else first.ultimate - first.ibnr
     rows = reserve_rows(book, measure, to_date.to_numpy(), ultimate)
     book.notes.clear()  # the methods' own assumptions already hold them
+    if not book.is_aligned:
+        book.note("The weights are interpolated linearly to each origin's age in months.")
     doubts = (text for result in results.values() for text in result.cautions.get(book.name, ()))
     book.cautions.extend(dict.fromkeys(doubts))
     exhibits = {"errors": pd.concat(errors, names=["method"]), "sd": sd, "weights": weights}

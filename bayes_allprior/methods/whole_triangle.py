@@ -69,7 +69,7 @@ def whole_triangle(
     parts = []
     for book in books(portfolio):
         pattern = develop(book, measure, factors, tail)
-        ultimates, expected = pattern.amounts * pattern.to_ultimate, None
+        ultimates, expected = pattern.amounts * pattern.by_cell, None
         if method == "bornhuetter_ferguson":
             if loss_ratio is None:
                 expected = _average(ultimates, latest)
@@ -88,9 +88,10 @@ def whole_triangle(
             "latest": _average(ultimates, latest),
             "selected": selected,
         }
-        fitted = (selected if expected is None else expected)[:, None] / pattern.to_ultimate
+        fitted = (selected if expected is None else expected)[:, None] / pattern.by_cell
         exhibits |= {
             "factors": pattern.exhibit(),
+            **pattern.dated_exhibits(),
             "projections": triangle,
             "running_average": triangle.cumsum(axis=1) / triangle.notna().cumsum(axis=1),
             "averages": pd.DataFrame(averages, book.origins),
@@ -126,6 +127,8 @@ def _adjust(
         return ultimates, {}
     from scipy.stats import linregress
 
+    if not book.is_aligned:
+        raise book.lacks_whole_periods("diagonals a whole period apart for adjust=")
     if mature_age > book.last_age:
         raise book.lacks(f"the triangle stops before age {mature_age}. Lower mature_age.")
     mature = _average(ultimates[:, mature_age - 1 :], None)

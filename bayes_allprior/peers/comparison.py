@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior._arguments import probability
-from bayes_allprior._display import Table
+from bayes_allprior._display import stated
 from bayes_allprior._ranks import percentile_of
 from bayes_allprior.checks.refits import refit
 from bayes_allprior.errors import InputError, unknown
@@ -111,7 +111,7 @@ def pooling_effect(
         total = draws_of(one).forecast.future.sel(insurer=name).sum("origin")
         rows[pooling] = {key: float(x) for key, x in interval(total, prob).items()}
         rows[pooling] |= {"sd": float(total.std()), "converged": draws_of(one).stands(name)}
-    return Table.from_dict(rows, orient="index").rename_axis("pooling")
+    return stated(pd.DataFrame.from_dict(rows, orient="index").rename_axis("pooling"))
 
 
 def group_total(fit: Fit, percentiles: Iterable[float] = (5, 50, 95, 99.5)) -> pd.DataFrame:

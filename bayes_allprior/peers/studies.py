@@ -18,6 +18,7 @@ from bayes_allprior.errors import ConvergenceWarning, InputError, listing
 from bayes_allprior.inference.request import Request
 from bayes_allprior.model.inputs.exclusions import for_insurers
 from bayes_allprior.model.priors import load_priors
+from bayes_allprior.portfolio.core import without_interim
 from bayes_allprior.results.fit import Fit, draws_of, load
 
 
@@ -158,7 +159,8 @@ def _saved(path: Path, job: Mapping[str, Any], sampler: dict[str, Any]) -> Fit:
     priors = {name: options["priors"].get(name) for name in stored["priors"]}
     options["priors"] = priors | {"format_version": stored["priors"]["format_version"]}
     same = stored == options and fit.settings["sampler"] == sampler
-    if not (same and kept and fit.portfolio == model.portfolio.select(kept)):
+    fitted = without_interim(fit.portfolio)
+    if not (same and kept and fitted == without_interim(model.portfolio.select(kept))):
         raise InputError(f"{path} has other data or settings. Delete it, or use another folder.")
     return fit
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from bayes_allprior.errors import InputError, listing, unknown
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.core import as_portfolio
 from bayes_allprior.portfolio.periods import period_label
-from bayes_allprior.portfolio.tables import MEASURES
+from bayes_allprior.portfolio.tables import MEASURES, valuations
 
 
 @dataclass
@@ -54,6 +55,82 @@ class Book:
     def closed(self) -> np.ndarray:
         """Mark the origins that had passed the oldest age before the valuation."""
         return self.valuation - self.periods + 1 > self.last_age
+
+    @cached_property
+    def dates(self) -> np.ndarray:
+        """Each diagonal's valuation, up to the latest."""
+        return valuations(self.data)
+
+    @property
+    def is_part_period(self) -> bool:
+        """Whether any diagonal falls inside an origin period."""
+        return "elapsed_months" in self.data
+
+    @property
+    def length(self) -> int:
+        """The months in a period."""
+        return 12 // self.periods_per_year
+
+    @cached_property
+    def cell_months(self) -> np.ndarray:
+        """Each cell's true age in months. Future cells are dated like the latest diagonal."""
+        steps = np.arange(self.last_age)
+        diagonal = self.periods[:, None] + steps - self.valuation + len(self.dates) - 1
+        return steps * self.length + self._elapsed[np.minimum(diagonal, len(self.dates) - 1)]
+
+    @cached_property
+    def months(self) -> np.ndarray:
+        """The ages in months between which factors are measured, one for each column.
+
+        They are those of most diagonals. If the oldest column has no such cell, it keeps the age
+        that it has, and the last factor is over more or less than a period.
+        """
+        steps = self._elapsed[1:][np.diff(self._elapsed) == 0][::-1]
+        usual = max(steps, key=list(steps).count, default=self._elapsed[0])
+        months = np.arange(self.last_age) * self.length + usual
+        oldest = self.cell_months[self._has_amount[:, -1], -1]
+        months[-1] = months[-1] if months[-1] in oldest else oldest[0]
+        return months
+
+    @property
+    def is_aligned(self) -> bool:
+        """Whether the diagonals are all a period apart, so that no age needs interpolating."""
+        return bool(np.ptp(self._elapsed) == 0)
+
+    @property
+    def exposed(self) -> np.ndarray:
+        """The share of each origin's period that has passed at the valuation."""
+        return np.where(self.periods == self.valuation, self._elapsed[-1] / self.length, 1.0)
+
+    @cached_property
+    def _elapsed(self) -> np.ndarray:
+        return np.round((self.dates - self.data.valuation.values + 1) * self.length).astype(int)
+
+    @property
+    def _has_amount(self) -> np.ndarray:
+        return ~np.isnan(self.paid) | ~np.isnan(self.reported)
+
+    def comparable(self, cells: np.ndarray) -> np.ndarray:
+        """Blank the cells whose age is not that of their column."""
+        return np.where(self.cell_months == self.months, cells, np.nan)
+
+    def lacks_whole_periods(self, need: str) -> InputError:
+        """Build the error for a method that does not apply at these valuation dates."""
+        dates = np.union1d(self.dates, self.data.coords.get("interim", []))
+        held = dates[(dates % 1 == 0) & (dates < self.dates[-1])]
+        cure = "Give valuations at the ends of periods."
+        if len(held) and self.dates[-1] % 1:
+            last = self.labels(held)[-1]
+            cure = f"Go back to the last whole period with as_of({last!r}) (--as-of {last})."
+        return self.lacks(
+            f"the method does not apply to the data valued at {self.labels(self.dates)[-1]}, since "
+            f"it needs {need}. {cure}"
+        )
+
+    def require_period_ends(self) -> None:
+        """Refuse data that has a diagonal inside an origin period."""
+        if self.is_part_period:
+            raise self.lacks_whole_periods("every diagonal at the end of an origin period")
 
     def labels(self, periods: np.ndarray) -> list[str]:
         """Write period numbers as labels."""

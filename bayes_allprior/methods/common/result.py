@@ -85,7 +85,7 @@ class MethodResult:
         """
         if name not in self._exhibits:
             raise unknown("exhibit", name, self._exhibits)
-        return _display.Table(self._exhibits[name].copy())
+        return _display.stated(self._exhibits[name].copy())
 
     def __repr__(self) -> str:
         prior = "with" if self.includes_prior_row else "without"
@@ -132,7 +132,7 @@ def reserve_rows(
     if unpaid_unknown.any():
         # Without a paid pattern the unpaid stays blank, and the IBNR still stands.
         with suppress(InputError):
-            latest["paid"] = develop(replace(book, notes=[]), "paid").to_date
+            latest["paid"] = develop(replace(book, notes=[], cautions=[]), "paid").to_date
             stale |= unpaid_unknown
     if stale.any():
         book.note(f"The latest amount of {book.named(stale)} is missing, and is projected.")

@@ -42,7 +42,10 @@ def curve_tail(book: Book, measure: str, factors: np.ndarray, tail: str) -> floa
     """Regress log(factor - 1) on age or on its log, and multiply out the factors that follow."""
     curve, first = curve_named(tail)
     ages = np.arange(1, book.last_age)
-    used = (ages >= first) & (factors > _LEAST_FACTOR)
+    # A factor is unlike the others if it is over part of a period, or takes in new accidents.
+    starts, spans = book.months / book.length, np.diff(book.months) / book.length
+    alike = (ages >= first) & (spans == 1) & (starts[:-1] >= 1)
+    used = alike & (factors > _LEAST_FACTOR)
     if used.sum() < 2:
         raise book.lacks(
             f"the {curve} tail needs two or more {measure} factors above 1 from age {first} on. "
@@ -50,13 +53,15 @@ def curve_tail(book: Book, measure: str, factors: np.ndarray, tail: str) -> floa
         )
     is_power = curve != "exponential"
     scaled = np.log if is_power else np.asarray
-    slope, level = np.polyfit(scaled(ages[used]), np.log(factors[used] - 1), 1)
+    slope, level = np.polyfit(scaled(starts[:-1][used]), np.log(factors[used] - 1), 1)
     # The product of the factors is finite only if the sum of their excesses over 1 is.
     limit = -1 if is_power else 0
     later = np.arange(book.last_age, book.last_age + PERIODS + 1)
     with np.errstate(over="ignore"):
-        excess = np.exp(level + slope * scaled(later))
-        factor = float(np.prod(1 + excess[:-1]))
+        excess = np.exp(level + slope * scaled(later + starts[0] - 1))
+        # The curve also completes a last factor that is over part of a period.
+        rest_of_last = (1 + np.exp(level + slope * scaled(starts[-2]))) ** (1 - spans[-1])
+        factor = float(np.prod(1 + excess[:-1]) * rest_of_last)
     if slope > limit - 1e-9 or np.isinf(factor):
         raise book.lacks(
             f"the {curve} curve through the {measure} factors does not converge: its slope is "
@@ -68,7 +73,7 @@ def curve_tail(book: Book, measure: str, factors: np.ndarray, tail: str) -> floa
         f"The tail factor is {factor:.4f}, to age {later[-1]}, from a slope of {slope:.3f} "
         f"through the factors at ages {listing(ages[used], 12)}."
     )
-    if (flat := (ages >= first) & (factors <= _LEAST_FACTOR)).any():
+    if (flat := alike & (factors <= _LEAST_FACTOR)).any():
         book.caution(
             f"The {curve} curve cannot use the {measure} factor from age {listing(ages[flat])}, "
             "which is not above 1, so the tail may be too high."

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_allprior._display import Table
+from bayes_allprior._display import stated
 from bayes_allprior.errors import InputError
 from bayes_allprior.methods.common.book import books
 from bayes_allprior.methods.common.result import MethodResult
@@ -34,18 +34,20 @@ def holdout_test(result: MethodResult, later: Portfolio) -> pd.DataFrame:
     reserves, rows = result.reserves(), {}
     outcomes = {book.name: book for book in books(later.select(result.portfolio.insurers))}
     for book in books(result.portfolio):
+        book.require_period_ends()
         own, outcome = reserves.loc[book.name], outcomes[book.name]
         origins = book.origins[book.age < book.last_age]
-        final = outcome.frame(outcome.paid).reindex(origins, columns=[book.last_age]).iloc[:, 0]
+        whole = np.where(outcome.cell_months % outcome.length, np.nan, outcome.paid)
+        final = outcome.frame(whole).reindex(origins, columns=[book.last_age]).iloc[:, 0]
         if final.isna().any():
             raise book.lacks(
                 f"the later data has no paid amount at age {book.last_age} for origin "
-                f"{final.index[final.isna()][0]}. Use a later valuation."
+                f"{final.index[final.isna()][0]}. Use a later valuation, at a period's end."
             )
         actual = (final - own.paid[origins]).sum()
         rows[book.name] = {"unpaid": own.unpaid[TOTAL], "sd": own.sd[TOTAL], "actual": actual}
-    table = Table.from_dict(rows, orient="index").rename_axis("insurer")
-    return table.assign(p_value=p_value(table.actual, table.unpaid, table.sd))
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("insurer")
+    return stated(table.assign(p_value=p_value(table.actual, table.unpaid, table.sd)))
 
 
 def p_value(actual: pd.Series, unpaid: pd.Series, sd: pd.Series) -> pd.Series:
