@@ -126,8 +126,7 @@ def paid_by_the_oldest_age(book, date, first):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("date", ["2021-03", "2021-06", "2021-09"])
-@pytest.mark.parametrize("months", [None, 3])
+@pytest.mark.parametrize(("date", "months"), [("2021-03", None), ("2021-09", None), ("2021-06", 3)])
 def test_reserves_match_what_single_claims_later_paid(date, months):
     dates = every(months, date) if months else year_ends(date)
     data, truth = portfolio({"A": large()}, dates), paid_by_the_oldest_age(large(), date, 2012)

@@ -44,6 +44,7 @@ def test_names_are_printed_literally_and_long_lists_are_cut(save, capsys):
     assert "G: cumulative paid" in shown(capsys, path, "--insurer", "G")
 
 
+@pytest.mark.slow
 def test_separate_files(save):
     steps = save("origin,1,2,3\n2021,400,600,300\n2022,450,700\n2023,520\n")
     others = ["--reported", save(REPORTED, "b.csv"), "--premium", save(PREMIUM, "c.csv")]

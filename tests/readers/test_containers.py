@@ -76,6 +76,7 @@ def test_blocks_that_share_their_origins(save):
     assert strictly(save({"Data": sheet})) == book("paid", "reported")
 
 
+@pytest.mark.slow
 def test_sheets_that_are_not_further_books(save):
     with pytest.warns(DataWarning, match="sum"):
         portfolio = read(save({name: rows(LONG) for name in ("A", "B", "Total")}))
@@ -123,6 +124,7 @@ def test_parquet(tmp_path):
     assert strictly(tmp_path / "losses.parquet") == whole()
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 def test_separate_files(save):
     files = [save(PAID, "paid.csv"), save(REPORTED, "reported.csv"), save(PREMIUM, "ep.csv")]

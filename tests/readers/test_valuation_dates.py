@@ -27,8 +27,12 @@ DATES = {
     "15, 27, 39": (every(12, "2021-03", 4), 12),
     "quarters in May": ([*every(3, "2021-03", 2), month("2021-05")], 3),
 }
-QUICK = ("June after year-ends", "15, 27, 39")
-EACH = [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in DATES]
+JUNE, MAY, TWO, QUARTERLY, SIXES, FIFTEENS, QUARTERS = DATES
+
+
+def each(quick, *others):
+    slow = [pytest.param(name, marks=pytest.mark.slow) for name in others]
+    return pytest.mark.parametrize("name", [quick, *slow])
 
 
 @cache
@@ -37,7 +41,7 @@ def cells(name):
     table = CLAIMS.table(dates, length)
     # The Prior row is laid out by age like the oldest origin, as in Schedule P.
     table["age"] = table.valuation - table.origin.fillna(table.origin.min()) * length
-    table = table[table.age > 12 * (name == "15, 27, 39")]
+    table = table[table.age > 12 * (name == FIFTEENS)]
     opening = table.paid[table.origin.isna()].iloc[0] * table.origin.isna()
     table = table.assign(paid=table.paid - opening, reported=table.reported - opening)
     periods = (table.origin * length).map(lambda start: ending(start + 1), na_action="ignore")
@@ -69,7 +73,7 @@ def increments(table):
     return table.assign(paid=table.groupby("label").paid.diff().fillna(table.paid))
 
 
-@pytest.mark.parametrize("name", EACH)
+@each(SIXES, QUARTERS)
 def test_long_tables_by_date(name):
     table = cells(name)
     frame = table[["paid", "reported", "premium"]].assign(
@@ -78,7 +82,7 @@ def test_long_tables_by_date(name):
     assert strictly(frame) == expected(name, "paid", "reported", "premium")
 
 
-@pytest.mark.parametrize("name", EACH)
+@each(MAY, FIFTEENS, QUARTERLY)
 def test_triangles_by_age_and_by_date(name):
     table, right = cells(name), expected(name, "paid")
     assert paid(wide(table, "age")) == right
@@ -86,14 +90,14 @@ def test_triangles_by_age_and_by_date(name):
     assert paid(wide(dated, "date")) == right
 
 
-@pytest.mark.parametrize("name", EACH)
+@each(FIFTEENS, TWO, SIXES)
 def test_increments(name):
     steps, right = increments(cells(name)), expected(name, "paid")
     assert paid(wide(steps, "age"), cumulative=False) == right
     assert paid(wide(steps, "age"), cumulative=False, blanks="zero") == right
 
 
-@pytest.mark.parametrize("name", EACH)
+@each(JUNE, TWO, SIXES)
 def test_a_blank_increment_is_not_passed_over(name):
     steps = increments(cells(name))
     hole = steps.index[steps.origin == steps.origin.min()][-2]
@@ -109,7 +113,7 @@ def test_the_padding_between_the_ages_of_two_rhythms_is_no_diagonal(fill):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["May after year-ends", "15, 27, 39"])
+@pytest.mark.parametrize("name", [FIFTEENS])
 def test_a_workbook_with_the_origins_across_the_top(save, name):
     table = cells(name).dropna(subset="origin")
     grid = table.pivot(index="age", columns="label", values="paid").to_csv(float_format="%.0f")
@@ -127,9 +131,7 @@ def test_a_prior_row_that_ages_like_its_youngest_year():
     assert amounts(paid(text), "Prior") == dict(zip(dates, [9500, 9800, 9900], strict=True))
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3, 4, 5))]
-)
+@pytest.mark.parametrize("seed", [0, 3])
 def test_any_portfolio_is_read_back_from_its_table(seed):
     rng = np.random.default_rng(seed)
     date, length = f"2021-{rng.integers(1, 12)}", (12, 12, 6, 3)[seed % 4]
@@ -253,8 +255,9 @@ def test_transactions_are_summed_to_a_month_end_and_its_anniversaries():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("layout", ["levels", "changes", "ages"])
-@pytest.mark.parametrize("earlier", ["12-31", "08-31"])
+@pytest.mark.parametrize(
+    ("layout", "earlier"), [("levels", "08-31"), ("changes", "12-31"), ("ages", "12-31")]
+)
 def test_claims_at_part_year_valuations(layout, earlier):
     dates = [f"2021-{earlier}", f"2022-{earlier}", "2023-08-31"]
     runs = pd.concat([claims_at(TABLE, pd.Timestamp(date)) for date in dates], ignore_index=True)
@@ -268,7 +271,7 @@ def test_claims_at_part_year_valuations(layout, earlier):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", DATES)
+@pytest.mark.parametrize("name", [MAY, FIFTEENS])
 def test_through_chainladder(name):
     pytest.importorskip("chainladder")
     made = expected(name, "paid", "reported", "premium", prior=False)

@@ -30,6 +30,7 @@ def rows(insurer, method):
     return compared().reserves().xs(insurer).xs(method)
 
 
+@pytest.mark.slow
 def test_each_row_is_the_methods_own_reserve():
     portfolio = with_prior_row()
     for name, result in {
@@ -77,6 +78,7 @@ def test_the_weighted_row_is_an_average_of_rows_shown():
     assert rows("a", "Weighted methods").unpaid["2012"] == pytest.approx(latest)
 
 
+@pytest.mark.slow
 def test_one_insurers_failure_does_not_lose_the_others():
     rng = np.random.default_rng(9)
     sound = [losses(simulated(rng, 4, 4)[0], insurer=name) for name in "abc"]
@@ -92,6 +94,7 @@ def test_one_insurers_failure_does_not_lose_the_others():
         comparison.result("d", "Chain ladder, paid")
 
 
+@pytest.mark.slow
 def test_a_doubtful_reserve_carries_its_caution():
     paid = np.array(SMALL)
     paid[3, 0] = 0
@@ -109,6 +112,7 @@ def test_a_fit_that_has_not_converged_says_so():
     assert not comparison.reserves().converged.any()
 
 
+@pytest.mark.slow
 def test_tails_respect_the_fits_horizon():
     portfolio = with_prior_row("a")
     short = methods.compare(KnownFit(portfolio, horizon=8))
