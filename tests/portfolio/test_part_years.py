@@ -60,3 +60,18 @@ def test_insurers_must_share_their_dates():
 def test_a_date_must_be_a_month_end(quarterly):
     with pytest.raises(bap.InputError, match="month-end"):
         quarterly.as_of("2020-06-15")
+
+
+def test_collapsing_folds_every_diagonal(quarterly):
+    collapsed = quarterly.collapse(4).triangle("reported", "A").loc["Prior"].dropna()
+    older = quarterly.triangle("reported", "A").iloc[:3].sum()[collapsed.index]
+    opening = quarterly.triangle("paid", "A").iloc[:3]["2018-06-30"].sum()
+    assert len(collapsed) == 14
+    assert collapsed.to_dict() == (older - opening).to_dict()
+
+
+def test_diagonals_that_have_both_measures_are_chosen_before_those_with_one():
+    losses = to_tables(portfolio({"A": BOOKS["A"]}, every(6, "2021-06", 3)).data)[0]
+    is_june = (losses.valuation % 1 > 0) & (losses.valuation < 2020)
+    found = from_tables(losses.assign(reported=losses.reported.mask(is_june)))
+    assert found.data.elapsed_months.values.tolist() == [12, 12, 6]
