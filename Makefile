@@ -8,7 +8,7 @@ demo: $(VENV)/.base
 	$(BIN)/bayes-allprior fit data/commercial_auto_history.csv --collapse 5 --seed 1 --out out
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n logical --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check

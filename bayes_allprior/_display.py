@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping
 from html import escape
 
@@ -159,3 +160,10 @@ def html(
             inner = "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in body) + "</ul>"
         parts.append(f"<details><summary>{escape(heading)}</summary>{inner}</details>")
     return f'<div class="{_NO_MATHEMATICS}">{"".join(parts)}</div>'
+
+
+def wrapped(texts: Iterable[str]) -> list[str]:
+    """Lay out sentences as the items of a list, for a terminal."""
+    return [
+        textwrap.fill(printable(x), 100, initial_indent="- ", subsequent_indent="  ") for x in texts
+    ]

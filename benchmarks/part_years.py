@@ -58,9 +58,14 @@ def dates(file: str) -> pd.DataFrame:
                 quarter = 1 if kind == "mid-years throughout" else 3
                 kept = cells[(cells.valuation % 4 == quarter) | (cells.valuation == now)]
                 fit = short_fit(_by_year(kept[kept.valuation <= now]), 600)
-                rows.append(_scored(fit, cells, now) | {"from": kind, "book": name})
+                rows.append(_scored(fit, cells, now) | {"from": kind, "book": name, "at": now})
     table = pd.DataFrame(rows)
     print(table.pivot_table("error", "book", "from").round(3))
+    errors = table[table["from"] != "mid-years throughout"].pivot_table("error", "at", "book")
+    rises, falls = errors.diff().iloc[1::2], errors.diff(-1).iloc[1::2]
+    sides = np.sign(rises) + np.sign(falls)
+    words = {-2: "below both", 0: "between", 2: "above both"}
+    print("Mid-years against the year-ends beside them:", sides.stack().map(words).value_counts())
     return _summary(table, "from")
 
 

@@ -15,16 +15,17 @@ from bayes_allprior._arguments import whole_number
 from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.checks.mack_forecast import mack_draws
 from bayes_allprior.checks.scores import score, summarise
-from bayes_allprior.errors import HorizonWarning, InputError
+from bayes_allprior.errors import DataWarning, HorizonWarning, InputError
 from bayes_allprior.inference.simulation import FORECAST_STREAM, Labelled, extended, over_draws
 from bayes_allprior.methods.common.book import books
 from bayes_allprior.model.forecast import movements
 from bayes_allprior.model.inputs.prepare import by_calendar
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.portfolio import Portfolio
-from bayes_allprior.portfolio.core import as_portfolio
+from bayes_allprior.portfolio.core import as_portfolio, without_interim
 from bayes_allprior.portfolio.link_ratios import latest_known
 from bayes_allprior.portfolio.periods import period_label
+from bayes_allprior.portfolio.tables import valuations
 from bayes_allprior.results.fit import Fit, draws_of
 
 _INDEX = ["target", "method", "valuation", "insurer"]
@@ -97,7 +98,8 @@ def backtest(
     -------
     Backtest
     """
-    data = as_portfolio(portfolio).data
+    portfolio = _evenly_spaced(as_portfolio(portfolio))
+    data = portfolio.data
     latest, oldest = int(data.valuation[-1]), int(data.origin[0])
     counts = list(holdout) if isinstance(holdout, Iterable) else [holdout]
     counts = list(dict.fromkeys(whole_number("holdout", count, 1) for count in counts))
@@ -108,7 +110,9 @@ def backtest(
         )
     rows: list[dict[str, Any]] = []
     for count in counts:
-        earlier = portfolio.as_of(period_label(latest - count, portfolio.periods_per_year))
+        earlier = portfolio.as_of(
+            period_label(valuations(data)[-1 - count], portfolio.periods_per_year)
+        )
         if collapse is not None:
             earlier = earlier.collapse(collapse)
         with warnings.catch_warnings():
@@ -122,6 +126,19 @@ def backtest(
         .sort_values(_INDEX[:2], ascending=[False, True], kind="stable")
         .set_index(_INDEX)
     )
+
+
+def _evenly_spaced(portfolio: Portfolio) -> Portfolio:
+    """Keep diagonals that are whole periods apart, which are the steps of a forecast."""
+    portfolio = without_interim(portfolio)
+    dates = valuations(portfolio.data)
+    is_even = np.round(12 * (dates - dates[0])) % 12 == 0
+    if is_even.all():
+        return portfolio
+    last = period_label(dates[is_even.argmin() - 1], portfolio.periods_per_year)
+    text = f"The back-test stops at {last}, since the next diagonal is not a whole period later."
+    warnings.warn(text, DataWarning, stacklevel=3)
+    return portfolio.as_of(last)
 
 
 def _scored(fit: Fit, later: Portfolio) -> Iterator[dict[str, Any]]:
@@ -191,7 +208,7 @@ def _history(fit: Fit, later: Portfolio, measure: str) -> np.ndarray:
 
 def _forecast(fit: Fit, ends: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Add up the fit's own forecast of each row as far as its end, by draw and insurer."""
-    structure = draws_of(fit).structure
+    structure = draws_of(fit).structure.towards(1)[0]  # the later data has the newest origin whole
     data = structure.data
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -25,9 +24,9 @@ from bayes_allprior.inference.simulation import Labelled, extended, over_draws, 
 from bayes_allprior.model.forecast import movements
 from bayes_allprior.model.inputs.exclusions import labelled_cells
 from bayes_allprior.model.inputs.judgement import narrowed
-from bayes_allprior.model.inputs.stated import JUDGEMENT
+from bayes_allprior.model.inputs.stated import JUDGEMENT, judgements
 from bayes_allprior.model.parameters import Values
-from bayes_allprior.portfolio import PRIOR, TOTAL
+from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
 from bayes_allprior.portfolio.overlap import OLDER, ROW, Overlap, folded, origin_label, overlap
 from bayes_allprior.portfolio.periods import period_number
 from bayes_allprior.portfolio.tables import valuations
@@ -63,12 +62,7 @@ class RollForward:
 
     def __repr__(self) -> str:
         tables = (_display.text_table(x) for x in parts(self, summary=True) if len(x))
-        notes = (
-            textwrap.fill(
-                _display.printable(note), 100, initial_indent="- ", subsequent_indent="  "
-            )
-            for note in self.notes
-        )
+        notes = _display.wrapped(self.notes)
         return "\n\n".join([title(self), *tables, "\n".join(notes)])
 
     def _repr_html_(self) -> str:
@@ -182,8 +176,8 @@ def roll_forward(earlier: Fit, later: Fit, *, progressbar: bool = True) -> RollF
     table = pd.concat([table.loc[[name]] for name in order if name in table.index])
     table = table.rename(lambda x: x if x == TOTAL else origin_label(x, per_year), level="origin")
     notes = (*alarms, *doubts, *_notes(earlier, later, both, changed))
-    valuations = earlier.portfolio.valuation, later.portfolio.valuation
-    return RollForward(_display.Table(table), both.restated, notes, valuations)
+    dates = earlier.portfolio.valuation, later.portfolio.valuation
+    return RollForward(_display.Table(table), both.restated, notes, dates)
 
 
 def _valuation(fit: Fit) -> float:
@@ -207,13 +201,18 @@ def _checked_basis(earlier: Fit, later: Fit) -> bool:
             "One fit is to reported losses alone, so its reserve is IBNR and the other's is the "
             "unpaid. Fit both with paid losses, or both without."
         )
-    one, other = earlier.portfolio, later.portfolio
-    if one.periods_per_year == other.periods_per_year and _valuation(earlier) >= _valuation(later):
+    check_order(earlier.portfolio, later.portfolio)
+    return draws_of(later).reported_basis
+
+
+def check_order(one: Portfolio, other: Portfolio) -> None:
+    """Refuse valuations that are the wrong way round."""
+    start, end = (valuations(x.data)[-1] for x in (one, other))
+    if one.periods_per_year == other.periods_per_year and start >= end:
         raise InputError(
             f"The earlier fit is valued at {one.valuation} and the later at {other.valuation}. "
             "Give fits of two valuations, the earlier first."
         )
-    return draws_of(later).reported_basis
 
 
 def _reserve(fit: Fit, both: Overlap, names: dict[str, str]) -> pd.Series:
@@ -338,7 +337,7 @@ def _notes(earlier: Fit, later: Fit, both: Overlap, changed: list[str]) -> Itera
     else:
         yield "The fits have the same settings, so no part of the change is from assumptions."
     for fit in (earlier, later):
-        for text in filter(lambda x: x.startswith(JUDGEMENT), fit.assumptions):
+        for text in judgements(fit.assumptions):
             yield f"Judgement at {fit.portfolio.valuation}: {text.removeprefix(JUDGEMENT)}"
     if draws_of(earlier).structure.data.earned[-1] < 1:
         yield (

@@ -3,22 +3,26 @@
 import argparse
 import tempfile
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from bayes_allprior.allprior_model import AllPriorModel, lines_of
+from bayes_allprior.checks.roll_forward import check_order
 from bayes_allprior.cli.inputs import add_input_arguments, read_input, refuse_overwriting
-from bayes_allprior.cli.report import OUTPUTS, add_insurer_argument, write_outputs
-from bayes_allprior.company import fit_lines
+from bayes_allprior.cli.report import OUTPUTS, add_insurer_argument, load_saved, write_outputs
+from bayes_allprior.company import CompanyFit, fit_lines
 from bayes_allprior.company.lines import bundled_priors, checked_books
 from bayes_allprior.company.result import FILE, line_folders
 from bayes_allprior.errors import InputError
 from bayes_allprior.model.inputs.exclusions import KEYS
 from bayes_allprior.model.inputs.screening import unfit_books
 from bayes_allprior.portfolio import Portfolio
+from bayes_allprior.portfolio.overlap import overlap
 from bayes_allprior.report.contents import chosen
+from bayes_allprior.results.fit import Fit
 
 
 def add_parser(commands: Any) -> None:
@@ -78,6 +82,15 @@ def add_parser(commands: Any) -> None:
         "--pool-lines", action="store_true", help="pool the lines in one fit, as if they were peers"
     )
     add_insurer_argument(parser)
+    review = parser.add_argument_group("a review")
+    review.add_argument(
+        "--judgement",
+        metavar="FILE",
+        help="a TOML file of loss ratios, benchmarks, future inflation and exclusions",
+    )
+    review.add_argument(
+        "--earlier", metavar="DIR", help="the last review's folder or fit, to roll forward from"
+    )
     parser.set_defaults(run=run)
 
 
@@ -91,6 +104,7 @@ def run(args: argparse.Namespace) -> None:
         "use_prior_row": not args.no_prior_row,
         "use_case_reserves": not args.no_case_reserves,
         "exclude": [[None if x == "all" else x for x in cell] for cell in args.exclude],
+        "judgement": args.judgement,
     }
     names = ("draws", "tune", "chains", "cores", "target_accept", "max_seconds")
     sampler = {name: getattr(args, name) for name in names}
@@ -98,6 +112,11 @@ def run(args: argparse.Namespace) -> None:
     lines = lines_of(portfolio)
     is_company = len(lines) > 1 and not args.pool_lines
     _check_insurer(portfolio, args.insurer, is_company)
+    finish = partial(
+        write_outputs,
+        earlier=_earlier(args, portfolio, is_company),
+        progressbar=not args.no_progressbar,
+    )
     if is_company:
         correlation = _correlation(args.correlation)
         inner = [
@@ -106,7 +125,7 @@ def run(args: argparse.Namespace) -> None:
         folder = _folder(args, [FILE, *inner])
         company = fit_lines(portfolio, correlation=correlation, model=options, **sampler)
         company.save(folder)
-        write_outputs(company, folder, args.insurer, FILE)
+        finish(company, folder, args.insurer, FILE)
         return
     if args.correlation is not None:
         raise InputError("--correlation joins lines that are fitted apart, and none are. Drop it.")
@@ -116,7 +135,28 @@ def run(args: argparse.Namespace) -> None:
     folder = _folder(args, ["fit.nc"])
     fit = model.fit(**sampler)
     fit.save(folder / "fit.nc")
-    write_outputs(fit, folder, args.insurer, "fit.nc")
+    finish(fit, folder, args.insurer, "fit.nc")
+
+
+def _earlier(
+    args: argparse.Namespace, portfolio: Portfolio, is_company: bool
+) -> Fit | CompanyFit | None:
+    """Open the last review, and refuse it now if it cannot be rolled forward."""
+    if args.earlier is None:
+        return None
+    earlier, source = load_saved(args.earlier), Path(args.earlier).expanduser().resolve()
+    if Path(args.out).expanduser().resolve() == (source if source.is_dir() else source.parent):
+        raise InputError(f"The results would overwrite {args.earlier}. Write them elsewhere.")
+    if isinstance(earlier, CompanyFit) != is_company:
+        raise InputError(
+            f"Only one of {args.earlier} and this data has lines that are fitted apart. Give the "
+            "earlier review of the same lines, such as one line's own folder."
+        )
+    for fit in earlier.fits.values() if isinstance(earlier, CompanyFit) else [earlier]:
+        check_order(fit.portfolio, portfolio)
+    if isinstance(earlier, Fit):
+        overlap(earlier.portfolio, portfolio)
+    return earlier
 
 
 def _check_insurer(portfolio: Portfolio, insurer: str | None, is_company: bool) -> None:

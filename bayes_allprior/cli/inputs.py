@@ -122,6 +122,7 @@ def refuse_overwriting(outputs: Iterable[PathLike], args: argparse.Namespace) ->
         "file",
         "prior_years",
         "priors",
+        "judgement",
         "fit",
         "earlier",
         "later",

@@ -1,15 +1,18 @@
 """``bayes-allprior report``: make the tables and the report again from a saved fit."""
 
 import argparse
-import textwrap
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bayes_allprior._display import printable
-from bayes_allprior.company.result import FILE, CompanyFit, line_folders, load_company
-from bayes_allprior.report import company, contents, write_report, write_workbook
+from bayes_allprior._display import printable, wrapped
+from bayes_allprior.checks.roll_forward import roll_forward
+from bayes_allprior.company.result import FILE, CompanyFit, line_folders, load_company, views
+from bayes_allprior.model.inputs.stated import JUDGEMENT, judgements
+from bayes_allprior.report import company, contents, write_workbook
 from bayes_allprior.report.csv import write_csv
-from bayes_allprior.report.page import write_company_report
+from bayes_allprior.report.page import write_company_report, write_fit_report
 from bayes_allprior.results.fit import Fit, load
 
 OUTPUTS = ("reserves.csv", "reserves.xlsx", "report.html")
@@ -37,11 +40,17 @@ def add_insurer_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def load_saved(path: str) -> Fit | CompanyFit:
+    """Open a saved fit or company, or the folder that holds one."""
+    source = Path(path).expanduser()
+    if source.suffix == ".json" or (source / FILE).is_file():
+        return load_company(path)
+    return load(str(source / "fit.nc") if source.is_dir() else path)
+
+
 def run(args: argparse.Namespace) -> None:
     """Load the fit and write its outputs."""
-    source, folder = Path(args.file).expanduser(), Path(args.out).expanduser()
-    is_company = source.suffix == ".json" or (source / FILE).is_file()
-    fit = load_company(args.file) if is_company else load(args.file)
+    fit, folder = load_saved(args.file), Path(args.out).expanduser()
     if isinstance(fit, CompanyFit):
         company.subject(fit, args.insurer)
     else:
@@ -50,27 +59,36 @@ def run(args: argparse.Namespace) -> None:
     write_outputs(fit, folder, args.insurer)
 
 
-def write_outputs(fit: Fit | CompanyFit, folder: Path, insurer: str | None, *written: str) -> None:
-    """Print the answer, then write the files."""
-    print(f"{fit}\n\nAssumptions")
-    for text in fit.assumptions:
-        print(
-            textwrap.fill(printable(text), 100, initial_indent="- ", subsequent_indent="  "),
-            flush=True,
-        )
-    _write_files(fit, folder, insurer)
+def write_outputs(
+    fit: Fit | CompanyFit,
+    folder: Path,
+    insurer: str | None,
+    *written: str,
+    earlier: Fit | CompanyFit | None = None,
+    progressbar: bool = True,
+) -> None:
+    """Print the answer, then write the files. The reports roll forward from any `earlier` fit."""
+    rest = [text for text in fit.assumptions if JUDGEMENT not in text]  # which the fit prints
+    print(f"{fit}\n\nAssumptions", *wrapped(rest), sep="\n", flush=True)
+    roll = partial(roll_forward, progressbar=progressbar)
+    _write_files(fit, folder, insurer, earlier, roll)
     first, names = fit, ", ".join([*written, *OUTPUTS])
     if isinstance(first, CompanyFit):
         first, names = next(iter(first.fits.values())), f"{names} and a folder for each line"
     print(f"\nSeed {first.settings['sampler']['random_seed']}. Wrote {names} in {folder}")
 
 
-def _write_files(fit: Fit | CompanyFit, folder: Path, insurer: str | None) -> None:
+def _write_files(
+    fit: Fit | CompanyFit, folder: Path, insurer: str | None, earlier: Any, roll: Callable
+) -> None:
     csv, workbook, page = (folder / name for name in OUTPUTS)
-    write_csv(fit.reserves(), csv)
+    judged = judgements(fit.assumptions) if isinstance(fit, Fit) else views(fit)
+    write_csv(fit.reserves().assign(**{"judgement": " ".join(judged)} if judged else {}), csv)
     write_workbook(fit, workbook, insurer=insurer)
     if isinstance(fit, Fit):
-        write_report(fit, page, insurer=insurer)
+        if rolled := earlier and roll(earlier, fit):
+            print(f"\n{rolled}")
+        write_fit_report(fit, page, insurer, rolled)
         return
     names = line_folders(fit.fits)
     links = {line: f"{name}/{page.name}" for line, name in names.items()}
@@ -78,4 +96,8 @@ def _write_files(fit: Fit | CompanyFit, folder: Path, insurer: str | None) -> No
     books = company.books(fit, insurer) if insurer else {}
     for line, name in names.items():
         (folder / name).mkdir(exist_ok=True)
-        _write_files(fit.fits[line], folder / name, books[line][1][0] if line in books else None)
+        before = earlier and earlier.fits.get(line)
+        if earlier:
+            print(f"\n{printable(line)}" + " is not in the earlier review." * (not before))
+        book = books[line][1][0] if line in books else None
+        _write_files(fit.fits[line], folder / name, book, before, roll)

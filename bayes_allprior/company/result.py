@@ -27,6 +27,7 @@ from bayes_allprior.company.dependence import (
 from bayes_allprior.errors import ConvergenceWarning, InputError, listing
 from bayes_allprior.inference.simulation import SAMPLE
 from bayes_allprior.methods.combinations import Correlation
+from bayes_allprior.model.inputs.stated import judgements
 from bayes_allprior.portfolio import TOTAL
 from bayes_allprior.results import booked, bridge
 from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
@@ -237,10 +238,14 @@ class CompanyFit(Outlook):
 
     def __repr__(self) -> str:
         table = _display.text_table(summary(self))
-        return "\n".join([title(self), *map(_display.printable, verdicts(self)), table, basis(0.0)])
+        head = [title(self), *map(_display.printable, verdicts(self))]
+        return "\n".join([*head, table, basis(0.0), *_display.wrapped(views(self))])
 
     def _repr_html_(self) -> str:
-        lines, notes = [*verdicts(self), basis(0.0)], {"Assumptions": self.assumptions}
+        lines, notes = (
+            [*verdicts(self), basis(0.0), *views(self)],
+            {"Assumptions": self.assumptions},
+        )
         return _display.html(title(self), lines, summary(self), notes)
 
     @property
@@ -312,6 +317,12 @@ def title(company: CompanyFit) -> str:
     left_out = f"; {aside} book{'s' * (aside > 1)} set aside and in no total" * (aside > 0)
     valuation = company._first.portfolio.valuation
     return f"Reserves at {valuation} of {count} line{'s' * (count > 1)}{left_out}"
+
+
+def views(company: CompanyFit) -> list[str]:
+    """Return the user's judgement in each line."""
+    fits = company.fits.items()
+    return [f"{text} ({line})" for line, fit in fits for text in judgements(fit.assumptions)]
 
 
 def verdicts(company: CompanyFit) -> list[str]:

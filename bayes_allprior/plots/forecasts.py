@@ -55,22 +55,20 @@ def development(
     factors = draws_of(fit).posterior.development_factor[:, :, i].median(["chain", "draw"]).values
     moving = np.flatnonzero(np.cumsum(np.abs(np.log(factors))[::-1])[::-1] > 0.002)
     end = min(max(moving.max(initial=0) + 3, data.last_age[i] + 3), fit.horizon)
-    ax, ages = style.axes(ax), np.arange(1, fit.horizon + 1)
+    ax, steps = style.axes(ax), np.arange(1, data.last_step + 1)
+    ages = steps - data.short_by(np.arange(len(data.origins))[:, None] + steps)
     recorded = portfolio.data[measure].values[i]
-    ax.plot(ages[: recorded.shape[1]], recorded.T, color="#CCCCCC", linewidth=0.8)
+    seen = ages[:, : recorded.shape[1]]
+    ax.plot(seen.T, recorded.T, color="#CCCCCC", linewidth=0.8)
     for k, w in enumerate(shown):
         colour, (lower, median, upper) = style.SERIES[k % 4], draws_of(fit).paths[:, i, w, :end]
-        label = portfolio.origins[w]
-        ax.plot(
-            ages[: recorded.shape[1]], recorded[w], "o-", color=colour, markersize=3, label=label
-        )
-        ax.plot(ages[:end], median, "--", color=colour, linewidth=1)
-        ax.fill_between(ages[:end], lower, upper, color=colour, alpha=0.18, linewidth=0)
+        ax.plot(seen[w], recorded[w], "o-", color=colour, markersize=3, label=portfolio.origins[w])
+        ax.plot(ages[w, :end], median, "--", color=colour, linewidth=1)
+        ax.fill_between(ages[w, :end], lower, upper, color=colour, alpha=0.18, linewidth=0)
     if end > data.last_age[i]:
-        ax.axvspan(data.last_age[i], end, color="#F3F3F3", zorder=0)
-        ax.text(
-            data.last_age[i], 0.95, " tail", color=style.FAINT, transform=ax.get_xaxis_transform()
-        )
+        oldest = data.last_age[i] - data.shortfall[-1]
+        ax.axvspan(oldest, end, color="#F3F3F3", zorder=0)
+        ax.text(oldest, 0.95, " tail", color=style.FAINT, transform=ax.get_xaxis_transform())
     ax.locator_params(axis="x", integer=True)
     style.legend(ax, loc="lower right", ncols=4, columnspacing=1.0, handlelength=1.2)
     ax.set_ylim(bottom=min(ax.get_ylim()[0], 0))

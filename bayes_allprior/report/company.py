@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_allprior import _display, checks, plots
-from bayes_allprior.company.result import CompanyFit, books_of, doubts, steps, summary, title
+from bayes_allprior.company.result import CompanyFit, books_of, doubts, steps, summary, title, views
 from bayes_allprior.portfolio import PRIOR
 from bayes_allprior.report import concerns, opening
 from bayes_allprior.report.concerns import Concern
@@ -109,11 +109,7 @@ def context(company: CompanyFit, name: str | None, reports: Mapping[str, str]) -
         "reported_basis": "Risk" not in whole,
         "doubts": doubts(company),
         "concerns": found,
-        "judgements": [
-            f"{text} ({line})"
-            for line, (fit, _) in lines.items()
-            for text in concerns.judgements(fit)
-        ],
+        "judgements": views(company),
         "subject": name
         and opening.subject(
             company, name, pairs, totals.loc[name], own["Bridge"].iloc[-1].drop("converged")

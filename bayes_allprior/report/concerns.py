@@ -80,8 +80,3 @@ def of_booked(answers: pd.DataFrame) -> Iterator[Concern]:
         if outside.any():
             whose = f" of {listing(answers.index[outside], 4)}" * (len(answers) > 1)
             yield Concern(f"The booked reserve{whose} is {side} the 90% range.", True)
-
-
-def judgements(fit: Fit) -> list[str]:
-    """Return the assumptions that are the user's own."""
-    return [text for text in fit.assumptions if text.startswith("Judgement: ")]

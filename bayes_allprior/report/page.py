@@ -35,16 +35,23 @@ def write_report(
         names a company. By default each is shown alike.
     """
     if not isinstance(fit, CompanyFit):
-        insurer = contents.chosen(as_fit(fit).portfolio.insurers, insurer, fit.set_aside)
-        context = single.context(fit, insurer) | {"rolled": None}
-        if earlier is not None:
-            result = roll_forward(earlier, fit)
-            context |= {"rolled_title": title(result), "rolled": section(result, insurer)}
-        _render("report.html.jinja", context, path)
+        contents.chosen(as_fit(fit).portfolio.insurers, insurer, fit.set_aside)
+        write_fit_report(
+            fit, path, insurer, None if earlier is None else roll_forward(earlier, fit)
+        )
     elif earlier is None:
         write_company_report(fit, path, insurer, {})
     else:
         raise InputError("A roll-forward is of one line. Give fit.fits[line] and its earlier fit.")
+
+
+def write_fit_report(
+    fit: Fit, path: PathLike, insurer: str | None, rolled: RollForward | None
+) -> None:
+    """Write a fit's page, with any roll-forward that ends at it."""
+    insurer = contents.chosen(fit.portfolio.insurers, insurer, fit.set_aside)
+    context = single.context(fit, insurer) | {"rolled": rolled and section(rolled, insurer)}
+    _render("report.html.jinja", context | {"rolled_title": rolled and title(rolled)}, path)
 
 
 def write_roll_forward(result: RollForward, path: PathLike) -> None:

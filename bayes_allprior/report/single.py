@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_allprior import _display, checks, plots
+from bayes_allprior.model.inputs.stated import judgements
 from bayes_allprior.plots.style import height
 from bayes_allprior.portfolio import TOTAL
 from bayes_allprior.report import concerns, contents, images, opening
@@ -50,7 +51,7 @@ def context(fit: Fit, insurer: str | None) -> dict[str, Any]:
         "verdict": fit.diagnostics(),
         "doubts": [] if fit.diagnostics().converged else [str(fit.diagnostics())],
         "concerns": found,
-        "judgements": concerns.judgements(fit),
+        "judgements": judgements(fit.assumptions),
         "subject": insurer
         and opening.subject(
             fit,

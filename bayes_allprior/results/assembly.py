@@ -12,7 +12,7 @@ from bayes_allprior.errors import listing
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.simulation import SAMPLE
-from bayes_allprior.model.inputs.stated import JUDGEMENT
+from bayes_allprior.model.inputs.stated import judgements
 from bayes_allprior.model.structure import MODEL_VERSION, Structure
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.results.credibility import credibility
@@ -64,7 +64,7 @@ def fitted(
     groups["credibility"] = credibility(
         portfolio, structure, groups["posterior"], future, asked.random_seed, cores
     )
-    given = [x for x in specified["assumptions"] if x.startswith(JUDGEMENT)]
+    given = judgements(specified["assumptions"])
     listed = [
         *given,
         *outcomes(structure, groups["posterior"]),

@@ -16,7 +16,7 @@ from bayes_allprior.model.structure import Structure
 from bayes_allprior.model.terms import development
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.link_ratios import volume_weighted_factors
-from bayes_allprior.results.chain_ladder import developed, losses_of
+from bayes_allprior.results.chain_ladder import developed, own_reserve, whole_ages
 
 
 def patterns(structure: Structure, values: Values, rng: np.random.Generator) -> dict:
@@ -60,7 +60,7 @@ def credibility(
     links = np.arange(1, own.shape[-1] + 1)
     inside = links < data.last_age[:, None]
     chain_ladder = np.full(inside.shape, np.nan)
-    observed = volume_weighted_factors(losses_of(portfolio))[:, : len(links)]
+    observed = volume_weighted_factors(whole_ages(portfolio))[:, : len(links)]
     chain_ladder[:, : observed.shape[1]] = observed
 
     age_now = data.n_calendar - 1 - np.arange(len(data.origins))
@@ -81,7 +81,7 @@ def credibility(
     by_age = {f"{name}_factor": x for name, x in factors.items()}
     by_age["factor_weight"] = own_weight(*(measured(np.expm1(x)) for x in (own, peer, new)))
     overall = {
-        "own_reserve": developed(portfolio, factors["own"]),
+        "own_reserve": own_reserve(portfolio),
         "peer_reserve": developed(portfolio, factors["peer"]),
         "blended_reserve": developed(portfolio, factors["posterior"]),
         "posterior_reserve": (future.future - future["tail"])

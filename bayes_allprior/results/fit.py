@@ -16,6 +16,7 @@ from bayes_allprior._arguments import probability
 from bayes_allprior._files import PathLike
 from bayes_allprior.errors import ConvergenceWarning, InputError, unknown
 from bayes_allprior.inference.verdict import Diagnostics, diagnose
+from bayes_allprior.model.inputs.stated import judgements
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
 from bayes_allprior.results import booked, bridge, cash_flows, packing, prior_row, storage
 from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
@@ -309,11 +310,12 @@ class Fit(Outlook):
     def __repr__(self) -> str:
         table = _display.text_table(summary(self))
         verdict = str(self._draws.diagnostics)
-        return "\n".join([self._draws.title, verdict, table, _display.UNDISCOUNTED])
+        views = _display.wrapped(judgements(self.assumptions))
+        return "\n".join([self._draws.title, verdict, table, _display.UNDISCOUNTED, *views])
 
     def _repr_html_(self) -> str:
         notes = {"Assumptions": self.assumptions}
-        lines = [str(self._draws.diagnostics), _display.UNDISCOUNTED]
+        lines = [str(self._draws.diagnostics), _display.UNDISCOUNTED, *judgements(self.assumptions)]
         return _display.html(self._draws.title, lines, summary(self), notes)
 
     @property

@@ -1,11 +1,17 @@
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_allprior as bap
+from bayes_allprior import cli
 from bayes_allprior.allprior_model import options_of
+from bayes_allprior.company.fitting import _jobs
 from tests.books import quick, total, without
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning")
+DATA = Path(__file__).parents[2] / "data"
 REVIEW = """
 exclude = [{ insurer = "B", valuation = 2018 }]
 
@@ -53,8 +59,11 @@ def test_inflation_scales_each_years_payments_and_leaves_the_fit(small, plain):
     index = np.append(1.1**0.5, 1.1 * 1.02 ** (np.arange(28) + 0.5))
     flows = [x.cash_flows()["mean"].to_numpy()[:-1] for x in (plain, fit)]
     assert flows[1] == pytest.approx(flows[0] * index, rel=1e-5)
+    steps = fit.bridge().loc["C"]
+    rise = fit.unpaid.drop_sel(origin="Prior") - plain.unpaid.drop_sel(origin="Prior")
+    assert steps.inflation == pytest.approx(float(rise.sum("origin").mean()), rel=0.1)
     assert fit.tail().equals(plain.tail())
-    assert "+10% in the coming year, and then +2% a year" in str(fit)
+    assert "+10% in the coming year, and then +2% a year" in " ".join(str(fit).split())
 
 
 @pytest.mark.slow
@@ -140,3 +149,38 @@ RATIO = {"origin": 2020, "value": 0.7, "sd": 0.05}
 def test_mistakes_say_what_to_do(book, judgement, message):
     with pytest.raises(bap.InputError, match=message):
         bap.AllPriorModel(book, judgement=judgement)
+
+
+@pytest.mark.slow
+def test_one_command_repeats_a_review_and_every_output_lists_the_judgement(tmp_path, capsys):
+    (review := tmp_path / "review.toml").write_text(
+        (DATA / "review.toml").read_text().replace("The reinsurer's", "=<b>The")
+    )
+    common = ["fit", str(DATA / "quarter_ends.csv"), "--judgement", str(review), "--seed", "1"]
+    common += ["--draws", "20", "--tune", "40", "--chains", "2", "--horizon", "15"]
+    first, second = tmp_path / "Q1", tmp_path / "Q2"
+    assert not cli.main([*common, "--as-of", "2021Q1", "--out", str(first)])
+    assert cli.main([*common, "--earlier", str(first), "--out", str(first)]) == 2
+    assert "would overwrite" in capsys.readouterr().err
+    assert not cli.main([*common, "--earlier", str(first), "--out", str(second)])
+    page = (second / "report.html").read_text(encoding="utf-8")
+    assert "Roll-forward from 2021-03-31 to 2021-06-30" in page
+    assert "no part of the change is from assumptions" in page
+    assert "=&lt;b&gt;The" in page
+    assert "<b>The" not in page
+    sheet = pd.read_excel(second / "reserves.xlsx", "Assumptions", header=3).assumption
+    for output in (capsys.readouterr().out, page, (second / "reserves.csv").read_text(), sheet[0]):
+        assert "the expected loss ratio of 2021 is 78%" in output
+
+
+def test_each_line_of_a_company_gets_its_own(book):
+    lines = bap.read(book.to_frame().rename(columns={"insurer": "line"}))
+    with pytest.raises(bap.InputError, match=r"several lines of business\. Name the insurer"):
+        bap.fit_lines(lines, model={"judgement": {"loss_ratio": RATIO}})
+    views = {"loss_ratio": RATIO | {"insurer": "B"}, "inflation": {"excess": 0.02, "sd": 0}}
+    jobs, _ = _jobs(lines, lines.books, {}, {"judgement": views}, {})
+    assert [list(job["judgement"]) for job in jobs.values()] == [
+        ["inflation"],
+        ["loss_ratio", "inflation"],
+        ["inflation"],
+    ]

@@ -128,3 +128,24 @@ def test_one_quarter_rolls_forward_to_the_next(truth, march):
     assert table.new_origins["2021"] == pytest.approx(truth.amount[:, new].sum(), rel=0.15)
     from_year_end = bap.roll_forward(fitted(truth, year_ends("2020-12", 7)), march).table.iloc[-1]
     assert from_year_end.expected_paid == pytest.approx(from_year_end.actual_paid, rel=0.12)
+
+
+@pytest.mark.slow
+def test_the_bridge_starts_from_the_interpolated_chain_ladder(march):
+    steps = march.bridge().loc["A"]
+    plain = bap.methods.chain_ladder(march.portfolio).reserves().unpaid["A", "Total"]
+    assert steps.chain_ladder == pytest.approx(plain)
+    assert steps.sum() == pytest.approx(total(march))
+    assert abs(steps.simulation) < 4 * march.reserves().mcse["A", "Total"]
+    reserves = march.credibility().loc["A"]
+    assert reserves.blended_reserve == pytest.approx(plain, rel=0.1)
+
+
+@pytest.mark.slow
+def test_a_back_test_compares_like_with_like(truth):
+    short = {"draws": 60, "tune": 80, "chains": 1, "random_seed": 1, "progressbar": False}
+    mid_years = bap.checks.backtest(portfolio({"A": truth}, every(6, "2021-06", 7)), **short).table
+    assert mid_years["mean"].values == pytest.approx(mid_years.actual.values, rel=0.15)
+    with pytest.warns(bap.DataWarning, match="stops at 2020"):
+        cut = bap.checks.backtest(portfolio({"A": truth}, year_ends("2021-06", 7)), **short)
+    assert set(cut.table.index.unique("valuation")) == {"2019"}

@@ -40,6 +40,11 @@ def stated(data: ModelData) -> Iterator[str]:
             yield f"{JUDGEMENT}{whose(entry, data)}{_WORDS[kind](entry)}.{reason}"
 
 
+def judgements(assumptions: list[str]) -> list[str]:
+    """Pick out the assumptions that are the user's own."""
+    return [text for text in assumptions if text.startswith(JUDGEMENT)]
+
+
 def whose(entry: dict[str, Any], data: ModelData) -> str:
     """Name the insurers that an entry is for, unless it is for all."""
     names = entry["insurer"]
