@@ -35,15 +35,10 @@ def small():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
-    [
-        pytest.param("ragged", marks=pytest.mark.smoke),
-        "reported only",
-        "part of a year, with judgement",
-    ],
+    [pytest.param("ragged", marks=pytest.mark.smoke), "reported only"],
 )
 def test_the_joint_density_is_the_sum_of_the_terms_and_pytensor_agrees_on_its_gradient(name):
-    portfolio, options = (shapes() | later_shapes())[name]
-    model = bap.AllPriorModel(portfolio, horizon=12, **options).pymc_model
+    model = bap.AllPriorModel(shapes()[name][0], horizon=12).pymc_model
     joint = model.logp()
     assert isinstance(joint.owner.op, CompiledFormula)
     (written_out,) = joint.owner.op.written_out(joint.owner.inputs)
@@ -54,6 +49,15 @@ def test_the_joint_density_is_the_sum_of_the_terms_and_pytensor_agrees_on_its_gr
     )
     for other in others:
         np.testing.assert_allclose(ours, other, rtol=1e-7, atol=1e-7)
+
+
+@pytest.mark.slow
+def test_a_benchmark_is_a_potential_that_counts_once():
+    portfolio, options = later_shapes()["part of a year, with judgement"]
+    model = bap.AllPriorModel(portfolio, horizon=8, use_case_reserves=False, **options).pymc_model
+    assert [x.name for x in model.potentials] == ["benchmark"]
+    joint, by_terms = evaluated(model, [model.logp(), sum(x.sum() for x in model.logp(sum=False))])
+    assert joint == pytest.approx(by_terms, rel=1e-9)
 
 
 def test_it_has_an_actuarys_names_and_labelled_dimensions(book):
