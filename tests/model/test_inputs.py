@@ -5,7 +5,7 @@ import bayes_allprior as bap
 from bayes_allprior._files import bundled
 from bayes_allprior.model.priors import load_priors
 from tests.books import edited, simulate
-from tests.shapes import shapes
+from tests.shapes import later_shapes, shapes
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_overrides_from_a_file_equal_those_from_a_dict(tmp_path):
 
 def test_every_prior_in_the_file_is_used_by_some_model():
     used = set()
-    for portfolio, options in shapes().values():
+    for portfolio, options in (shapes() | later_shapes()).values():
         for parameter in bap.AllPriorModel(portfolio, **options)._structure.parameters:
             used.add(parameter.name.removeprefix("industry_").removesuffix("_spread"))
     used.add("odds_deviation" if "case_odds_deviation" in used else "")

@@ -33,7 +33,7 @@ def test_reports_repeat_the_account_as_text(book, tmp_path):
         portfolio = bap.read(book.select("A").to_frame().assign(**{"<b>": 1.5}))
     fit = quick(portfolio, draws=20, tune=20)
     bap.write_report(fit, tmp_path / "report.html")
-    assert "column '&lt;b&gt;'" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "column &#x27;&lt;b&gt;&#x27;" in (tmp_path / "report.html").read_text(encoding="utf-8")
     bap.write_workbook(fit, tmp_path / "report.xlsx")
     rows = list(load_workbook(tmp_path / "report.xlsx")["Account"].values)[4:]
     assert [list(row) for row in rows] == portfolio.account.values.tolist()
