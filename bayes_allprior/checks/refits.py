@@ -55,8 +55,8 @@ def prior_row_effect(fit: Fit, prob: float = 0.9, *, progressbar: bool = True) -
     for label, one in (("without", fits[False]), ("with", fits[True])):
         reserve = draws_of(one).forecast.future
         draws = {
-            "tail_decay": draws_of(one).posterior.tail_decay,
-            "tail_factor": draws_of(one).posterior.tail_factor,
+            "tail_decay": draws_of(one).named.tail_decay,
+            "tail_factor": draws_of(one).named.tail_factor,
             "prior_reserve": with_total(reserve.sel(origin=PRIOR, drop=True), "insurer"),
             "total_reserve": with_total(reserve.sum("origin"), "insurer"),
         }

@@ -54,7 +54,7 @@ class Chain:
             getattr(density, "table", np.zeros(1)),
             start,
         )
-        self._settings = settings
+        self._settings, self._size = settings, len(start)
         self._sampler: Any = None
 
     def advance(self, count: int, stop: Callable[[], bool]) -> None:
@@ -74,6 +74,13 @@ class Chain:
             with self._turn:
                 self._turn.wait_for(lambda: len(self.points) >= count, 0.1)
         self._wanted = 0
+
+    def take(self, start: int, stop: int, step: int) -> np.ndarray:
+        """Return some of the points, and free the memory of all those before `stop`."""
+        with self._turn:
+            taken = np.reshape(self.points[start:stop:step], (-1, self._size))
+            self.points[:stop] = [np.empty(0)] * stop
+        return taken
 
     def statistics(self) -> dict[str, np.ndarray]:
         """Return the sampler's statistics so far."""

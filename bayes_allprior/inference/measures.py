@@ -17,25 +17,28 @@ from bayes_allprior.portfolio.link_ratios import latest_known
 
 
 def mixing(
-    structure: Structure, posterior: xr.Dataset, future: xr.Dataset, cores: int
+    data: ModelData, posterior: xr.Dataset, named: xr.Dataset, future: xr.Dataset, cores: int
 ) -> xr.Dataset:
     """Compute R-hat and ESS for each watched quantity that varies. A shared one has no insurer.
 
     A reserve is watched through its expected value, since process noise would hide poor mixing.
     Each insurer's total is watched with its noise as well.
     """
-    factors = posterior.development_factor.isel(age=slice(structure.data.last_age.max() - 1))
+    factors = named.development_factor.assign_coords(age=1 + np.arange(named.sizes["age"]))
     shared = [x for x in posterior.data_vars if set(posterior[x].dims) == set(SAMPLE)]
     watched = {
         "expected reserve": future.expected,
         "expected total reserve": future.expected.sum("origin"),
         "total reserve": future.future.sum("origin"),
         "development factor": factors.where(
-            factors.age < xr.DataArray(structure.data.last_age, dims="insurer")
+            factors.age < xr.DataArray(data.last_age, dims="insurer")
         ),
-        "tail factor": posterior.tail_factor,
-        "tail decay": posterior.tail_decay,
-        "shared parameter": posterior[shared].to_dataarray().expand_dims(insurer=[""]),
+        "tail factor": named.tail_factor,
+        "tail decay": named.tail_decay,
+        "shared parameter": posterior[shared]
+        .astype(float)
+        .to_dataarray()
+        .expand_dims(insurer=[""]),
     }
     parts, keys = [], []
     for quantity, x in watched.items():

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 TUNE, TARGET_ACCEPT = 160, 0.85
 # The shares of the tuning that go to pilot runs, each of which gives the next its geometry.
 _PILOTS = (0.25, 0.4)
-_LEAST_PILOT = 12
+_LEAST_PILOT, _RESTART_PILOT = 12, 100
 _DEPTH, _LARGE_POOL = 8, 40
 # Chains take turns at the cores, so that all are equally far along when time runs out.
 _TURN = 50
@@ -57,6 +57,7 @@ class Sampler:
         self._spare = ThreadPoolExecutor(cores, "piece") if cores > asked.chains else None
         self._chains: list[Chain] = []
         self._geometry: Geometry | None = None
+        self._latest = np.empty(0)
         self._asked, self._is_closed, self.count, self.is_tuned = asked, False, 0, False
         self._tuning: int = 0
         self.tune = asked.tune or TUNE * (2 if edited else 1)
@@ -89,10 +90,9 @@ class Sampler:
         self._tuned(np.array(starts), lengths, self.tune - sum(lengths))
 
     def start_again(self) -> None:
-        """Tune anew for smaller steps, with the draws so far as the pilot. They are not kept."""
+        """Tune anew for smaller steps, with the latest draws as the pilot. They are not kept."""
         self.target_accept, self._depth = 1 - (1 - self.target_accept) / 3, _DEPTH
-        pilot = self._points(self._tuning, self._tuning + self.count, -(-self.count // 100))
-        self._tuned(pilot, [], self._tuning)
+        self._tuned(self._latest, [], self._tuning)
 
     def extend(self, count: int, thin: int) -> xr.Dataset:
         """Go on until there are `count` draws, or time is up. Return every `thin`-th new one."""
@@ -103,17 +103,18 @@ class Sampler:
             self._tuning = first = max(end - 10 * _LEAST_DRAWS, 0)
         self.count = end - self._tuning
         points = self._points(first + -(first - self._tuning) % thin, end, thin)
+        if points.shape[1]:
+            self._latest = points[:, :: -(-points.shape[1] // _RESTART_PILOT)].copy()
         if self._edited:
             return self._edited.draws(points)
-        # Seven digits are far finer than the posterior, and halve a saved fit.
-        variables = {
-            p.variable: (
-                (*SAMPLE, *p.dims),
-                p.to_draws(points[..., self._structure.positions[p.name]]),
-            )
-            for p in self._structure.parameters
-        }
-        return xr.Dataset(variables).astype(np.float32).astype(float)
+        # Seven digits are far finer than the posterior, and halve a fit in memory and on disk.
+        at = self._structure.positions
+        return xr.Dataset(
+            {
+                p.variable: ((*SAMPLE, *p.dims), p.to_draws(points[..., at[p.name]]).astype("f4"))
+                for p in self._structure.parameters
+            }
+        )
 
     def statistics(self, thin: int) -> xr.Dataset:
         """Return nutpie's statistics of every `thin`-th draw, with all divergences counted."""
@@ -196,9 +197,8 @@ class Sampler:
         return reached()
 
     def _points(self, start: int, stop: int, step: int = 1) -> np.ndarray:
-        """Return some of each chain's points, as the model's own flat vectors."""
-        shape = (-1, len(self._chains[0].points[0]))
-        found = (np.reshape(chain.points[start:stop:step], shape) for chain in self._chains)
+        """Take some of each chain's points, as the model's own flat vectors."""
+        found = (chain.take(start, stop, step) for chain in self._chains)
         return np.array(
             [self._geometry.to_sampled(x) if self._geometry and len(x) else x for x in found]
         )

@@ -26,11 +26,15 @@ FORECAST_STREAM = 1
 _CELLS_IN_A_BATCH = 80_000
 
 
-def sampled_variables(structure: Structure, posterior: xr.Dataset) -> Values:
-    """Return the sampled variables, with all the draws along the first axis."""
-    lead = (posterior.sizes["chain"] * posterior.sizes["draw"],)
+def sampled_variables(
+    structure: Structure, posterior: xr.Dataset, part: slice = slice(None)
+) -> Values:
+    """Return the sampled variables, with a `part` of all the chains' draws along the first axis."""
+    chain, draw = np.indices([posterior.sizes[dim] for dim in SAMPLE]).reshape(2, -1)[:, part]
     return {
-        p.name: p.from_variable(posterior[p.variable].values, lead=lead)
+        p.name: p.from_variable(
+            posterior.variables[p.variable].values[chain, draw].astype(float), lead=chain.shape
+        )
         for p in structure.parameters
     }
 
@@ -48,12 +52,13 @@ def over_draws(
     """
     shape = tuple(posterior.sizes[dim] for dim in SAMPLE)
     count, data = int(np.prod(shape)), structure.data
-    sampled = sampled_variables(structure, posterior)
     size = max(_CELLS_IN_A_BATCH // (len(data.insurers) * max(len(data.origins), 10)), 1)
     starts = range(0, count, size)
 
     def batch(start: int, rng: np.random.Generator) -> Labelled:
-        values = structure.values({name: x[start : start + size] for name, x in sampled.items()})
+        values = structure.values(
+            sampled_variables(structure, posterior, slice(start, start + size))
+        )
         # With draws last in memory, picking out cells copies whole runs.
         tables = {name: np.asfortranarray(x) for name, x in structure.tables(values).items()}
         return work(values, tables, rng)
@@ -63,8 +68,10 @@ def over_draws(
         rngs = np.random.default_rng(seed).spawn(len(starts))
         for start, part in zip(starts, threads.map(batch, starts, rngs), strict=True):
             for name, (dims, value) in part.items():
-                whole = found.setdefault(name, (dims, np.empty((count, *value.shape[1:]))))[1]
-                whole[start : start + size] = value
+                if name not in found:
+                    kind = value.dtype if value.dtype.kind == "f" else float
+                    found[name] = dims, np.empty((count, *value.shape[1:]), kind)
+                found[name][1][start : start + size] = value
     return xr.Dataset(
         {
             name: ((*SAMPLE, *dims), x.reshape(shape + x.shape[1:]))
@@ -104,23 +111,18 @@ def with_named(structure: Structure, sampled: xr.Dataset) -> xr.Dataset:
 
 
 def simulate(
-    structure: Structure, sampled: xr.Dataset, seed: list[int], cores: int, named: bool
+    structure: Structure, sampled: xr.Dataset, seed: list[int], cores: int, watch: bool
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """Return the posterior, with its `named` quantities if wanted, and a forecast of each draw."""
+    """Return the quantities to `watch`, if wanted, and a forecast of each draw for `in_money`."""
     data, forecast_names = structure.data, list[str]()
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
         amounts = _forecast(structure, values, tables, rng) | _prior_diagonals(tables, data, rng)
         forecast_names[:] = amounts
-        # Seven digits, taken before the unit of money is applied, are what a saved fit keeps.
-        found = {
-            k: (dims, (x.astype(np.float32).swapaxes(1, -1) * data.scale).swapaxes(1, -1))
-            for k, (dims, x) in amounts.items()
-        }
-        return found | (quantities.named(structure, values, tables) if named else {})
+        found = {k: (dims, x.astype(np.float32)) for k, (dims, x) in amounts.items()}
+        return found | (_watched(structure, values, tables) if watch else {})
 
     found = over_draws(structure, sampled, work, seed, cores)
-    posterior = sampled.merge(found.drop_vars(forecast_names), compat="override")
     now = data.n_calendar - 1
     future = found[forecast_names].rename(row="origin").assign(scale=("insurer", data.scale))
     future = future.assign_coords(
@@ -132,7 +134,15 @@ def simulate(
         future = future.assign_coords(valuation=data.calendar_labels(np.arange(1, now + 1)))
     else:
         future = future.drop_sel(origin=PRIOR)
-    return quantities.labelled(posterior, structure), future
+    return found.drop_vars(forecast_names).assign_coords(insurer=data.insurers), future
+
+
+def _watched(structure: Structure, values: Values, tables: Values) -> Labelled:
+    """Return the named quantities whose mixing is judged: the triangle's factors and the tail."""
+    named = quantities.named(structure, values, tables)
+    dims, factors = named["development_factor"]
+    inside = {"development_factor": (dims, factors[..., : structure.data.last_age.max() - 1])}
+    return inside | {name: named[name] for name in ("tail_factor", "tail_decay")}
 
 
 def extended(

@@ -14,10 +14,12 @@ import numpy as np
 import xarray as xr
 
 from bayes_allprior.inference import measures, verdict
+from bayes_allprior.inference.money import in_money
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.sampler import Sampler
 from bayes_allprior.inference.simulation import FORECAST_STREAM, SAMPLE, simulate
+from bayes_allprior.model.quantities import labelled
 from bayes_allprior.model.structure import Structure
 
 if TYPE_CHECKING:
@@ -39,52 +41,69 @@ class _Run:
 
     def __init__(self, structure: Structure, sampler: Sampler, asked: Request, cores: int) -> None:
         self.structure, self.sampler, self.asked, self.cores = structure, sampler, asked, cores
-        self.posterior = self.future = xr.Dataset()
+        self.posterior = self._watched = self.future = xr.Dataset()
+        self._mixing = self._statistics = xr.Dataset()
         self.thin, self._stream = 1, 0
+
+    @property
+    def sampled(self) -> int:
+        """The draws of the posterior that each chain has kept."""
+        return self.posterior.sizes["draw"]
 
     def extend(self, count: int, most_kept: float) -> None:
         """Bring the chains to `count` draws, and thin all so that at most `most_kept` remain."""
         while count / self.thin > most_kept:
             self.thin *= 2
             if self.posterior:
-                self.posterior, self.future = self.posterior.thin(draw=2), self.future.thin(draw=2)
+                self.posterior, self._watched, self.future = (
+                    x.thin(draw=2) for x in (self.posterior, self._watched, self.future)
+                )
         count = min(-(-count // self.thin) * self.thin, self.sampler.most)
         sampled = self.sampler.extend(count, self.thin)
         if sampled.sizes["draw"]:
-            posterior, future = self._simulated(sampled, True)
-            self.posterior, self.future = (
-                _joined(self.posterior, posterior),
-                _joined(self.future, future),
-            )
+            watched, future = self._simulated(sampled, True)
+            self.posterior = _joined(self.posterior, labelled(sampled, self.structure))
+            self._watched = _joined(self._watched, watched)
+            self.future = _joined(self.future, future)
 
     def forecast(self, count: int) -> None:
         """Go round the posterior's draws again, until each chain has `count` forecasts."""
         if len(more := np.arange(self.future.sizes["draw"], count)):
             variables = [p.variable for p in self.structure.parameters]
-            again = self.posterior[variables].isel(draw=more % self.posterior.sizes["draw"])
+            again = self.posterior[variables].isel(draw=more % self.sampled)
             self.future = _joined(self.future, self._simulated(again, False)[1])
 
-    def groups(self, mixing: xr.Dataset | None = None) -> dict[str, xr.Dataset]:
-        """Return what a fit stores of the run. Any `mixing` was measured on the same posterior."""
-        count = self.posterior.sizes["draw"]
-        if mixing is None:
-            first = self.future.isel(draw=slice(count))
-            mixing = measures.mixing(self.structure, self.posterior, first, self.cores)
-        measured = mixing.merge(measures.precision(self.future, self.structure.data, count))
+    def check(self) -> None:
+        """Measure how the chains have mixed so far."""
+        first = self.future[["future", "expected", "scale"]].isel(draw=slice(self.sampled))
+        self._mixing = measures.mixing(
+            self.structure.data,
+            self.posterior,
+            self._watched,
+            in_money(first).compute(),
+            self.cores,
+        )
+        self._statistics = self.sampler.statistics(self.thin).assign_coords(
+            {dim: self.posterior[dim] for dim in SAMPLE}
+        )
+
+    def groups(self) -> dict[str, xr.Dataset]:
+        """Return what a fit stores of the run, with the chains as at their last `check`."""
+        precision = measures.precision(in_money(self.future), self.structure.data, self.sampled)
         marks = {"untuned": not self.sampler.is_tuned, "out_of_time": self.sampler.is_out_of_time}
         return {
             "posterior": self.posterior,
-            "sample_stats": self.sampler.statistics(self.thin).assign_coords(
-                {dim: self.posterior[dim] for dim in SAMPLE}
-            ),
+            "sample_stats": self._statistics,
             "forecast": self.future,
-            "convergence": measured.assign_attrs({name: 1 for name, x in marks.items() if x}),
+            "convergence": self._mixing.merge(precision).assign_attrs(
+                {name: 1 for name, x in marks.items() if x}
+            ),
         }
 
-    def _simulated(self, sampled: xr.Dataset, named: bool) -> tuple[xr.Dataset, xr.Dataset]:
+    def _simulated(self, sampled: xr.Dataset, watch: bool) -> tuple[xr.Dataset, xr.Dataset]:
         seed = [self.asked.random_seed, FORECAST_STREAM, self._stream]
         self._stream += 1
-        return simulate(self.structure, sampled, seed, self.cores, named)
+        return simulate(self.structure, sampled, seed, self.cores, watch)
 
 
 def sample(
@@ -96,9 +115,11 @@ def sample(
         run = _Run(structure, sampler, asked, cores)
         if asked.draws is not None or asked.chains == 1:
             run.extend(asked.draws or 1000, math.inf)
+            run.check()
             groups = run.groups()
         else:
             run, groups = _until_mixed(run, progress)
+            sampler.close()  # the forecasts can then have its memory
             groups = _until_steady(run, groups, progress)
     if not _judged(structure, groups, progress).converged:
         groups["convergence"]["disputed"] = (
@@ -123,6 +144,7 @@ def _until_mixed(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Data
     while True:
         run.extend(count, 1.5 * least if roomy < 4 * least else roomy)
         progress.show("Checking")
+        run.check()
         found = _judged(structure, groups := run.groups(), progress)
         if sampler.is_out_of_time:
             return run, groups
@@ -144,16 +166,13 @@ def _until_mixed(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Data
 def _until_steady(
     run: _Run, groups: dict[str, xr.Dataset], progress: Progress
 ) -> dict[str, xr.Dataset]:
-    mixing, (count, roomy) = (
-        groups["convergence"].drop_dims(["book", "part"]),
-        _forecast_counts(run),
-    )
+    count, roomy = _forecast_counts(run)
     # One insurer's sd is the whole answer. A pool is not kept waiting for one that would pass.
     urgent = 2 * AIM if len(run.structure.data.insurers) == 1 else verdict.MAX_ERROR["sd"]
     while not run.sampler.is_out_of_time:
         progress.show("Forecasting")
         run.forecast(count)
-        _judged(run.structure, groups := run.groups(mixing), progress)
+        _judged(run.structure, groups := run.groups(), progress)
         count, error = run.future.sizes["draw"], float(groups["convergence"].sd_error.max())
         most = 4 * roomy if error > urgent else roomy
         if not error > AIM or count >= most:

@@ -59,7 +59,7 @@ def compare(fit: Fit, insurer: str, prob: float = 0.9) -> pd.DataFrame:
 
 def profile(fit: Fit) -> dict[str, xr.DataArray]:
     """Return the draws, by insurer, of the quantities that `compare` shows."""
-    posterior, per_year = draws_of(fit).posterior, fit.portfolio.periods_per_year
+    posterior, per_year = draws_of(fit).named, fit.portfolio.periods_per_year
     factors = posterior.development_factor
     found = {}
     for years in (1, 3, 5):

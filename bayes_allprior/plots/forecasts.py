@@ -52,7 +52,7 @@ def development(
         shown = np.array([portfolio.origins.index(origin) for origin in names])
 
     # Stop a little after the tail has all but ended.
-    factors = draws_of(fit).posterior.development_factor[:, :, i].median(["chain", "draw"]).values
+    factors = draws_of(fit).named.development_factor[:, :, i].median(["chain", "draw"]).values
     moving = np.flatnonzero(np.cumsum(np.abs(np.log(factors))[::-1])[::-1] > 0.002)
     end = min(max(moving.max(initial=0) + 3, data.last_age[i] + 3), fit.horizon)
     ax, steps = style.axes(ax), np.arange(1, data.last_step + 1)

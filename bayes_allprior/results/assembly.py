@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from bayes_allprior.errors import listing
+from bayes_allprior.inference.money import in_money
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.simulation import SAMPLE
@@ -53,14 +54,14 @@ def fitted(
 
         edited = EditedModel(edited_model, structure)
     groups, run = sample(structure, asked, cores, progress, edited)
-    future = groups["forecast"]
+    future = in_money(groups["forecast"])
     # Only their means are ever shown.
     means = {
         name: future[name].mean(SAMPLE)
         for name in future
         if name in ("diagonal_sum", "diagonal_mean")
     }
-    future = groups["forecast"] = future.assign(means)
+    groups["forecast"] = groups["forecast"].assign(means)
     groups["credibility"] = credibility(
         portfolio, structure, groups["posterior"], future, asked.random_seed, cores
     )

@@ -13,32 +13,29 @@ import xarray as xr
 
 from bayes_allprior import _display
 from bayes_allprior.errors import InputError
-from bayes_allprior.inference.simulation import Work, over_draws, thinned
+from bayes_allprior.inference.simulation import Work, over_draws, thinned, with_named
 from bayes_allprior.inference.verdict import Diagnostics
 from bayes_allprior.model.inputs.prepare import prepare
 from bayes_allprior.model.priors import LEFT_OUT
-from bayes_allprior.model.structure import MODEL_VERSION, Structure
+from bayes_allprior.model.structure import Structure
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.results.effects import expected_by_effect
 from bayes_allprior.results.paths import path_quantiles
 
 
-def rebuilt(portfolio: Portfolio, record: dict[str, Any]) -> Structure:
-    """Return the model that a stored fit sampled."""
-    if record["model_version"] > MODEL_VERSION:
-        raise InputError("This fit is from a later form of the model. Upgrade bayes-allprior.")
-    options = _options(record)
-    return Structure(prepare(portfolio, **options), options["priors"])
-
-
-def _options(record: dict[str, Any]) -> dict[str, Any]:
-    options = copy.deepcopy(record["model"])
-    return options | {"priors": LEFT_OUT | options["priors"]}
+def read_only(group: xr.Dataset) -> xr.Dataset:
+    """Lock a group's arrays, so that no view which a user gets can change the fit."""
+    for variable in group.data_vars.values():
+        variable.values.flags.writeable = False
+    return group
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """The stored draws, and the model that made them. `draws_of` gives a fit's."""
+    """The stored draws, and the model that made them. `draws_of` gives a fit's.
+
+    The `posterior` has the sampled variables, and `named` what follows from them too.
+    """
 
     portfolio: Portfolio
     posterior: xr.Dataset
@@ -77,12 +74,21 @@ class Draws:
     @property
     def options(self) -> dict[str, Any]:
         """The arguments of the model that was fitted, without the parts that have come since."""
-        return _options(self.record)
+        options = copy.deepcopy(self.record["model"])
+        return options | {"priors": LEFT_OUT | options["priors"]}
 
     @cached_property
     def structure(self) -> Structure:
         """The model, rebuilt from the stored data and priors."""
-        return rebuilt(self.portfolio, self.record)
+        options = self.options
+        return Structure(prepare(self.portfolio, **options), options["priors"])
+
+    @cached_property
+    def named(self) -> xr.Dataset:
+        """The posterior with its named quantities, which only fits of format 1 store."""
+        if "development_factor" in self.posterior:
+            return self.posterior
+        return read_only(with_named(self.structure, self.posterior))
 
     @cached_property
     def paths(self) -> np.ndarray:

@@ -15,13 +15,15 @@ from bayes_allprior import _compat, _display
 from bayes_allprior._arguments import probability
 from bayes_allprior._files import PathLike
 from bayes_allprior.errors import ConvergenceWarning, InputError, unknown
+from bayes_allprior.inference.money import in_money
 from bayes_allprior.inference.verdict import Diagnostics, diagnose
 from bayes_allprior.model.inputs.stated import judgements
+from bayes_allprior.model.structure import MODEL_VERSION
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
-from bayes_allprior.results import booked, bridge, cash_flows, packing, prior_row, storage
+from bayes_allprior.results import booked, bridge, cash_flows, prior_row, storage
 from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
 from bayes_allprior.results.cash_flows import Rate
-from bayes_allprior.results.draws import Draws, rebuilt
+from bayes_allprior.results.draws import Draws, read_only
 from bayes_allprior.results.fitted_cells import exceptional_table
 from bayes_allprior.results.outlook import Outlook, Tabulate
 from bayes_allprior.results.replication import predictive_groups
@@ -38,15 +40,17 @@ class Fit(Outlook):
     """
 
     def __init__(self, groups: storage.Groups, record: dict[str, Any]) -> None:
-        for group in groups.values():
-            for variable in group.data_vars.values():
-                variable.values.flags.writeable = False
-        self._groups, self._record = groups, record
-        self._posterior, self._forecast = groups["posterior"], groups["forecast"]
+        self._groups, self._record = {k: read_only(x) for k, x in groups.items()}, record
+        self._forecast = in_money(groups["forecast"])
         self._portfolio = Portfolio(groups["portfolio"])
         verdict = diagnose(groups["convergence"], groups["sample_stats"], self._portfolio.insurers)
         self._draws = Draws(
-            self._portfolio, self._posterior, self._forecast, groups["credibility"], verdict, record
+            self._portfolio,
+            groups["posterior"],
+            self._forecast,
+            groups["credibility"],
+            verdict,
+            record,
         )
 
     @property
@@ -100,12 +104,17 @@ class Fit(Outlook):
         ``predictions`` has one forecast of each draw, and `unpaid` may go on to further ones.
         """
         reserve = self.ibnr if self._draws.reported_basis else self.unpaid
-        groups = {name: self._groups[name].copy() for name in ("posterior", "sample_stats")}
+        named = self._draws.named
+        wide = {name: x.astype(float) for name, x in named.items() if x.dtype == "float32"}
+        groups = {
+            "posterior": named.assign(wide),
+            "sample_stats": self._groups["sample_stats"].copy(),
+        }
         groups["predictions"] = (
             reserve.isel(draw=slice(self._draws.sampled)).drop_attrs().to_dataset()
         )
         return _compat.inference_data(
-            groups | predictive_groups(self._draws.structure, self._posterior, self._draws.seed)
+            groups | predictive_groups(self._draws.structure, named, self._draws.seed)
         )
 
     def diagnostics(self) -> Diagnostics:
@@ -215,17 +224,19 @@ class Fit(Outlook):
 
     def factors(self, prob: float = 0.9) -> pd.DataFrame:
         """Return the factor from each age to the next, by insurer, for its average origin."""
-        return self._intervals(self._posterior.development_factor, prob)
+        return self._intervals(self._draws.named.development_factor, prob)
 
     def tail(self, prob: float = 0.9) -> pd.DataFrame:
         """Return each insurer's ``tail_factor``, from its oldest age, and annual ``tail_decay``."""
-        both = self._posterior[["tail_factor", "tail_decay"]].to_dataarray("quantity")
+        both = self._draws.named[["tail_factor", "tail_decay"]].to_dataarray("quantity")
         return self._intervals(both.transpose("chain", "draw", "insurer", "quantity"), prob)
 
     def prior_loss_ratios(self, prob: float = 0.9) -> pd.DataFrame:
         """Return the loss ratios of the years inside the Prior row, where premium is known."""
         self._draws.need_prior_row()
-        return self._intervals(self._posterior.prior_loss_ratio.rename(prior_origin="origin"), prob)
+        return self._intervals(
+            self._draws.named.prior_loss_ratio.rename(prior_origin="origin"), prob
+        )
 
     def prior_diagonals(self, prob: float = 0.9) -> pd.DataFrame:
         """Return actual against expected for each calendar period of the Prior row.
@@ -302,10 +313,7 @@ class Fit(Outlook):
         path : str or path
             A file already there is replaced only once the new one is complete.
         """
-        groups = self._groups
-        if packing.is_packable(groups):
-            groups = packing.packed(groups, self._draws.structure)
-        storage.write(path, groups, self._record)
+        storage.write(path, self._groups, self._record)
 
     def __repr__(self) -> str:
         table = _display.text_table(summary(self))
@@ -350,7 +358,10 @@ class Fit(Outlook):
 
     def _labelled(self, draws: xr.DataArray, name: str) -> xr.DataArray:
         return (
-            draws.rename(name).copy().assign_attrs(converged=int(self._draws.diagnostics.converged))
+            draws.rename(name)
+            .copy()
+            .load()
+            .assign_attrs(converged=int(self._draws.diagnostics.converged))
         )
 
 
@@ -400,8 +411,8 @@ def load(path: PathLike) -> Fit:
         If the fit had not converged.
     """
     groups, record = storage.read(path)
-    if packing.is_packable(groups):
-        groups = packing.unpacked(groups, rebuilt(Portfolio(groups["portfolio"]), record))
+    if record["model_version"] > MODEL_VERSION:
+        raise InputError(f"{path} is from a later form of the model. Upgrade bayes-allprior.")
     fit = Fit(groups, record)
     if not fit.diagnostics().converged:
         warnings.warn(f"{path}: {fit.diagnostics()}", ConvergenceWarning, stacklevel=2)
