@@ -129,7 +129,7 @@ def trial(kind: str, seed: int) -> dict[str, tuple[float, float]]:
 
     model = bap.AllPriorModel(book, AGES, PRIORS)
     fit = model.fit(200, chains=1, cores=1, random_seed=seed, progressbar=False)
-    drawn, reserve = draws_of(fit).posterior.sel(insurer="A"), fit.unpaid.sel(insurer="A")
+    drawn, reserve = draws_of(fit).named.sel(insurer="A"), fit.unpaid.sel(insurer="A")
     pairs = {
         "tail decay": (drawn.tail_decay, truth["tail_decay"]),
         "latest prior-year loss ratio": (

@@ -1,8 +1,8 @@
 """Time whole processes beside the CSR model of the `ibnr` package under PyMC's own sampler.
 
 Run ``python benchmarks/speed.py [--large] [PYTHON ...]`` on an idle Linux machine, with the
-``benchmarks`` extra under PyMC 5. Each further PYTHON is an environment in which to time the small
-cases too. docs/speed.md has the method.
+``benchmarks`` extra under PyMC 5. Each further PYTHON is an environment to time too, and then the
+large cases run only in those. docs/speed.md has the method.
 """
 
 import argparse
@@ -153,7 +153,7 @@ def main(pythons: list[str], large: bool) -> None:
             )
             run = process(python, "one insurer", cache)
             show("one insurer, over a peer triangle", run, theirs / 15, "seconds")
-            for case in list(CASES)[4:] if large and python == sys.executable else ():
+            for case in list(CASES)[4:] if large and python in (pythons or [python]) else ():
                 name, seconds = ("the peer", theirs) if "whole" in case else ("15", ours["whole"])
                 show(f"{case}, over {name}", process(python, case, cache), seconds)
 

@@ -5,7 +5,10 @@ import bayes_allprior as bap
 from bayes_allprior import _compat
 from tests.books import edited, quick, simulate, without
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning"),
+]
 
 
 def test_data_that_the_model_describes_passes(fit):
@@ -72,7 +75,6 @@ def test_prior_predictive(book):
     assert "higher than the priors allow" in str(failed)
 
 
-@pytest.mark.slow
 def test_the_prior_row_narrows_the_tail(book):
     fit = quick(without(book.select("A"), "reported"), horizon=30)
     table = bap.checks.prior_row_effect(fit, progressbar=False)
@@ -84,7 +86,6 @@ def test_the_prior_row_narrows_the_tail(book):
     assert "Tail decay" in bap.plots.prior_row_effect(table).get_title("left")
 
 
-@pytest.mark.slow
 def test_sensitivity(book):
     fit = quick(edited(book.select("C"), lambda t: t[t.origin != "Prior"]), 200, 100, horizon=20)
     table = bap.checks.sensitivity(fit, progressbar=False)

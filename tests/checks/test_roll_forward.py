@@ -9,7 +9,10 @@ import bayes_allprior as bap
 from bayes_allprior import cli
 from tests.books import edited, quick, simulate, without
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning"),
+]
 NAME = "=<b>$A$"
 
 
@@ -93,7 +96,6 @@ def test_a_shock_is_experience_and_restated_history_is_named(earlier, later, res
     assert list(shocked.restated.difference) == [30, 30]
 
 
-@pytest.mark.slow
 def test_a_change_of_settings_is_not_experience(earlier, later, result):
     short = quick(later.portfolio, draws=50, tune=100, horizon=8)
     changed = rolled(earlier, short)
@@ -113,7 +115,6 @@ def test_what_cannot_be_followed_is_unmatched(earlier, later):
     assert table.unmatched["B", "2015"] == 0
 
 
-@pytest.mark.slow
 def test_reported_losses_alone_by_quarter(truth, earlier):
     cells = truth.cells.query("insurer == 'B' and origin > 2012 and valuation <= 2020")
     quarters = {year: f"{2019 + n // 4}Q{n % 4 + 1}" for n, year in enumerate(range(2013, 2021))}
@@ -128,7 +129,6 @@ def test_reported_losses_alone_by_quarter(truth, earlier):
         bap.roll_forward(earlier, second)
 
 
-@pytest.mark.slow
 def test_a_fit_of_the_first_format_rolls_forward_to_todays_model():
     stored = bap.load(Path(__file__).parents[1] / "stored" / "fit_1.nc")
     cells = stored.portfolio.to_frame()
@@ -162,7 +162,6 @@ def test_the_plot_draws_the_walk(result):
     assert "NOT CONVERGED" in left.get_title("left")
 
 
-@pytest.mark.slow
 def test_the_command_gives_the_same_from_saved_fits(earlier, later, result, tmp_path, capsys):
     files = [str(tmp_path / name) for name in ("earlier.nc", "later.nc")]
     earlier.save(files[0])
@@ -180,7 +179,6 @@ def test_the_command_gives_the_same_from_saved_fits(earlier, later, result, tmp_
     assert NAME not in page
 
 
-@pytest.mark.slow
 def test_the_report_has_the_roll_forward(earlier, later, tmp_path):
     bap.write_report(later, tmp_path / "report.html", earlier=earlier)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")

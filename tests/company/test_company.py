@@ -16,7 +16,10 @@ from bayes_allprior.company.dependence import allocation_table, correlation_matr
 from bayes_allprior.company.lines import bundled_priors
 from tests.books import quick, simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning"),
+]
 STORED = Path(__file__).with_name("stored")
 AUTO, ODD = "Commercial auto", "=<b>Marine"
 SHORT = {"draws": 50, "tune": 40, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
@@ -248,7 +251,6 @@ def test_names_stay_text_and_every_table_states_its_basis(company, tmp_path):
         assert "Undiscounted, with no margin." in book[name]["A1"].value
 
 
-@pytest.mark.slow
 def test_one_command_goes_from_a_file_to_each_line_and_the_total(
     company, tmp_path, capsys, monkeypatch
 ):

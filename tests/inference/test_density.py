@@ -45,6 +45,7 @@ def numpy_logp(structure, point):
 
 
 @pytest.mark.parametrize("name", shapes() | later_shapes())
+@pytest.mark.slow
 def test_compiled_density_equals_the_formulas(name):
     portfolio, options = (shapes() | later_shapes())[name]
     structure = structure_of(bap.AllPriorModel(portfolio, **options))

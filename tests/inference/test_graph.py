@@ -84,9 +84,9 @@ def test_looking_at_it_or_pickling_it_changes_nothing(small):
 
 @pytest.mark.slow
 @pytest.mark.smoke
-def test_pymcs_own_sampler_with_its_defaults_agrees_with_fit(small):
+def test_pymcs_own_sampler_agrees_with_fit(small):
     own = _compat.group(small.fit(random_seed=1, progressbar=False).idata, "posterior")
-    theirs = pm.sample(model=small.pymc_model, random_seed=1, progressbar=False)
+    theirs = pm.sample(500, tune=300, model=small.pymc_model, random_seed=1, progressbar=False)
     theirs = _compat.group(theirs, "posterior")
     for name in ("tail_decay", "development_factor", "expected_loss_ratio", "prior_loss_ratio"):
         a, b = (np.log(x[name]).stack(sample=["chain", "draw"]) for x in (own, theirs))

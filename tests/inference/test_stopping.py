@@ -122,7 +122,7 @@ def test_running_out_of_time_gives_what_there_is_and_says_so(model, tmp_path):
 
 def test_time_can_run_out_while_sampling(model, monkeypatch):
     def is_late(self):
-        return self.is_tuned and min(len(chain.points) for chain in self._chains) > 150
+        return self.is_tuned and all(len(chain.points) > 150 for chain in self._chains)
 
     monkeypatch.setattr(sampler.Sampler, "is_out_of_time", property(is_late))
     fit = model.fit(max_seconds=1000, random_seed=1, progressbar=False)
@@ -200,7 +200,7 @@ def test_the_cell_on_which_chains_disagree_is_found(fit):
 
 def test_an_sd_that_rests_on_one_draw_fails_the_verdict(fit):
     draws = draws_of(fit)
-    future = draws.forecast.future.copy()
+    future = draws.forecast.future.compute()
     future[0, 0, 1, 0] += 300 * future[:, :, 1].sum("origin").std().item()
     errors = measures.precision(
         draws.forecast.assign(future=future), draws.structure.data, draws.sampled

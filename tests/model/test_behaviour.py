@@ -7,12 +7,13 @@ import bayes_allprior as bap
 from tests.books import edited, quick, simulate, total, without
 from tests.shapes import quarterly, shapes
 
+pytestmark = pytest.mark.slow
+
 
 def tail_factor(fit):
     return fit.tail().xs("tail_factor", level="quantity")["mean"]
 
 
-@pytest.mark.slow
 def test_late_prior_payments_raise_the_tail_only_if_the_row_is_observed(book):
     def pay_more(table):
         row = table.origin == "Prior"
@@ -36,18 +37,6 @@ def test_only_the_differences_of_the_prior_rows_paid_count(book):
     assert quick(edited(book, shift), 20, 30).unpaid.equals(quick(book, 20, 30).unpaid)
 
 
-@pytest.mark.slow
-def test_a_small_insurer_is_shrunk_more_than_a_large_one():
-    panel = bap.load_example("commercial_auto")
-    fit = quick(panel)
-    weight, factors = fit.credibility().weight, fit.credibility("age").xs(1, level="age")
-    assert weight["1767"] > 0.9 > 0.5 > weight["44598"]
-    moved = (factors.own_factor - factors.posterior_factor) / (
-        factors.own_factor - factors.peer_factor
-    )
-    assert moved["44598"] > 0.7 > 0.3 > abs(moved["26433"])
-
-
 @pytest.mark.parametrize("unit", [1000, 1 / 1000])
 @pytest.mark.parametrize("name", ["everything", "no premium at all"])
 def test_the_unit_of_money_does_not_matter(name, unit):
@@ -61,6 +50,7 @@ def test_the_unit_of_money_does_not_matter(name, unit):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.smoke
 def test_a_seed_repeats_on_any_number_of_cores(book, rough_fit):
     model, short = bap.AllPriorModel(book), {"tune": 30, "chains": 2, "progressbar": False}
     assert model.fit(20, cores=1, random_seed=1, **short).unpaid.equals(rough_fit.unpaid)
@@ -71,7 +61,6 @@ def test_a_seed_repeats_on_any_number_of_cores(book, rough_fit):
     )
 
 
-@pytest.mark.slow
 def test_case_reserves_inform_the_forecast(book):
     def strengthen(table):
         latest = (table.valuation == 2020) & (table.origin == "2018")
@@ -98,7 +87,6 @@ def test_an_excluded_cell_has_no_effect(book):
     assert any("1 excluded" in text for text in fits[0].assumptions)
 
 
-@pytest.mark.slow
 def test_zero_is_not_missing(book):
     def latest(value):
         def change(table):
@@ -110,7 +98,6 @@ def test_zero_is_not_missing(book):
     assert latest(0.0) < 0.9 * latest(np.nan)
 
 
-@pytest.mark.slow
 def test_priors_move_the_answer(book):
     book = edited(book.select("C"), lambda t: t[t.origin != "Prior"])
     fit = quick(book, priors={"tail_decay": {"median": 0.85, "sd": 0.01, "spread": 0.01}})
@@ -120,7 +107,6 @@ def test_priors_move_the_answer(book):
 
 
 @pytest.mark.parametrize("name", shapes())
-@pytest.mark.slow
 def test_every_shape_of_data_gives_reserves_that_add_up(name):
     portfolio, options = shapes()[name]
     fit = quick(portfolio, 40, 80, **options)
@@ -181,7 +167,6 @@ def test_quarterly_data_gives_the_true_reserve_and_an_annual_decay():
     assert fit.cash_flows().index[0] == ("Insurer", "2021Q1")
 
 
-@pytest.mark.slow
 def test_an_empty_book_is_set_aside_and_leaves_its_peers_as_they_were(book):
     def empty(table):
         table.loc[table.insurer == "B", ["paid", "reported"]] = 0.0

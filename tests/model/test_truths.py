@@ -23,9 +23,23 @@ def default_fit(portfolio, priors=None):
     return fit
 
 
+@pytest.fixture(scope="module")
+def panel():
+    return default_fit(bap.load_example("commercial_auto"))
+
+
+def test_a_small_insurer_is_shrunk_more_than_a_large_one(panel):
+    weight, factors = panel.credibility().weight, panel.credibility("age").xs(1, level="age")
+    assert weight["1767"] > 0.9 > 0.5 > weight["44598"]
+    moved = (factors.own_factor - factors.posterior_factor) / (
+        factors.own_factor - factors.peer_factor
+    )
+    assert moved["44598"] > 0.7 > 0.3 > abs(moved["26433"])
+
+
 @pytest.mark.smoke
-def test_the_real_panel_converges():
-    table = default_fit(bap.load_example("commercial_auto")).reserves()
+def test_the_real_panel_converges(panel):
+    table = panel.reserves()
     # What the 15 insurers in fact paid after 2007, through age 10.
     assert table.p5["Total", "Total"] < 669229 < table.p95["Total", "Total"]
 

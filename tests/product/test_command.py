@@ -79,6 +79,7 @@ def test_results_never_replace_a_further_input(files, tmp_path, capsys):
     assert years.read_bytes() == kept
 
 
+@pytest.mark.slow
 def test_importing_reading_and_help_do_not_load_pymc():
     code = (
         "import sys, bayes_allprior as bap, bayes_allprior.cli\n"

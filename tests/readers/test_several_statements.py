@@ -9,6 +9,8 @@ from bayes_allprior import cli
 from tests.books import edited, simulate, without
 from tests.readers import statements
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def truth():

@@ -14,6 +14,8 @@ from bayes_allprior.report.contents import settings
 from bayes_allprior.report.csv import write_csv
 from tests.books import edited, quick, with_booked, without
 
+pytestmark = pytest.mark.slow
+
 NAMES = {"A": "<script>document.title='run'</script>", "B": "=1+1", "C": r"$\x$"}
 
 
@@ -32,6 +34,7 @@ def page(odd, tmp_path_factory):
     return path
 
 
+@pytest.mark.smoke
 def test_html_keeps_names_as_text_and_says_it_has_not_converged(odd, page):
     views = [
         x._repr_html_()
@@ -81,7 +84,6 @@ def test_the_settings_shown_are_the_arguments_that_repeat_the_fit(fit):
     assert (shown.draws, shown.target_accept, shown.random_seed) == ("default", "default", "1")
 
 
-@pytest.mark.slow
 def test_the_report_in_a_browser(odd, page):
     from playwright.sync_api import sync_playwright
 
@@ -127,7 +129,6 @@ def test_the_workbook_holds_numbers_and_no_formulas(odd, tmp_path):
     assert list(dict.fromkeys(row[0].value for row in rows)) == [*NAMES.values(), "Total"]
 
 
-@pytest.mark.slow
 def test_outputs_about_one_insurer(odd, tmp_path, monkeypatch):
     monkeypatch.setattr("bayes_allprior.report.images.image", lambda *_: "")  # plots are slow
     name, judgement = NAMES["A"], "Judgement: <i>inflation</i> of 5%."
@@ -157,7 +158,6 @@ def test_outputs_about_one_insurer(odd, tmp_path, monkeypatch):
         bap.write_report(fit, tmp_path / "report.html", insurer="Z")
 
 
-@pytest.mark.slow
 def test_a_report_says_why_it_has_no_published_methods(odd, tmp_path, monkeypatch):
     def refuse(*_):
         raise bap.InputError("The latest period is short.")
@@ -205,7 +205,6 @@ def test_plots_show_the_fits_numbers(fit, odd):
         bap.plots.development(fit)
 
 
-@pytest.mark.slow
 def test_a_far_out_peer_does_not_squash_the_others():
     def outlying(table):
         return table.assign(premium=table.premium * np.where(table.insurer == "2712", 0.25, 1))
@@ -219,7 +218,6 @@ def test_a_far_out_peer_does_not_squash_the_others():
     assert len(above.get_xdata()) + len(among.get_xdata()) == 14
 
 
-@pytest.mark.slow
 def test_a_horizon_that_the_records_fix_is_stated_without_advice_to_raise_it():
     fit = quick(bap.load_example("commercial_auto").select("1767"), 20, 40)
     assert fit.assumptions[-1].startswith("The records end at age 10")
@@ -227,7 +225,6 @@ def test_a_horizon_that_the_records_fix_is_stated_without_advice_to_raise_it():
 
 
 @pytest.mark.parametrize("name", ["reported only", "ragged", "two origins"])
-@pytest.mark.slow
 def test_reports_of_other_shapes_of_data(name, tmp_path):
     from tests.shapes import shapes
 

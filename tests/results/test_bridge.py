@@ -14,7 +14,10 @@ from bayes_allprior.results.effects import expected_by_effect
 from tests.books import edited, quick
 from tests.shapes import shapes
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning"),
+]
 TESTS = Path(__file__).parents[1]
 
 
@@ -106,7 +109,6 @@ def test_a_companys_bridge_adds_up_both_ways():
     np.testing.assert_allclose(table.iloc[:-1].sum(), table.iloc[-1])
 
 
-@pytest.mark.slow
 def test_reported_losses_whose_rows_stop_early_are_walked_to_the_ibnr():
     fit = quick(edited(shapes()["ragged"][0], lambda t: t.drop(columns="paid")), 20, 40, horizon=8)
     table, draws = fit.bridge(), fit.ibnr.sum("origin")
@@ -129,7 +131,6 @@ def one_effect(effect):
     return bap.read(pd.DataFrame(rows, columns=["origin", "valuation", "paid", "premium"])), unpaid
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_allprior.DataWarning")
 @pytest.mark.parametrize("effect", ["settlement_speed", "exceptional"])
 def test_a_book_with_one_effect_has_most_of_the_difference_in_its_step(effect):

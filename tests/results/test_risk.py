@@ -12,7 +12,10 @@ from bayes_allprior.results.fit import draws_of
 from bayes_allprior.results.one_year import development_result, simulate_year
 from tests.books import edited, quick, without
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning"),
+]
 DIMS = ("chain", "draw", "insurer")
 
 

@@ -15,7 +15,10 @@ from tests.books import edited, quick
 from tests.results.test_tables import TABLES
 
 STORED = Path(__file__).parents[1] / "stored"
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning"),
+]
 
 
 @pytest.fixture
@@ -24,6 +27,7 @@ def saved(rough_fit, tmp_path):
     return tmp_path / "fit.nc"
 
 
+@pytest.mark.smoke
 def test_a_saved_fit_opens_whole(rough_fit, saved):
     with pytest.warns(bap.ConvergenceWarning):
         loaded = bap.load(saved)
@@ -96,7 +100,6 @@ def test_a_bad_file_gets_a_clear_error(saved, damage, message):
 
 
 @pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.slow
 @pytest.mark.smoke
 def test_a_fit_of_each_format_opens_whole(version, tmp_path):
     first = bap.load(shutil.copy(STORED / f"fit_{version}.nc", tmp_path))
@@ -119,7 +122,6 @@ def test_a_fit_of_each_format_opens_whole(version, tmp_path):
     assert table.percentile.tolist() == pytest.approx(found["percentiles"])
 
 
-@pytest.mark.slow
 def test_an_old_fit_is_reported_and_refitted_under_the_model_that_it_had(tmp_path):
     fit = bap.load(STORED / "fit_1.nc")
     bap.write_report(fit, tmp_path / "report.html")

@@ -6,6 +6,8 @@ from bayes_allprior.cli import compare
 from bayes_allprior.readers import read
 from tests.methods.helpers import SMALL, KnownFit, build, total
 
+pytestmark = pytest.mark.slow
+
 NAME = "=[bold]A[/bold]"
 
 

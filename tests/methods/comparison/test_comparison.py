@@ -137,6 +137,7 @@ def test_refusals():
         methods.compare(build(SMALL), loss_ratio=70)
 
 
+@pytest.mark.slow
 def test_the_import_is_light():
     heavy = "{'pymc', 'matplotlib', 'scipy.stats', 'scipy.optimize'}"
     code = f"import sys, bayes_allprior.methods; sys.exit(len({heavy} & set(sys.modules)))"
