@@ -21,6 +21,9 @@ Labelled = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
 Work = Callable[[Values, Values, np.random.Generator], Labelled]
 
+Tick = Callable[[int, int], None]
+"""Is told how many draws are done, and of how many. It may raise, to drop the rest."""
+
 SAMPLE = ["chain", "draw"]
 FORECAST_STREAM = 1
 _CELLS_IN_A_BATCH = 80_000
@@ -45,6 +48,7 @@ def over_draws(
     work: Work,
     seed: int | list[int],
     cores: int | None = None,
+    tick: Tick | None = None,
 ) -> xr.Dataset:
     """Apply ``work(values, tables, rng)`` to batches of draws and label what it returns.
 
@@ -72,6 +76,8 @@ def over_draws(
                     kind = value.dtype if value.dtype.kind == "f" else float
                     found[name] = dims, np.empty((count, *value.shape[1:]), kind)
                 found[name][1][start : start + size] = value
+            if tick:
+                tick(min(start + size, count), count)
     return xr.Dataset(
         {
             name: ((*SAMPLE, *dims), x.reshape(shape + x.shape[1:]))
@@ -111,7 +117,7 @@ def with_named(structure: Structure, sampled: xr.Dataset) -> xr.Dataset:
 
 
 def simulate(
-    structure: Structure, sampled: xr.Dataset, seed: list[int], cores: int, watch: bool
+    structure: Structure, sampled: xr.Dataset, seed: list[int], cores: int, watch: bool, tick: Tick
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Return the quantities to `watch`, if wanted, and a forecast of each draw for `in_money`."""
     data, forecast_names = structure.data, list[str]()
@@ -122,7 +128,7 @@ def simulate(
         found = {k: (dims, x.astype(np.float32)) for k, (dims, x) in amounts.items()}
         return found | (_watched(structure, values, tables) if watch else {})
 
-    found = over_draws(structure, sampled, work, seed, cores)
+    found = over_draws(structure, sampled, work, seed, cores, tick)
     now = data.n_calendar - 1
     future = found[forecast_names].rename(row="origin").assign(scale=("insurer", data.scale))
     future = future.assign_coords(

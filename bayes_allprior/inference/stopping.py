@@ -7,7 +7,7 @@ costs less than a draw of the posterior, is repeated until its means and sds are
 from __future__ import annotations
 
 import math
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,7 +39,10 @@ _RESTARTS = 2
 class _Run:
     """The draws kept so far, each with one forecast, and then any further forecasts."""
 
-    def __init__(self, structure: Structure, sampler: Sampler, asked: Request, cores: int) -> None:
+    def __init__(
+        self, structure: Structure, sampler: Sampler, asked: Request, cores: int, progress: Progress
+    ) -> None:
+        self._progress = progress
         self.structure, self.sampler, self.asked, self.cores = structure, sampler, asked, cores
         self.posterior = self._watched = self.future = xr.Dataset()
         self._mixing = self._statistics = xr.Dataset()
@@ -67,11 +70,15 @@ class _Run:
             self.future = _joined(self.future, future)
 
     def forecast(self, count: int) -> None:
-        """Go round the posterior's draws again, until each chain has `count` forecasts."""
+        """Go round the posterior's draws again, until each chain has `count` forecasts.
+
+        If time runs out first, none is added.
+        """
         if len(more := np.arange(self.future.sizes["draw"], count)):
             variables = [p.variable for p in self.structure.parameters]
             again = self.posterior[variables].isel(draw=more % self.sampled)
-            self.future = _joined(self.future, self._simulated(again, False)[1])
+            with suppress(TimeoutError):
+                self.future = _joined(self.future, self._simulated(again, False)[1])
 
     def check(self) -> None:
         """Measure how the chains have mixed so far."""
@@ -100,10 +107,15 @@ class _Run:
             ),
         }
 
-    def _simulated(self, sampled: xr.Dataset, watch: bool) -> tuple[xr.Dataset, xr.Dataset]:
+    def _simulated(self, sampled: xr.Dataset, are_new: bool) -> tuple[xr.Dataset, xr.Dataset]:
+        def tick(done: int, of: int) -> None:
+            self._progress.show("Forecasting", done, of)
+            if self.sampler.is_out_of_time and not are_new and done < of:
+                raise TimeoutError
+
         seed = [self.asked.random_seed, FORECAST_STREAM, self._stream]
         self._stream += 1
-        return simulate(self.structure, sampled, seed, self.cores, watch)
+        return simulate(self.structure, sampled, seed, self.cores, are_new, tick)
 
 
 def sample(
@@ -112,7 +124,7 @@ def sample(
     """Return the groups of draws and measures that a fit stores, and a record of the run."""
     with closing(Sampler(structure, asked, cores, progress, edited)) as sampler:
         sampler.start()
-        run = _Run(structure, sampler, asked, cores)
+        run = _Run(structure, sampler, asked, cores, progress)
         if asked.draws is not None or asked.chains == 1:
             run.extend(asked.draws or 1000, math.inf)
             run.check()
@@ -152,7 +164,7 @@ def _until_mixed(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Data
         # More draws can dilute a stray divergence, but only smaller steps cure a steady rate.
         if diverging >= (1 if found.divergences > 5 else 3) and restarts < _RESTARTS:
             sampler.start_again()
-            run = _Run(structure, sampler, run.asked, run.cores)
+            run = _Run(structure, sampler, run.asked, run.cores, progress)
             count, restarts = first, restarts + 1
             continue
         needed = verdict.shortfall(found)
@@ -170,7 +182,6 @@ def _until_steady(
     # One insurer's sd is the whole answer. A pool is not kept waiting for one that would pass.
     urgent = 2 * AIM if len(run.structure.data.insurers) == 1 else verdict.MAX_ERROR["sd"]
     while not run.sampler.is_out_of_time:
-        progress.show("Forecasting")
         run.forecast(count)
         _judged(run.structure, groups := run.groups(), progress)
         count, error = run.future.sizes["draw"], float(groups["convergence"].sd_error.max())

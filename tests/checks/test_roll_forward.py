@@ -179,6 +179,15 @@ def test_the_command_gives_the_same_from_saved_fits(earlier, later, result, tmp_
     assert NAME not in page
 
 
+def test_a_report_about_one_insurer_rolls_that_one_forward(earlier, later, tmp_path, monkeypatch):
+    monkeypatch.setattr("bayes_allprior.report.images.image", lambda *_: "")
+    bap.write_report(later, tmp_path / "report.html", earlier=earlier, insurer="B")
+    section = (tmp_path / "report.html").read_text(encoding="utf-8").split('id="roll-forward"')[1]
+    section, opening = section.split("</section>")[0], earlier.reserves().unpaid
+    assert f"{opening['B', 'Total']:,.0f}" in section
+    assert f"{opening[NAME, 'Total']:,.0f}" not in section
+
+
 def test_the_report_has_the_roll_forward(earlier, later, tmp_path):
     bap.write_report(later, tmp_path / "report.html", earlier=earlier)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")

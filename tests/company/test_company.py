@@ -129,7 +129,7 @@ def test_diversification_adds_up_and_vanishes_when_lines_move_as_one(company):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")
-@pytest.mark.parametrize("where", ["executor", pytest.param("cores", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("where", ["executor", "cores"])
 def test_neither_the_order_of_lines_nor_where_they_run_changes_a_figure(portfolio, company, where):
     with ThreadPoolExecutor(1) as executor:
         options = SHORT | ({"executor": executor} if where == "executor" else {"cores": 2})
@@ -140,6 +140,23 @@ def test_neither_the_order_of_lines_nor_where_they_run_changes_a_figure(portfoli
 
 
 @pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")
+def test_outputs_about_one_of_several_companies(tmp_path, monkeypatch):
+    monkeypatch.setattr("bayes_allprior.report.images.image", lambda *_: "")
+    table = statement([("Acme", AUTO), ("Acme", ODD), ("Best", AUTO)])
+    with pytest.warns(bap.DataWarning, match="several lines"):
+        both = bap.read(table)
+    found = bap.fit_lines(both, model={"horizon": 6}, **SHORT)
+    for name, line in [("Acme", "Total"), ("Best", AUTO)]:
+        bap.write_report(found, tmp_path / "report.html", insurer=name)
+        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+        assert f"<h1>{name}" in page
+        assert f"<strong>{found.reserves().unpaid[name, line]:,.0f}</strong>" in page
+    bap.write_workbook(found, tmp_path / "reserves.xlsx", insurer="Best")
+    sheets = pd.read_excel(tmp_path / "reserves.xlsx", None, header=3, engine="openpyxl")
+    assert set(sheets["Reserves"].company) == {"Best"}
+    assert set(sheets["Peers"].company) == {"Acme", "Best"}
+
+
 def test_companies_pool_within_a_line_and_an_empty_line_is_set_aside():
     table = statement([("Acme", AUTO), ("Acme", ODD), ("Best", AUTO)])
     empty = table[table.insurer == "Best"].assign(line="Surety", paid=0.0, reported=0.0)

@@ -16,6 +16,7 @@ from bayes_allprior.inference import measures, sampler, stopping, verdict
 from bayes_allprior.inference.chains import Chain
 from bayes_allprior.inference.geometry import Geometry
 from bayes_allprior.inference.mixing import r_hat_and_ess
+from bayes_allprior.inference.money import in_money
 from bayes_allprior.results.fit import Fit, draws_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -131,6 +132,26 @@ def test_time_can_run_out_while_sampling(model, monkeypatch):
     assert "tuning" not in str(fit.diagnostics())
 
 
+def test_time_can_run_out_while_forecasting(model, monkeypatch):
+    def late(run, count, forecast=stopping._Run.forecast):
+        run.sampler._deadline = 0
+        forecast(run, 10_000)
+
+    monkeypatch.setattr(stopping._Run, "forecast", late)
+    fit = model.fit(max_seconds=1000, random_seed=1, progressbar=False)
+    assert fit.unpaid.sizes["draw"] == draws_of(fit).sampled
+
+
+def test_a_kept_forecast_reads_in_money_however_it_is_indexed():
+    rng = np.random.default_rng(1)
+    amounts = rng.normal(size=(2, 5, 3, 4)).astype(np.float32)
+    dims, scale = ("chain", "draw", "insurer", "origin"), np.array([0.1, 7.0, 3e9])
+    found = in_money(xr.Dataset({"future": (dims, amounts), "scale": ("insurer", scale)})).future
+    expected = xr.DataArray(amounts * scale[:, None], dims=dims)
+    for part in [{}, {"insurer": 2}, {"insurer": [2, 0], "draw": slice(None, None, -2)}]:
+        xr.testing.assert_equal(found.isel(part).T, expected.isel(part).T)
+
+
 def test_an_interrupt_stops_every_thread(model, monkeypatch):
     def interrupted(self, stage, *_):
         if stage == "Sampling":
@@ -147,6 +168,7 @@ def test_progress_names_the_stage_and_the_precision(model, capsys):
     model.fit(30, tune=30, chains=2, random_seed=1)
     said = capsys.readouterr().err.splitlines()
     assert "Compiling" in said[0]
+    assert any("Forecasting 60/60" in line for line in said)
     assert "NOT converged  R-hat" in said[-1]
 
 

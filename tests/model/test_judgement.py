@@ -168,7 +168,9 @@ def test_one_command_repeats_a_review_and_every_output_lists_the_judgement(tmp_p
     assert "no part of the change is from assumptions" in page
     assert "=&lt;b&gt;The" in page
     assert "<b>The" not in page
-    sheet = pd.read_excel(second / "reserves.xlsx", "Assumptions", header=3).assumption
+    sheet = pd.read_excel(
+        second / "reserves.xlsx", "Assumptions", header=3, engine="openpyxl"
+    ).assumption
     for output in (capsys.readouterr().out, page, (second / "reserves.csv").read_text(), sheet[0]):
         assert "the expected loss ratio of 2021 is 78%" in output
 

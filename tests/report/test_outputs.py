@@ -146,7 +146,7 @@ def test_outputs_about_one_insurer(odd, tmp_path, monkeypatch):
     assert order == sorted(order)
 
     bap.write_workbook(fit, tmp_path / "reserves.xlsx", insurer=name)
-    sheets = pd.read_excel(tmp_path / "reserves.xlsx", sheet_name=None, header=3)
+    sheets = pd.read_excel(tmp_path / "reserves.xlsx", sheet_name=None, header=3, engine="openpyxl")
     for title in ("Reserves", "Bridge", "Booked", "Risk"):
         assert set(sheets[title].insurer) == {name}
         assert not sheets[title].converged.any()
