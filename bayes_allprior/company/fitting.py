@@ -15,7 +15,7 @@ from bayes_allprior._arguments import whole_number
 from bayes_allprior._display import printable
 from bayes_allprior.allprior_model import AllPriorModel, options_of
 from bayes_allprior.company.dependence import correlation_matrix
-from bayes_allprior.company.lines import bundled_priors, checked_books
+from bayes_allprior.company.lines import bundled_priors, checked_books, of_line
 from bayes_allprior.company.result import CompanyFit, warn_of_doubts
 from bayes_allprior.errors import DataWarning, HorizonWarning, InputError, listing, unknown
 from bayes_allprior.inference.request import Request, seed_of
@@ -108,7 +108,7 @@ def fit_lines(
             print(f"Fitted {len(fits)} of {len(jobs)} lines: {printable(line)}", file=sys.stderr)
         if fit.portfolio.data.attrs.get("prior_row_last_age") != fit.horizon:
             for text in cut_off(draws_of(fit).forecast, fit.horizon):
-                warnings.warn(f"{line}: {text}", HorizonWarning, stacklevel=2)
+                warnings.warn(of_line(line, text), HorizonWarning, stacklevel=2)
     record = {
         "books": {name: list(row) for name, row in books.iterrows()},
         "set_aside": aside,

@@ -55,3 +55,9 @@ def checked_books(portfolio: Portfolio, books: pd.DataFrame | None) -> pd.DataFr
                 "own company or line with books=, or pool them as peers (--pool-lines)."
             )
     return found
+
+
+def of_line(line: str, text: str) -> str:
+    """Head a fit's note with its line, which a lone company's book also has as its name."""
+    text = text.removeprefix(f"{line}: ").replace(f" of {line} (", " (")
+    return text if text.startswith(f"{line} (") else f"{line}: {text}"

@@ -24,6 +24,7 @@ from bayes_allprior.company.dependence import (
     correlation_matrix,
     coupled,
 )
+from bayes_allprior.company.lines import of_line
 from bayes_allprior.errors import ConvergenceWarning, InputError, listing
 from bayes_allprior.inference.simulation import SAMPLE
 from bayes_allprior.methods.combinations import Correlation
@@ -87,7 +88,7 @@ class CompanyFit(Outlook):
         found += [f"{name}: set aside, since {why}." for name, why in self.set_aside.items()]
         for line, fit in self._fits.items():
             found.append(f"{line}: fitted with {self._record['priors'][line]}.")
-            found += [f"{line}: {text.removeprefix(f'{line}: ')}" for text in fit.assumptions]
+            found += [of_line(line, text) for text in fit.assumptions]
         return found
 
     @property

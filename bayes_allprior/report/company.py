@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_allprior import _display, checks, plots
+from bayes_allprior.company.lines import of_line
 from bayes_allprior.company.result import CompanyFit, books_of, doubts, steps, summary, title, views
 from bayes_allprior.portfolio import PRIOR
 from bayes_allprior.report import concerns, opening
@@ -94,7 +95,7 @@ def context(company: CompanyFit, name: str | None, reports: Mapping[str, str]) -
     for line, (fit, names) in lines.items():
         check, odd = checks.posterior_predictive(fit), fit.exceptional_cells()
         found += [
-            Concern(f"{line}: {x.text.replace(f' of {line} (', ' (')}", x.is_grave, "lines")
+            Concern(of_line(line, x.text), x.is_grave, "lines")
             for x in concerns.of_the_fit(fit, names, check, odd)
         ]
     pairs = [(fit, book) for fit, names in lines.values() for book in names]

@@ -140,6 +140,10 @@ def test_neither_the_order_of_lines_nor_where_they_run_changes_a_figure(portfoli
 
 
 @pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")
+def test_an_assumption_names_its_line_once(company):
+    assert max(text.count(AUTO) for text in company.assumptions) == 1
+
+
 def test_outputs_about_one_of_several_companies(tmp_path, monkeypatch):
     monkeypatch.setattr("bayes_allprior.report.images.image", lambda *_: "")
     table = statement([("Acme", AUTO), ("Acme", ODD), ("Best", AUTO)])
