@@ -59,7 +59,7 @@ def statement(paid: np.ndarray, case: np.ndarray) -> bap.Portfolio:
 def history(structure: Structure, tables: dict, rng: np.random.Generator) -> np.ndarray:
     """Simulate payments and case reserves, with the prior years as origins like any other."""
     older, shape = AGES - 1, (len(PREMIUM), len(ORIGINS))
-    data = dataclasses.replace(structure.data, exposure=np.ones(shape))
+    data = dataclasses.replace(structure.data, exposure=np.ones(shape), earned=np.ones(shape[1]))
     wide = tables | {
         "ultimate_ratio": np.concatenate(
             [tables["prior_ultimate_ratio"], tables["ultimate_ratio"]], -1
