@@ -103,7 +103,7 @@ class Sampler:
             self._tuning = first = max(end - 10 * _LEAST_DRAWS, 0)
         self.count = end - self._tuning
         points = self._points(first + -(first - self._tuning) % thin, end, thin)
-        if points.shape[1]:
+        if points.shape[1] >= min(_LEAST_PILOT, self.count):
             self._latest = points[:, :: -(-points.shape[1] // _RESTART_PILOT)].copy()
         if self._edited:
             return self._edited.draws(points)
