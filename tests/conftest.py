@@ -24,3 +24,9 @@ def fit(book):
 def rough_fit(book):
     """A fit far too short to converge."""
     return quick(book, draws=20, tune=30)
+
+
+@pytest.fixture
+def few_forecasts(monkeypatch):
+    """Stop default fits at the least forecasts. Further ones take half of a small fit's time."""
+    monkeypatch.setattr("bayes_allprior.inference.stopping.AIM", 1.0)

@@ -13,7 +13,7 @@ from scipy.stats import norm, spearmanr
 import bayes_allprior as bap
 from bayes_allprior.cli import main
 from bayes_allprior.company.dependence import allocation_table, correlation_matrix, coupled
-from bayes_allprior.company.lines import bundled_priors
+from bayes_allprior.company.lines import bundled_priors, of_line
 from tests.books import quick, simulate
 
 pytestmark = [
@@ -139,11 +139,14 @@ def test_neither_the_order_of_lines_nor_where_they_run_changes_a_figure(portfoli
     pd.testing.assert_frame_equal(again.reserves().sort_index(), company.reserves().sort_index())
 
 
+def test_a_note_names_its_line_once():
+    assert of_line("Auto", "Auto: no Prior row.") == "Auto: no Prior row."
+    assert of_line("Auto", "Auto (2015): resized.") == "Auto (2015): resized."
+    assert of_line("Auto", "The reserve of Auto (3%).") == "Auto: The reserve (3%)."
+    assert of_line("Auto", "Acme: no Prior row.") == "Auto: Acme: no Prior row."
+
+
 @pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")
-def test_an_assumption_names_its_line_once(company):
-    assert max(text.count(AUTO) for text in company.assumptions) == 1
-
-
 def test_outputs_about_one_of_several_companies(tmp_path, monkeypatch):
     monkeypatch.setattr("bayes_allprior.report.images.image", lambda *_: "")
     table = statement([("Acme", AUTO), ("Acme", ODD), ("Best", AUTO)])
@@ -161,6 +164,7 @@ def test_outputs_about_one_of_several_companies(tmp_path, monkeypatch):
     assert set(sheets["Peers"].company) == {"Acme", "Best"}
 
 
+@pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")
 def test_companies_pool_within_a_line_and_an_empty_line_is_set_aside():
     table = statement([("Acme", AUTO), ("Acme", ODD), ("Best", AUTO)])
     empty = table[table.insurer == "Best"].assign(line="Surety", paid=0.0, reported=0.0)

@@ -84,6 +84,7 @@ def test_looking_at_it_or_pickling_it_changes_nothing(small):
 
 @pytest.mark.slow
 @pytest.mark.smoke
+@pytest.mark.usefixtures("few_forecasts")
 def test_pymcs_own_sampler_agrees_with_fit(small):
     own = _compat.group(small.fit(random_seed=1, progressbar=False).idata, "posterior")
     theirs = pm.sample(500, tune=300, model=small.pymc_model, random_seed=1, progressbar=False)

@@ -61,6 +61,7 @@ def test_pooling_narrows_a_small_insurers_reserve(book):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_forecasts")
 def test_a_prior_file_stands_in_for_the_peers_data(tmp_path):
     panel = bap.peers.from_cas(
         "commercial_auto", insurers=bap.load_example("commercial_auto").insurers

@@ -21,6 +21,7 @@ def files(book, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.smoke
+@pytest.mark.usefixtures("few_forecasts")
 def test_fit_then_report_and_compare(files, tmp_path, capsys):
     out, again = tmp_path / "new" / "out", tmp_path / "again"
     options = ["--seed", "3", "--horizon", "20", "--exclude", "all", "2016", "2017"]

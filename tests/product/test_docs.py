@@ -5,8 +5,6 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
-from bayes_allprior.inference import stopping
-
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -20,10 +18,10 @@ def examples(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
 )
+@pytest.mark.usefixtures("few_forecasts")
 def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     os.symlink(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(stopping, "AIM", 1.0)  # no further forecasts, which take half the time
     namespace = {}
     for code in examples(page):
         exec(compile(code, page.name, "exec"), namespace)

@@ -9,10 +9,12 @@ from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[2] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
+FEW_FORECASTS = "from bayes_allprior.inference import stopping; stopping.AIM = 1.0"
 
 
-def executed(path):
+def executed(path, *before):
     notebook = nbformat.read(path, as_version=4)
+    notebook.cells[:0] = map(nbformat.v4.new_code_cell, before)
     client = NotebookClient(notebook, record_timing=False, resources={"metadata": {"path": FOLDER}})
     return client.execute(env={k: v for k, v in os.environ.items() if k != "MPLBACKEND"})
 
@@ -24,7 +26,7 @@ def outputs(notebook):
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_without_warnings_and_is_stored_with_its_outputs(path):
-    fresh = outputs(executed(path))
+    fresh = outputs(executed(path, FEW_FORECASTS))
     assert not [output.text for output in fresh if "Warning" in output.get("text", "")]
     assert any("image/png" in output.get("data", {}) for output in fresh)
     assert all(
