@@ -1,7 +1,6 @@
 """Fit every insurer of the six CAS lines at 2007, unscreened, and count what happens.
 
-Run ``python benchmarks/whole_database.py [LINE ...]``. It needs the ``cas`` extra, and
-docs/speed.md explains each row.
+Run ``python benchmarks/whole_database.py [LINE ...]``. It needs the ``cas`` extra.
 """
 
 import sys
