@@ -15,7 +15,7 @@ from bayes_allprior.cli.inputs import add_input_arguments, read_input, refuse_ov
 from bayes_allprior.cli.report import OUTPUTS, add_insurer_argument, load_saved, write_outputs
 from bayes_allprior.company import CompanyFit, fit_lines
 from bayes_allprior.company.lines import bundled_priors, checked_books
-from bayes_allprior.company.result import FILE, line_folders
+from bayes_allprior.company.storage import FILE, line_folders
 from bayes_allprior.errors import InputError
 from bayes_allprior.model.inputs.exclusions import KEYS
 from bayes_allprior.model.inputs.screening import unfit_books

@@ -8,7 +8,8 @@ from typing import Any
 
 from bayes_allprior._display import printable, wrapped
 from bayes_allprior.checks.roll_forward import roll_forward
-from bayes_allprior.company.result import FILE, CompanyFit, line_folders, load_company, views
+from bayes_allprior.company.result import CompanyFit, load_company, views
+from bayes_allprior.company.storage import FILE, line_folders
 from bayes_allprior.model.inputs.stated import JUDGEMENT, judgements
 from bayes_allprior.report import company, contents, write_workbook
 from bayes_allprior.report.csv import write_csv

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
-import re
 import warnings
 from collections.abc import Iterable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,29 +13,21 @@ import xarray as xr
 
 from bayes_allprior import _display
 from bayes_allprior._arguments import probability
-from bayes_allprior._files import PathLike, replacing
-from bayes_allprior.company.dependence import (
-    DRAWS,
-    allocation_table,
-    correlation_matrix,
-    coupled,
-)
+from bayes_allprior._files import PathLike
+from bayes_allprior.company import storage
+from bayes_allprior.company.dependence import allocation_table, correlation_matrix
 from bayes_allprior.company.lines import of_line
-from bayes_allprior.errors import ConvergenceWarning, InputError, listing
-from bayes_allprior.inference.simulation import SAMPLE
+from bayes_allprior.company.pairing import side_by_side
+from bayes_allprior.errors import ConvergenceWarning
 from bayes_allprior.methods.combinations import Correlation
 from bayes_allprior.model.inputs.stated import judgements
 from bayes_allprior.portfolio import TOTAL
 from bayes_allprior.results import booked, bridge
 from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
 from bayes_allprior.results.cash_flows import Rate, basis
-from bayes_allprior.results.fit import Fit, draws_of, load
+from bayes_allprior.results.fit import Fit, draws_of
 from bayes_allprior.results.outlook import Outlook, Tabulate
 from bayes_allprior.results.reserves import checked_percentiles
-
-FILE = "company.json"
-FORMAT, FORMAT_VERSION = "bayes_allprior company", 1
-_BATCHES, _STREAM = 20, 17
 
 
 class CompanyFit(Outlook):
@@ -228,14 +216,7 @@ class CompanyFit(Outlook):
         folder : str or path
             It is made if need be.
         """
-        home, files = Path(folder).expanduser(), {}
-        for line, name in line_folders(self._fits).items():
-            (home / name).mkdir(parents=True, exist_ok=True)
-            self._fits[line].save(home / name / "fit.nc")
-            files[line] = {"file": f"{name}/fit.nc", "sha256": _digest(home / name / "fit.nc")}
-        stamped = {"format": FORMAT, "format_version": FORMAT_VERSION, "fits": files}
-        with replacing(home / FILE) as path:
-            path.write_text(json.dumps(stamped | {"record": self._record}, indent=1) + "\n")
+        storage.write(folder, self._fits, self._record)
 
     def __repr__(self) -> str:
         table = _display.text_table(summary(self))
@@ -265,34 +246,7 @@ class CompanyFit(Outlook):
         )
 
     def _joined(self, lines: list[xr.Dataset]) -> xr.Dataset:
-        """Put the lines' draws side by side, and pair those of each company."""
-        own = {str(name): x.sel(insurer=name) for x in lines for name in x.insurer.values}
-        sizes = [x.run_off.size for x in own.values()]
-        # Repeats make the pairing's own error small, as far as a market's many books leave room.
-        count = max(sizes) * -(-min(DRAWS, 25 * DRAWS // len(sizes)) // max(sizes))
-        means = xr.concat(
-            [x[["mean", "payments"]] for x in lines], "insurer", join="outer", fill_value=0.0
-        )
-        found: dict[str, dict[str, np.ndarray]] = {}
-        # In the order of their names, so that the order in the source changes no draw.
-        for k, (_, books) in enumerate(self._books.sort_values("line").groupby("company")):
-            matrix = self.correlation.loc[books.line, books.line].to_numpy()
-            for name in {"run_off", "result", "error"} & {*lines[0]}:
-                flat = [_in_order(own[book], name) for book in books.index]
-                # Two lines' regressions share no error.
-                pair = partial(coupled, flat, np.eye(len(flat)) if name == "error" else matrix)
-                for label, batches in ((name, 1), (f"{name}_in_batches", _BATCHES)):
-                    paired = pair([self._first.seed, _STREAM, k], batches, count)
-                    found.setdefault(label, {}).update(zip(books.index, paired, strict=True))
-        names = list(self._books.index)
-        variables = {
-            label: ((*SAMPLE, "insurer"), np.stack([x[name] for name in names], axis=-1)[None])
-            for label, x in found.items()
-        }
-        labels = {name: ("insurer", list(x)) for name, x in self._books.items()}
-        joined = means.sel(insurer=names).assign(variables)
-        joined.attrs = {**lines[0].attrs, "sampled": count, "distinct": min(sizes) / count}
-        return joined.assign_coords(labels | {"chain": [0], "draw": np.arange(count)})
+        return side_by_side(lines, self._books, self.correlation, self._first.seed)
 
     def _tabulated(self, make: Tabulate, amounts: xr.Dataset, basis: str) -> pd.DataFrame:
         tables = {}
@@ -304,12 +258,6 @@ class CompanyFit(Outlook):
             tables[company] = table.rename(books.line.to_dict(), level=0)
         joined = pd.concat(tables, names=["company"]).rename_axis(index={"insurer": "line"})
         return _display.stated(joined, basis)
-
-
-def _in_order(amounts: xr.Dataset, name: str) -> np.ndarray:
-    """Flatten draws so that the forecasts of one posterior draw lie together."""
-    order = np.argsort(np.arange(amounts.sizes["draw"]) % amounts.sampled, kind="stable")
-    return amounts[name].values[:, order].ravel()
 
 
 def title(company: CompanyFit) -> str:
@@ -368,14 +316,6 @@ def warn_of_doubts(company: CompanyFit) -> None:
         warnings.warn(text, ConvergenceWarning, stacklevel=3)
 
 
-def line_folders(lines: Iterable[str]) -> dict[str, str]:
-    """Name a folder for each line that is safe on any file system."""
-    return {
-        line: f"line-{k}-{re.sub('[^a-z0-9]+', '-', line.lower())[:60]}".rstrip("-")
-        for k, line in enumerate(lines, 1)
-    }
-
-
 def load_company(folder: PathLike) -> CompanyFit:
     """Open the fits that `CompanyFit.save` wrote.
 
@@ -398,36 +338,6 @@ def load_company(folder: PathLike) -> CompanyFit:
     ConvergenceWarning
         If a line had not converged.
     """
-    path = Path(folder).expanduser()
-    path = path / FILE if path.is_dir() else path
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file. Give the folder of a saved company.")
-    try:
-        stored = json.loads(path.read_bytes())
-        if stored["format"] == FORMAT and stored["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path} is from a later release. Upgrade bayes-allprior.")
-        files = {line: path.parent / x["file"] for line, x in stored["fits"].items()}
-        if changed := [
-            file
-            for line, file in files.items()
-            if not file.is_file() or _digest(file) != stored["fits"][line]["sha256"]
-        ]:
-            raise InputError(
-                f"{listing(changed)}: missing, or changed since {path.name} was saved. Restore a "
-                "copy, or fit again."
-            )
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            company = CompanyFit({line: load(x) for line, x in files.items()}, stored["record"])
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(
-            f"{path} is damaged or not a saved company ({error!r}). Restore a copy, or fit again."
-        ) from None
+    company = storage.read(folder, CompanyFit)
     warn_of_doubts(company)
     return company
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
