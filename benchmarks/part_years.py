@@ -2,7 +2,7 @@
 
 Run ``python -m benchmarks.part_years simulated [POOLS]`` for books with a known truth. With
 ``dates FILE`` or ``grain FILE``, FILE is a CSV file of cumulative ``insurer, origin, valuation,
-paid`` by quarter. docs/closing.md has the protocols.
+paid`` by quarter. docs/accuracy.md has the protocols.
 """
 
 import sys
