@@ -54,10 +54,13 @@ def test_the_groups_total_lies_between_independence_and_lockstep(fit):
 
 
 @pytest.mark.slow
-def test_pooling_narrows_a_small_insurers_reserve(book):
-    table = bap.peers.pooling_effect(quick(book, horizon=30), "C", progressbar=False)
+def test_pooling_narrows_a_small_insurers_reserve(book, monkeypatch):
+    # Two peers narrow it by under a tenth, so each sd must be known far better than that.
+    monkeypatch.setattr("bayes_allprior.inference.stopping.AIM", 0.01)
+    fit = bap.AllPriorModel(book, horizon=30).fit(random_seed=1, progressbar=False)
+    table = bap.peers.pooling_effect(fit, "C", progressbar=False)
     assert table.index.tolist() == ["none", "partial", "complete"]
-    assert table.sd["partial"] < table.sd["none"]
+    assert table.sd["complete"] < table.sd["partial"] < table.sd["none"]
 
 
 @pytest.mark.slow

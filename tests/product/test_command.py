@@ -96,13 +96,14 @@ def test_importing_reading_and_help_do_not_load_pymc():
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_stops_a_fit_and_leaves_no_file(tmp_path):
-    # The command says when its sampler has started, so that the signal lands during sampling.
+    # Each chain says when it has started, so that the signal lands during sampling. They start
+    # together, and `print` would interleave their lines.
     code = (
-        "import signal, sys\n"
+        "import os, signal, sys\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "from bayes_allprior import _compat, cli\n"
         "nutpie = _compat.nutpie(); start = nutpie.sample\n"
-        "nutpie.sample = lambda *a, **k: (start(*a, **k), print('sampling', flush=True))[0]\n"
+        "nutpie.sample = lambda *a, **k: (start(*a, **k), os.write(1, b'sampling\\n'))[0]\n"
         "sys.exit(cli.main(sys.argv[1:]))"
     )
     arguments = ["fit", bundled("data") / "shapland.csv", "--tune", "900000", "--out", tmp_path]
