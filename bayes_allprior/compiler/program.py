@@ -32,7 +32,7 @@ class Program:
 
         # Slots are numbered afresh, so that each step's results lie together.
         moved, values = np.arange(tape.size), [np.zeros(1 + size)]
-        steps, needed = _needed(tape, outputs)
+        steps, needed = needed_steps(tape, outputs)
         for slots, constant in tape.constants:
             slots, constant = slots[needed[slots]], constant[needed[slots]]
             moved[slots] = sum(map(len, values)) + np.arange(len(slots))
@@ -89,7 +89,7 @@ class Program:
         frame = self.frame(np.empty(0))
         frame(point)
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes])
-        parts = np.split(frame.arrays[-2][self._outputs], ends[:-1])
+        parts = np.split(frame.outputs(), ends[:-1])
         return [x.reshape(shape) for x, shape in zip(parts, self.shapes, strict=True)]
 
 
@@ -107,8 +107,12 @@ class Frame:
         runtime.run.ctypes(len(point), *pointers, self.table.ctypes.data)
         return float(arrays[2][0]), arrays[1]
 
+    def outputs(self) -> np.ndarray:
+        """Return every output at the latest point."""
+        return self.arrays[-2][self.arrays[2]]
 
-def _needed(tape: Tape, outputs: np.ndarray) -> tuple[list[Step], np.ndarray]:
+
+def needed_steps(tape: Tape, outputs: np.ndarray) -> tuple[list[Step], np.ndarray]:
     """Cut each step down to the elements that an output depends on, and mark the slots used."""
     needed, steps = np.zeros(tape.size, bool), []
     needed[outputs] = True

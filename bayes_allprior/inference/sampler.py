@@ -64,10 +64,8 @@ class Sampler:
         self.target_accept = asked.target_accept or TARGET_ACCEPT
         # A large pool's posterior is nearly round once whitened, and 31 steps cross it. NUTS would
         # often take as many again before it saw that it had turned.
-        is_round = len(structure.data.insurers) >= _LARGE_POOL and not (
-            edited or asked.target_accept
-        )
-        self._depth = 5 if is_round else _DEPTH
+        self.is_large = len(structure.data.insurers) >= _LARGE_POOL and not edited
+        self._depth = 5 if self.is_large and not asked.target_accept else _DEPTH
         # nutpie sets memory aside for every draw that it may be asked for.
         self.most = asked.draws or int(np.clip(5e7 / structure.size, 2000, 12_800))
 

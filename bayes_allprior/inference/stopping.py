@@ -1,20 +1,24 @@
 """Sample until the answer is precise enough, then stop.
 
-The chains are extended until they pass the verdict's tests of mixing. Then the forecast, which
-costs less than a draw of the posterior, is repeated until its means and sds are steady.
+The chains are extended until they pass the verdict's tests of mixing, though a large pool's few
+slow insurers are first moved by themselves. Then the forecast, which costs less than a draw of the
+posterior, is repeated until its means and sds are steady.
 """
 
 from __future__ import annotations
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_allprior.inference import measures, verdict
 from bayes_allprior.inference.money import in_money
+from bayes_allprior.inference.one_insurer import OneInsurer
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.sampler import Sampler
@@ -34,6 +38,11 @@ AIM = 0.03
 # Draws times insurers, past which a fit no longer grows for the sake of `AIM` alone.
 _ROOM = 64_000
 _RESTARTS = 2
+# In each round, a slow insurer's gradients in a draw, for each multiple of the draws that it needs.
+_EFFORTS, _MOST_NEED = (40, 120), 10
+# Longer chains are cheaper if the need is small, or if the gradients per insurer would be many.
+_LEAST_NEED, _MOST_GRADIENTS = 1.5, 25
+_MOVES_STREAM = 0
 
 
 class _Run:
@@ -46,7 +55,7 @@ class _Run:
         self.structure, self.sampler, self.asked, self.cores = structure, sampler, asked, cores
         self.posterior = self._watched = self.future = xr.Dataset()
         self._mixing = self._statistics = xr.Dataset()
-        self.thin, self._stream = 1, 0
+        self.thin, self._stream, self.moved = 1, 0, set[str]()
 
     @property
     def sampled(self) -> int:
@@ -68,6 +77,31 @@ class _Run:
             self.posterior = _joined(self.posterior, labelled(sampled, self.structure))
             self._watched = _joined(self._watched, watched)
             self.future = _joined(self.future, future)
+
+    def move(self, gradients: pd.Series) -> None:
+        """Move each of some insurers by so many `gradients` in every draw, and forecast afresh.
+
+        If time runs out first, nothing changes.
+        """
+        rng = np.random.default_rng([self.asked.random_seed, _MOVES_STREAM, self._stream])
+        found, threads = list[tuple[OneInsurer, np.ndarray]](), ThreadPoolExecutor(self.cores)
+        try:
+            for name, count in gradients.items():
+                index, batches = self.structure.data.insurers.index(name), []
+                insurer = OneInsurer(self.structure, self.posterior, index)
+                for batch in insurer.moved(count, rng, threads):
+                    self._progress.show("Sampling slow insurers", len(found), len(gradients))
+                    if self.sampler.is_out_of_time:
+                        return
+                    batches.append(batch)
+                found.append((insurer, np.vstack(batches)))
+        finally:
+            threads.shutdown(cancel_futures=True)
+        for insurer, moved in found:
+            insurer.write(moved, self.posterior)
+        self.moved |= set(gradients.index)
+        self._watched = self.future = xr.Dataset()  # frees their memory first
+        self._watched, self.future = self._simulated(self.posterior, True)
 
     def forecast(self, count: int) -> None:
         """Go round the posterior's draws again, until each chain has `count` forecasts.
@@ -138,7 +172,8 @@ def sample(
             "book",
             measures.disputed_cells(structure, run.posterior),
         )
-    record = {"draws": sampler.count, "thin": run.thin, "tune": sampler.tune}
+    record: dict[str, Any] = {"draws": sampler.count, "thin": run.thin, "tune": sampler.tune}
+    record |= {"slow_insurers": sorted(run.moved)} if run.moved else {}
     return groups, record | {"target_accept": sampler.target_accept}
 
 
@@ -155,9 +190,7 @@ def _until_mixed(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Data
     restarts = 0
     while True:
         run.extend(count, 1.5 * least if roomy < 4 * least else roomy)
-        progress.show("Checking")
-        run.check()
-        found = _judged(structure, groups := run.groups(), progress)
+        groups, found = _checked(run, progress)
         if sampler.is_out_of_time:
             return run, groups
         diverging = found.divergences / found.transitions / verdict.MAX_DIVERGENCE_RATE
@@ -167,12 +200,30 @@ def _until_mixed(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Data
             run = _Run(structure, sampler, run.asked, run.cores, progress)
             count, restarts = first, restarts + 1
             continue
-        needed = verdict.shortfall(found)
+        groups, needed = _with_slow_insurers_moved(run, groups, found, progress)
         needed = max(needed, diverging + 0.01) if restarts < _RESTARTS else needed
         is_hopeless = sampler.count >= 3 * least and needed * sampler.count > 3 * sampler.most
-        if not needed > 1 or is_hopeless or sampler.count >= sampler.most:
+        if not needed > 1 or is_hopeless or sampler.count >= sampler.most or sampler.is_out_of_time:
             return run, groups
         count = math.ceil(sampler.count * np.clip(needed, 1.25, 2))
+
+
+def _with_slow_insurers_moved(
+    run: _Run, groups: dict[str, xr.Dataset], found: verdict.Diagnostics, progress: Progress
+) -> tuple[dict[str, xr.Dataset], float]:
+    """Move insurers where it pays. Also return how many times as long the chains must be."""
+    own, shared = verdict.shortfall(found)
+    for effort in _EFFORTS if run.sampler.is_large else ():
+        gradients = effort * own[own > 1].clip(upper=_MOST_NEED)
+        pays = own.max() > _LEAST_NEED and gradients.sum() <= _MOST_GRADIENTS * len(own)
+        if not pays or run.sampler.is_out_of_time:
+            break
+        if shared > 1:  # only longer chains mend that, so the insurers wait for them
+            return groups, shared
+        run.move(gradients)
+        groups, found = _checked(run, progress)
+        own, shared = verdict.shortfall(found)
+    return groups, max(own.max(), shared)
 
 
 def _until_steady(
@@ -190,6 +241,12 @@ def _until_steady(
             break
         count = min(count * math.ceil(min((error / AIM) ** 2, 2 if most > roomy else 4)), most)
     return groups
+
+
+def _checked(run: _Run, progress: Progress) -> tuple[dict[str, xr.Dataset], verdict.Diagnostics]:
+    progress.show("Checking")
+    run.check()
+    return (groups := run.groups()), _judged(run.structure, groups, progress)
 
 
 def _judged(

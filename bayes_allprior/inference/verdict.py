@@ -160,10 +160,11 @@ class Diagnostics:
                 yield text, list(loose.index.unique("book"))
 
 
-def shortfall(found: Diagnostics) -> float:
-    """Estimate how many times as many draws would pass the tests of mixing."""
-    stuck = (np.max(found._shared.r_hat.to_numpy(), initial=1.0) - 1) / (STUCK_R_HAT - 1)
-    return max((found.r_hat - 1) / (MAX_R_HAT - 1), MIN_ESS / found.ess_bulk, stuck)
+def shortfall(found: Diagnostics) -> tuple[pd.Series, float]:
+    """Estimate how many times as many draws would mix each insurer, and the shared parameters."""
+    r_hat, ess = (pd.Series(found.table[name]) for name in ("r_hat", "ess_bulk"))
+    own = np.maximum((r_hat - 1) / (MAX_R_HAT - 1), MIN_ESS / ess).groupby("insurer").max()
+    return own, (np.max(found._shared.r_hat.to_numpy(), initial=1.0) - 1) / (STUCK_R_HAT - 1)
 
 
 def _place(key: tuple[str, str, str]) -> str:
