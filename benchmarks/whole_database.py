@@ -20,6 +20,7 @@ def measure(line: str) -> dict[str, object]:
     portfolio, start = bap.peers.from_cas(line), time.perf_counter()
     fit = bap.AllPriorModel(portfolio).fit(random_seed=1, progressbar=False)
     seconds = time.perf_counter() - start
+    print(f"{line}: {fit.diagnostics()}", file=sys.stderr, flush=True)
     for reason, count in pd.Series(fit.set_aside).value_counts().items():
         print(f"{line}: {count} set aside, since {reason}", flush=True)
 
