@@ -100,7 +100,6 @@ class _Run:
         for insurer, moved in found:
             insurer.write(moved, self.posterior)
         self.moved |= set(gradients.index)
-        self._watched = self.future = xr.Dataset()  # frees their memory first
         self._watched, self.future = self._simulated(self.posterior, True)
 
     def forecast(self, count: int) -> None:
