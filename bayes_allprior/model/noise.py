@@ -78,7 +78,7 @@ class Noise(NamedTuple):
         rare = self.chance * 2 * odds * per_amount / (1 + odds) ** 3
         density = (1 - self.chance) * slope * xp.exp(exponent) + rare + 1e-150
         moved = self.is_continuous(amount, xp)
-        whole = moved * self.moves * density + (1 - moved) * (1 - self.moves)
+        whole = moved * self.moves * density + (1 - moved) * (1 - self.moves + 1e-150)
         return xp.log(whole), 1 - moved * rare / density
 
     def carried(self, amount: Array, xp: ModuleType = np) -> Array:

@@ -82,7 +82,8 @@ def test_reported_losses_alone_can_develop_downward():
 def test_a_known_tail_is_recovered_through_the_prior_row(decay):
     truth = simulate(sizes=(300_000, 100_000, 30_000), decay=decay, seed=5)
     book = without(truth.history.collapse(10), "reported")
-    fit = quick(book, 400, 300, horizon=30)
+    # One truth lies at the 7th percentile, which a short chain cannot tell from the 5th.
+    fit = quick(book, 4000, 300, horizon=30)
     reserves, tail = fit.reserves(), fit.tail()
     for name in book.insurers:
         factor = tail.loc[name, "tail_factor"]
