@@ -1,11 +1,36 @@
 import os
 
+import numpy as np
 import pytest
 
 import bayes_allprior as bap
+from bayes_allprior.inference.sampler import Sampler
 from tests.books import edited, quick, simulate
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--other-draws",
+        type=int,
+        metavar="N",
+        help="give every seed its N-th other set of chains, as another processor would",
+    )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def other_draws(request):
+    number, create = request.config.getoption("--other-draws"), Sampler.__init__
+
+    def reseeded(self, structure, asked, *others):
+        create(self, structure, asked, *others)
+        self._rng = np.random.default_rng([asked.random_seed, number])
+
+    with pytest.MonkeyPatch.context() as patch:
+        if number:
+            patch.setattr(Sampler, "__init__", reseeded)
+        yield
 
 
 @pytest.fixture(scope="session")

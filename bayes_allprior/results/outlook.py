@@ -37,7 +37,7 @@ class Outlook(ABC):
             As in `Fit.cash_flows`. By default nothing is discounted.
         draws : int, optional
             Make at least this many new forecasts, for a smaller Monte Carlo error. By default the
-            stored ones are used.
+            stored ones are used. The part of the error that comes from the posterior's draws stays.
 
         Returns
         -------

@@ -129,6 +129,7 @@ def test_diversification_adds_up_and_vanishes_when_lines_move_as_one(company):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")
+@pytest.mark.skipif("config.option.other_draws", reason="it does not reach other processes")
 @pytest.mark.parametrize("where", ["executor", "cores"])
 def test_neither_the_order_of_lines_nor_where_they_run_changes_a_figure(portfolio, company, where):
     with ThreadPoolExecutor(1) as executor:

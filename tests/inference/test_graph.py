@@ -84,10 +84,9 @@ def test_looking_at_it_or_pickling_it_changes_nothing(small):
 
 @pytest.mark.slow
 @pytest.mark.smoke
-@pytest.mark.usefixtures("few_forecasts")
 def test_pymcs_own_sampler_agrees_with_fit(small):
-    own = _compat.group(small.fit(random_seed=1, progressbar=False).idata, "posterior")
-    theirs = pm.sample(500, tune=300, model=small.pymc_model, random_seed=1, progressbar=False)
+    own = _compat.group(small.fit(2000, random_seed=1, progressbar=False).idata, "posterior")
+    theirs = pm.sample(1000, model=small.pymc_model, **SHORT | {"tune": 300})
     theirs = _compat.group(theirs, "posterior")
     for name in ("tail_decay", "development_factor", "expected_loss_ratio", "prior_loss_ratio"):
         a, b = (np.log(x[name]).stack(sample=["chain", "draw"]) for x in (own, theirs))

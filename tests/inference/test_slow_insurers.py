@@ -15,6 +15,7 @@ from bayes_allprior.inference.density import compile_density, log_density
 from bayes_allprior.inference.mixing import r_hat_and_ess
 from bayes_allprior.inference.one_insurer import OneInsurer
 from bayes_allprior.results.fit import draws_of
+from tests.books import quick
 from tests.inference.test_density import scattered
 from tests.shapes import later_shapes, shapes
 
@@ -39,8 +40,9 @@ def test_an_insurers_part_changes_as_the_whole_density_does(name):
     np.testing.assert_allclose(gradients[:, : len(own)], expected[:, own], rtol=1e-7, atol=1e-8)
 
 
-def test_moves_take_sticky_and_displaced_draws_to_those_of_nuts(fit):
-    structure, nuts = draws_of(fit).structure, draws_of(fit).posterior.isel(draw=slice(499))
+def test_moves_take_sticky_and_displaced_draws_to_those_of_nuts(book):
+    sampled = draws_of(quick(book, 2999, 300, horizon=12))
+    structure, nuts = sampled.structure, sampled.posterior
     names = [p.variable for p in structure.parameters if "insurer" in p.dims]
 
     def of_b(posterior):
@@ -49,7 +51,7 @@ def test_moves_take_sticky_and_displaced_draws_to_those_of_nuts(fit):
     posterior = nuts.copy(deep=True)
     for name in names:
         x = posterior[name].values[:, :, 1]
-        x[...] = x[:, np.arange(499) // 10 * 10] + 0.5 * x.std(axis=(0, 1))
+        x[...] = x[:, np.arange(2999) // 30 * 30] + 0.5 * x.std(axis=(0, 1))
     assert r_hat_and_ess(of_b(posterior))[1].max() < 400
 
     insurer = OneInsurer(structure, posterior, 1)

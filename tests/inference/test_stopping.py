@@ -97,7 +97,7 @@ def test_a_default_fit_has_more_forecasts_than_draws_and_pairs_them_by_label(fit
 @pytest.mark.slow
 def test_a_stricter_verdict_extends_the_same_chains(model, monkeypatch):
     usual = draws_of(model.fit(random_seed=1, progressbar=False))
-    monkeypatch.setattr(verdict, "MIN_ESS", 1.5 * usual.diagnostics.ess_bulk)
+    monkeypatch.setattr(verdict, "MIN_ESS", 2 * usual.diagnostics.ess_bulk)
     longer = draws_of(model.fit(random_seed=1, progressbar=False))
     assert longer.diagnostics.converged
     assert longer.sampled > usual.sampled

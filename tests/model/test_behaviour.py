@@ -147,7 +147,7 @@ def test_what_stands_in_for_missing_data_is_listed(name, words):
 def test_a_young_company_has_no_older_years():
     young = simulate(origins=8)
     # Its decay never slows, and at age 6 nothing in the data could say so.
-    fit = quick(young.history.collapse(6), priors={"late_decay": 0.75})
+    fit = quick(young.history.collapse(6), 1000, priors={"late_decay": 0.75})
     assert fit.prior_loss_ratios().index.unique("origin").tolist() == ["2013", "2014"]
     assert fit.reserves().unpaid["A", "Prior"] == pytest.approx(young.unpaid(2015).A, rel=0.25)
 

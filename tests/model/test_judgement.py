@@ -78,7 +78,7 @@ def test_doubt_about_inflation_widens_the_forecast_and_keeps_its_mean(book):
 
 @pytest.mark.slow
 def test_a_loss_ratio_that_is_sure_becomes_the_expected_one(small, plain):
-    fit = judged(small, loss_ratio={"origin": 2020, "value": 1.0, "sd": 0.002})
+    fit = judged(small, 1000, loss_ratio={"origin": 2020, "value": 1.0, "sd": 0.002})
     ratios = fit.idata.posterior.expected_loss_ratio.mean(["chain", "draw"])[0]
     assert float(ratios.sel(origin="2020")) == pytest.approx(1.0, abs=0.003)
     assert float(ratios.sel(origin="2018")) == pytest.approx(0.7, abs=0.12)
@@ -90,7 +90,7 @@ def test_a_loss_ratio_that_is_sure_becomes_the_expected_one(small, plain):
 def test_the_weight_is_how_far_the_fit_moves_towards_a_benchmark(small):
     tails = np.array([1.18, 1.28])
     fits = [
-        judged(small, 400, benchmark={"tail": x, "tail_from": 6, "error": 0.03 / (x - 1)})
+        judged(small, 2000, benchmark={"tail": x, "tail_from": 6, "error": 0.03 / (x - 1)})
         for x in tails
     ]
     found = [x.tail()["mean"]["C", "tail_factor"] for x in fits]
@@ -117,9 +117,9 @@ def test_a_file_holds_it_all_and_the_options_repeat_it(book, tmp_path):
 def test_a_saved_fit_keeps_it_and_the_roll_forward_counts_it_as_an_assumption(small, tmp_path):
     views = {"inflation": {"excess": 0.05, "sd": 0}}
     views["loss_ratio"] = {"origin": 2020, "value": 0.7, "sd": 0.05}
-    judged(small, 30, **views).save(tmp_path / "fit.nc")
+    judged(small, 400, **views).save(tmp_path / "fit.nc")
     later = bap.load(tmp_path / "fit.nc")
-    result = bap.roll_forward(judged(small.as_of(2019), 30), later, progressbar=False)
+    result = bap.roll_forward(judged(small.as_of(2019), 400), later, progressbar=False)
     assert result.table.assumptions.iloc[-1] > 0.05 * result.table.closing.iloc[-1]
     assert "Judgement at 2020: future inflation" in " ".join(result.notes)
 

@@ -67,7 +67,7 @@ def test_erratic_insurers_keep_their_noise_to_themselves():
     # The same pattern and loss ratio, so they add nothing true to what the peers share.
     wild = triangles(np.geomspace(10_000, 1_000, 5), claim=1500.0, seed=1, names="VWXYZ")
     alone, together = (
-        quick(book, 500, 160, horizon=12).reserves().xs("Total", level="origin").loc[calm.insurers]
+        quick(book, 1500, 200, horizon=12).reserves().xs("Total", level="origin").loc[calm.insurers]
         for book in (calm, calm.combine(wild))
     )
     moved = abs(together.unpaid - alone.unpaid) / alone.sd

@@ -19,7 +19,7 @@ def truth():
 
 def fitted(truth, valuations, length=12, **options):
     return quick(
-        portfolio({"A": truth}, valuations, length), 60, 80, horizon=25 * 12 // length, **options
+        portfolio({"A": truth}, valuations, length), 300, 100, horizon=25 * 12 // length, **options
     )
 
 

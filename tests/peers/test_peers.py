@@ -76,9 +76,9 @@ def test_a_prior_file_stands_in_for_the_peers_data(tmp_path):
     )
     assert not any(f'"{name}' in path.read_text() for name in panel.insurers)
 
-    joint = quick(panel, 1000, 300).reserves().xs("Total", level="origin")
+    joint = quick(panel, 2000, 300).reserves().xs("Total", level="origin")
     for name in left_out:
-        alone = quick(panel.select(name), 1000, 300, priors=path).reserves().iloc[-1]
+        alone = quick(panel.select(name), 4000, 300, priors=path).reserves().iloc[-1]
         assert abs(alone.unpaid - joint.unpaid[name]) < 0.25 * joint.sd[name]
         assert alone.p95 - alone.p5 == pytest.approx(joint.p95[name] - joint.p5[name], rel=0.2)
 

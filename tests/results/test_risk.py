@@ -174,11 +174,24 @@ def test_monte_carlo_errors_match_the_scatter_between_seeds():
         assert np.mean(errors) == pytest.approx(np.std(figures), rel=0.25)
 
 
+@pytest.mark.parametrize(("repeats", "independent"), [(False, 8000), (True, 400)])
+def test_further_forecasts_lessen_only_the_process_part_of_the_error(repeats, independent):
+    """Forecasts go twenty times round 400 draws, with all their risk in process or parameters."""
+    errors = []
+    for seed in range(30):
+        amounts = normal_amounts(8000, seed).assign_attrs(sampled=400)
+        amounts = amounts.isel(draw=np.arange(8000) % 400) if repeats else amounts
+        errors.append(risk.tail(amounts, "result", 0.75)["VaR_mcse"].item())
+    exact = 10 * np.sqrt(0.75 * 0.25 / independent) / norm.pdf(norm.ppf(0.75))
+    assert np.mean(errors) == pytest.approx(exact, rel=0.15)
+
+
 def test_more_draws_make_the_error_smaller(short):
-    few, many = (short.risk([0.95], draws=x).iloc[-1] for x in (None, 4000))
-    assert many.draws_beyond == 200
-    assert many.VaR_mcse < few.VaR_mcse
-    assert many["mean"] == few["mean"]
+    # One level's error, taken from 200 draws, is itself too rough to compare.
+    few, many = (short.risk(np.arange(1, 20) / 20, draws=x).loc["B"] for x in (None, 4000))
+    assert many.draws_beyond[0.95] == 200
+    assert many.VaR_mcse.mean() < few.VaR_mcse.mean()
+    assert many["mean"].equals(few["mean"])
 
 
 def test_every_table_says_how_it_is_discounted_and_whether_it_has_a_margin(short):
