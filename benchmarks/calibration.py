@@ -4,6 +4,8 @@ Each trial draws parameters from the prior, simulates two insurers, and fits the
 
     python benchmarks/calibration.py model [TRIALS]    # the model itself: a failure is a bug
     python benchmarks/calibration.py years [TRIALS]    # each prior year alone, then summed to a row
+
+A number after TRIALS is the first seed, for a batch that is independent of the last.
 """
 
 import dataclasses
@@ -151,7 +153,9 @@ def trial(kind: str, seed: int) -> dict[str, tuple[float, float]]:
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
-        seeds = range(int(sys.argv[2]) if sys.argv[2:] else 200)
+        count = int(sys.argv[2]) if sys.argv[2:] else 200
+        first = int(sys.argv[3]) if sys.argv[3:] else 0
+        seeds = range(first, first + count)
         found = pd.DataFrame(pool.map(partial(trial, sys.argv[1]), seeds))
     ranks, errors = found.map(lambda x: x[0]), found.map(lambda x: x[1])
     table = {
