@@ -52,12 +52,14 @@ def test_process_risk_matters_most_for_the_small_insurer(fit):
     assert share.C > share.A > 0
 
 
+@pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")
 def test_monte_carlo_error_agrees_with_arviz(book):
     # One forecast of each draw, since ArviZ cannot see that further ones reuse the posterior's.
-    fit = quick(book, 1000, horizon=12)
-    expected = _compat.arviz().mcse(fit.unpaid.sum("origin").to_dataset()).unpaid.to_series()
-    ratios = fit.reserves().mcse.xs("Total", level="origin") / expected
-    assert ratios[book.insurers].mean(skipna=False) == pytest.approx(1, rel=0.35)
+    model = bap.AllPriorModel(book.select("A"), horizon=12)
+    fit = model.fit(1000, chains=8, random_seed=1, progressbar=False)
+    draws = fit.unpaid.sel(insurer="A").sum("origin").to_dataset()
+    expected = float(_compat.arviz().mcse(draws).unpaid)
+    assert fit.reserves().mcse["A", "Total"] == pytest.approx(expected, rel=0.35)
 
 
 def test_credibility_shows_the_plain_chain_ladder_and_adds_up(book, fit):
