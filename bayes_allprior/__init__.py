@@ -2,7 +2,7 @@
 
 from importlib.metadata import version as _version
 
-from bayes_allprior import checks, methods, peers, plots
+from bayes_allprior import checks, methods, peers, plots, terms
 from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.checks.roll_forward import RollForward, roll_forward
 from bayes_allprior.company import CompanyFit, fit_lines, load_company
@@ -37,6 +37,7 @@ __all__ = [
     "plots",
     "read",
     "roll_forward",
+    "terms",
     "to_chainladder",
     "write_report",
     "write_workbook",

@@ -1,13 +1,10 @@
 """The differences between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
 
-import ctypes
-import dataclasses
 import warnings
 from importlib.metadata import version
-from types import ModuleType, SimpleNamespace
+from types import ModuleType
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 
@@ -46,32 +43,3 @@ def group(idata: Any, name: str) -> xr.Dataset:
     """Return one group of either container as a dataset."""
     found = idata[name]
     return found.to_dataset() if isinstance(found, xr.DataTree) else found
-
-
-def nutpie_model(density: Any, on_draw: Any, memory: np.ndarray, start: np.ndarray) -> Any:
-    """Wrap two C callbacks as a nutpie model that leaves the keeping of draws to `on_draw`.
-
-    nutpie's `from_pyfunc` takes the interpreter lock at every step, which makes two chains slower
-    than one. This class does not, but its fields differ between releases. Those left out serve
-    only `with_data`.
-    """
-    arviz()
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    def callback(function: Any) -> SimpleNamespace:
-        return SimpleNamespace(address=ctypes.cast(function, ctypes.c_void_p).value, owner=function)
-
-    fields: dict[str, Any] = dict.fromkeys(f.name for f in dataclasses.fields(CompiledPyMCModel))
-    fields.update(
-        compiled_logp_func=callback(density),
-        compiled_expand_func=callback(on_draw),
-        initial_point_func=lambda _: start,
-        user_data=memory,
-        n_expanded=1,
-        shape_info=(["nothing"], [slice(0, 1)], [(1,)]),
-        dims={},
-        _n_dim=len(start),
-        _shapes={"nothing": (1,)},
-        _coords={},
-    )
-    return CompiledPyMCModel(**fields)

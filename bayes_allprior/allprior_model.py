@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from bayes_allprior import _display
+from bayes_allprior import _compat, _display
 from bayes_allprior._arguments import whole_number
 from bayes_allprior.errors import (
     ConvergenceWarning,
@@ -21,16 +23,24 @@ from bayes_allprior.inference.request import Request, seed_of
 from bayes_allprior.inference.simulation import available_cores
 from bayes_allprior.model.inputs.assumptions import assumptions
 from bayes_allprior.model.inputs.exclusions import Exclusions, excluded_cells
-from bayes_allprior.model.inputs.judgement import JudgementSource, for_insurers, read_judgement
-from bayes_allprior.model.inputs.prepare import prepare
+from bayes_allprior.model.inputs.judgement import (
+    JudgementSource,
+    for_insurers,
+    read_judgement,
+)
 from bayes_allprior.model.inputs.screening import unfit_books
-from bayes_allprior.model.inputs.stated import check_judgement
-from bayes_allprior.model.priors import PriorSource, load_priors
+from bayes_allprior.model.specification import Specification
 from bayes_allprior.model.structure import Structure
+from bayes_allprior.model.term import Term
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.core import as_portfolio
+from bayes_allprior.priors.loading import PriorSource
 from bayes_allprior.results.assembly import cut_off, fitted
 from bayes_allprior.results.fit import Fit, draws_of
+from bayes_allprior.results.replication import predictive_groups, prior_group
+from bayes_allprior.terms import description, lineup
+
+Choice: TypeAlias = Term | Literal["default"] | None
 
 
 class AllPriorModel:
@@ -44,8 +54,9 @@ class AllPriorModel:
         The last development period. The default is 40 years, or 20 past the triangle if that is
         later. For a Prior row collapsed from records that stop at some age, it is that age.
     priors : mapping, str or path, optional
-        Overrides of ``models/default.toml`` by name, such as ``{"tail_decay": 0.8}``; a TOML file
-        of them; or a line of business, such as ``"workers_compensation"``.
+        Overrides by name, such as ``{"tail_decay": 0.8}`` or, for a 90% range,
+        ``{"tail_decay": (0.7, 0.9)}``; a TOML file of them; or a line of business, such as
+        ``"workers_compensation"``. `prior_table` lists the names.
     use_prior_row : bool
         If false, the Prior row is predicted but not observed.
     use_case_reserves : bool
@@ -56,6 +67,10 @@ class AllPriorModel:
     judgement : mapping or path, optional
         Expected loss ratios, a benchmark pattern or tail factor, a view of future inflation, and
         further exclusions, as a TOML file or a dict like one. docs/closing.md has the form.
+    pattern, tail, settlement, loss_ratios, case_reserves, blend, calendar, noise, prior_row : Term
+        A term of `terms` with other priors, or your own in its place. None leaves it out.
+    extra : list of Term, optional
+        Further terms, such as a `terms.Opinion` or your own.
 
     Warns
     -----
@@ -81,13 +96,36 @@ class AllPriorModel:
         *,
         exclude: Exclusions = None,
         judgement: JudgementSource = None,
+        pattern: Choice = "default",
+        tail: Choice = "default",
+        settlement: Choice = "default",
+        loss_ratios: Choice = "default",
+        case_reserves: Choice = "default",
+        blend: Choice = "default",
+        calendar: Choice = "default",
+        noise: Choice = "default",
+        prior_row: Choice = "default",
+        extra: Sequence[Term] = (),
     ) -> None:
         as_portfolio(portfolio)
         switches = {"use_prior_row": use_prior_row, "use_case_reserves": use_case_reserves}
         for name, value in switches.items():
             if not isinstance(value, bool | np.bool_):
                 raise InputError(f"{name} is {value!r}. Give True or False.")
-        chosen, excluded = load_priors(priors), excluded_cells(portfolio, exclude)
+        given = (
+            pattern,
+            tail,
+            settlement,
+            loss_ratios,
+            case_reserves,
+            blend,
+            calendar,
+            noise,
+            prior_row,
+        )
+        terms = lineup.chosen_terms(dict(zip(lineup.ROLES, given, strict=True)) | {"extra": extra})
+        lineup.check_insurers(terms, portfolio)
+        chosen, excluded = lineup.with_priors(terms, priors), excluded_cells(portfolio, exclude)
         views, more = read_judgement(judgement, portfolio)
         self._set_aside = unfit_books(portfolio)
         self._portfolio = _without(portfolio, self._set_aside)
@@ -100,16 +138,16 @@ class AllPriorModel:
             )
         options: dict[str, Any] = {
             "horizon": horizon,
-            "priors": chosen,
+            "priors": None,
             **{name: bool(value) for name, value in switches.items()},
             "exclude": [list(cell) for cell in dict.fromkeys(excluded + more)],
             "judgement": views,
         }
-        options = for_insurers(options, self._portfolio.insurers)
-        data = prepare(self._portfolio, **options)
-        check_judgement(data)
-        self._structure = Structure(data, chosen)
-        self._options = options | {"horizon": data.horizon}
+        options = for_insurers(options | chosen, self._portfolio.insurers)
+        self._model = lineup.specified(self._portfolio, options)
+        self._options = options | {"horizon": self.horizon}
+        for text in description.idle(self._model, self._options):
+            warnings.warn(text, stacklevel=2)
 
     @property
     def portfolio(self) -> Portfolio:
@@ -119,7 +157,7 @@ class AllPriorModel:
     @property
     def horizon(self) -> int:
         """The last development period."""
-        return self._structure.data.horizon
+        return self._model.data.horizon
 
     @property
     def assumptions(self) -> list[str]:
@@ -127,18 +165,57 @@ class AllPriorModel:
         aside = [f"{name}: set aside, since {why}." for name, why in self._set_aside.items()]
         if len(lines := lines_of(self._portfolio)) > 1:
             aside.append(f"These lines are pooled as if they were peers: {listing(lines)}.")
-        return assumptions(self._portfolio, self._structure.data, self._structure.priors) + aside
+        terms = description.departures(self._model, self._options)
+        return [*terms, *assumptions(self._portfolio, self._model.data, self._model.priors), *aside]
+
+    def prior_table(self) -> pd.DataFrame:
+        """Return every prior that is in force, in an actuary's units.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By term and prior: the ``median``, and ``lower`` and ``upper``, which hold 90% of it.
+            Those are of one insurer's value, and so include the ``spread`` between insurers. Then
+            the ``scale`` on which it is normal, its ``source`` (``default``, ``line``, ``file`` or
+            ``user``) and its ``meaning``.
+        """
+        return description.prior_table(self._model)
+
+    def sample_prior_predictive(
+        self, draws: int = 500, *, random_seed: int | np.random.Generator | None = None
+    ) -> Any:
+        """Draw from the priors. Benchmarks and opinions are evidence, and so play no part.
+
+        Parameters
+        ----------
+        draws : int
+        random_seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        InferenceData or DataTree
+            The groups ``prior``, ``prior_predictive`` and ``observed_data``, as ArviZ takes them.
+            Each replicated cell is drawn given the recorded cells before it.
+        """
+        structure, seed = structure_of(self), whole_number("random_seed", seed_of(random_seed), 0)
+        prior = prior_group(structure, whole_number("draws", draws, 1), seed)
+        found = predictive_groups(structure, prior, seed)
+        replicates, data = found["posterior_predictive"], found["observed_data"]
+        return _compat.inference_data(
+            {"prior": prior, "prior_predictive": replicates, "observed_data": data}
+        )
 
     @cached_property
     def pymc_model(self) -> Any:
         """The ``pymc.Model``, with named dimensions.
 
-        You may add potentials, variables and deterministics to it, or set it to the result of
-        ``pymc.observe`` or ``pymc.do``. `fit` then samples that model, or says why it cannot.
+        It is built from the same terms. You may add potentials, variables and deterministics to
+        it, or set it to the result of ``pymc.observe`` or ``pymc.do``. `fit` then samples that
+        model, or says why it cannot. A term in ``extra`` is far faster.
         """
         from bayes_allprior.inference.graph import build
 
-        return build(self._structure)
+        return build(self._model)
 
     def fit(
         self,
@@ -194,7 +271,7 @@ class AllPriorModel:
             "set_aside": self._set_aside,
         }
         edited = self._edited_model()
-        fit = fitted(self._portfolio, self._structure, edited, asked, cores, progressbar, record)
+        fit = fitted(self._portfolio, self._model, edited, asked, cores, progressbar, record)
         if not fit.diagnostics().converged:
             warnings.warn(str(fit.diagnostics()), ConvergenceWarning, stacklevel=2)
         # A horizon where the records stop was not the user's choice, and is listed instead.
@@ -208,24 +285,38 @@ class AllPriorModel:
             return None
         from bayes_allprior.inference.edits import is_edited
 
-        return self.pymc_model if is_edited(self.pymc_model, self._structure) else None
+        return self.pymc_model if is_edited(self.pymc_model, self._model) else None
 
     def __repr__(self) -> str:
         return f"<AllPriorModel to age {self.horizon} of {self._portfolio!r}>"
 
+    def __str__(self) -> str:
+        lines = description.as_text(self._model, self._options)
+        return "\n".join([self._title, _display.printable(self._portfolio._description()), *lines])
+
     def _repr_html_(self) -> str:
-        title = f"All-prior model to age {self.horizon}, with {self._structure.size:,} parameters"
-        return _display.html(title, [self._portfolio._description(), *self.assumptions])
+        folded = {"Priors": self.prior_table(), "Assumptions": self.assumptions}
+        heading = _display.html(self._title, [self._portfolio._description()], None, folded)
+        return heading + description.as_html(self._model, self._options)
+
+    @property
+    def _title(self) -> str:
+        return f"All-prior model to age {self.horizon}, with {self._model.size:,} parameters"
 
 
-def structure_of(model: AllPriorModel) -> Structure:
-    """Return a model's formulas, unless its PyMC model has been edited away from them."""
+def specification_of(model: AllPriorModel) -> Specification:
+    """Return a model's terms and data, unless its PyMC model has been edited away from them."""
     if model._edited_model() is not None:
         raise InputError(
             "pymc_model was edited, and this would ignore that. Use PyMC's own "
             "sample_prior_predictive(model=model.pymc_model)."
         )
-    return model._structure
+    return model._model
+
+
+def structure_of(model: AllPriorModel) -> Structure:
+    """Return what they come to."""
+    return specification_of(model).structure
 
 
 def options_of(model: AllPriorModel) -> dict[str, Any]:

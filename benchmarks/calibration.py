@@ -20,8 +20,7 @@ from scipy import stats
 
 import bayes_allprior as bap
 from bayes_allprior.allprior_model import structure_of
-from bayes_allprior.inference.simulation import extended
-from bayes_allprior.model import cells, prior_row, quantities
+from bayes_allprior.model import cells, prior_row
 from bayes_allprior.model.forecast import draw, forecast
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.results.fit import draws_of
@@ -39,8 +38,8 @@ PRIORS = {
     "loss_ratio": {"sd": 0.15},
     "noise": {"median": 0.002, "sd": 0.4},
     "case_ratio": {"median": 2.0, "sd": 0.2},
-    **{f"{kind}_noise_power": {"sd": 0.1} for kind in ("payment", "case")},
-    **{f"{kind}_noise_slope": {"sd": 0.2} for kind in ("payment", "case")},
+    "noise_power": {"sd": 0.1},
+    "noise_slope": {"sd": 0.2},
 }
 
 
@@ -66,12 +65,10 @@ def history(structure: Structure, tables: dict, rng: np.random.Generator) -> np.
         "ultimate_ratio": np.concatenate(
             [tables["prior_ultimate_ratio"], tables["ultimate_ratio"]], -1
         ),
-        "speed": np.concatenate(
-            [np.exp(tables["prior_log_speed"]).repeat(older, -1), tables["speed"]], -1
-        ),
+        "speed": np.concatenate([tables["prior_speed"].repeat(older, -1), tables["speed"]], -1),
         **{
             k: np.pad(tables[k], [(0, 0), (0, 0), (older, 0)], "edge")
-            for k in ("payment_calendar", "adequacy")
+            for k in ("log_payment_level", "log_deflator", "log_cost", "log_case_adequacy")
         },
     }
     i, w = np.indices(shape).reshape(2, -1)
@@ -83,8 +80,8 @@ def history(structure: Structure, tables: dict, rng: np.random.Generator) -> np.
             else cells.later_step(wide, data, i, w, w + age, i >= 0)
         )
         before = cells.as_size(size), cells.as_size(case)
-        payment, case, carried = draw(step, *before, data, (i, age + 0 * i), rng)
-        paid, size = paid + payment, size + carried * step.deflator
+        payment, case, normalised = draw(step, *before, data, (i, age + 0 * i), rng)
+        paid, size = paid + payment, size + normalised * step.deflator
         amounts[:, :, age - 1] = paid[0], case[0]
     return amounts.reshape(2, *shape, AGES) * data.scale[:, None, None]
 
@@ -119,9 +116,9 @@ def trial(kind: str, seed: int) -> dict[str, tuple[float, float]]:
     growing = 0.7 * shape * (1 - 0.6 ** np.arange(1, AGES + 1))
     structure = structure_of(bap.AllPriorModel(statement(growing, 0.1 * growing), AGES, PRIORS))
     values = structure.realise(lambda p, mean, sd: mean + sd * rng.standard_normal((1, *p.shape)))
-    tables = structure.tables(values)
-    truth = {name: x[0, 0] for name, (_, x) in quantities.named(structure, values, tables).items()}
-    tables = extended(structure, values, tables, rng)
+    values = structure.values(values)
+    truth = {name: x[0, 0] for name, x in structure.tables(values, structure.quantities).items()}
+    tables = structure.extended(values, structure.tables(values), rng)
     paid, case = history(structure, tables, rng)
     age_now = np.minimum(LAST - ORIGINS, AGES - 1)
     unpaid = paid[0, :, -1] - paid[0, np.arange(len(ORIGINS)), age_now]

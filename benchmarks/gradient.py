@@ -8,14 +8,14 @@ import numpy as np
 from speed import triangles
 
 import bayes_allprior as bap
-from bayes_allprior.allprior_model import structure_of
-from bayes_allprior.inference.density import compile_density
+from bayes_allprior.allprior_model import specification_of
+from bayes_allprior.compiler import Program
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     market = bap.peers.from_cas("commercial_auto", largest=150)
     for portfolio in (triangles().select("38733"), triangles(), market):
-        structure = structure_of(bap.AllPriorModel(portfolio))
-        call = partial(compile_density(structure).frame(), np.zeros(structure.size))
+        model = specification_of(bap.AllPriorModel(portfolio))
+        call = partial(Program(model.at, model.size).frame(), np.zeros(model.size))
         seconds = min(timeit.repeat(call, number=50, repeat=20)) / 50
         print(f"{len(portfolio.insurers)} insurers: {seconds * 1e6:.0f} microseconds")

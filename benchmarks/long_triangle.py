@@ -18,16 +18,15 @@ KEPT, AHEAD, FALL = 10, 3, 0.75
 COLUMNS = ["insurer", "origin", "valuation", "paid", "reported", "premium"]
 
 
-def forecast(cells: pd.DataFrame, valuation: int, use_prior_row: bool) -> pd.Series:
+def forecast(cells: pd.DataFrame, valuation: int, model: dict, sampler: dict) -> pd.Series:
     """Score the model, beside the rule that lets the row's last two payments fall by a quarter."""
     cells = cells[(cells.origin <= valuation) & (cells.valuation <= valuation + AHEAD)]
     test = bap.checks.backtest(
         bap.read(cells.dropna(axis=1, how="all")),
         AHEAD,
         collapse=KEPT,
-        model={"use_prior_row": use_prior_row},
-        random_seed=1,
-        progressbar=False,
+        model=model,
+        **sampler,
     )
     paid, first = cells.pivot(index="origin", columns="valuation", values="paid"), valuation - 9
     recent = paid.loc[: first - 1].diff(axis=1).sum().loc[valuation - 1 : valuation].mean()
@@ -51,8 +50,9 @@ if __name__ == "__main__":
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     books = pd.read_csv(args.file).filter(COLUMNS).dropna(subset="paid").groupby("insurer")
+    model = {"use_prior_row": not args.no_prior_row}
     rows = {
-        (name, year): forecast(own, year, not args.no_prior_row)
+        (name, year): forecast(own, year, model, {"random_seed": 1, "progressbar": False})
         for name, own in books
         for year in valuations(own)
     }

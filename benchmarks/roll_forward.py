@@ -13,7 +13,6 @@ from scipy import stats
 
 import bayes_allprior as bap
 from bayes_allprior.allprior_model import structure_of
-from bayes_allprior.inference.simulation import extended
 from benchmarks.calibration import AGES, LAST, ORIGINS, PREMIUM, PRIORS, history, statement
 from tests.books import simulate
 
@@ -24,7 +23,8 @@ def from_the_model(rng: np.random.Generator) -> tuple[bap.Portfolio, dict]:
     growing = 0.7 * shape * (1 - 0.6 ** np.arange(1, AGES + 1))
     structure = structure_of(bap.AllPriorModel(statement(growing, 0.1 * growing), AGES, PRIORS))
     values = structure.realise(lambda p, mean, sd: mean + sd * rng.standard_normal((1, *p.shape)))
-    paid, case = history(structure, extended(structure, values, structure.tables(values), rng), rng)
+    values = structure.values(values)
+    paid, case = history(structure, structure.extended(values, structure.tables(values), rng), rng)
     i, w, lag = np.indices(paid.shape).reshape(3, -1)
     cells = pd.DataFrame({"insurer": np.array(list(PREMIUM))[i], "origin": ORIGINS[w]}).assign(
         valuation=ORIGINS[w] + lag,

@@ -60,6 +60,16 @@ def without(portfolio, *columns):
     return edited(portfolio, lambda table: table.drop(columns=list(columns)))
 
 
+def resized(portfolio, origin, multiple):
+    """Multiply one origin's losses, and leave its premium."""
+
+    def change(table):
+        factor = np.where(table.origin == origin, multiple, 1.0)
+        return table.assign(paid=table.paid * factor, reported=table.reported * factor)
+
+    return edited(portfolio, change)
+
+
 def quick(portfolio, draws=150, tune=150, random_seed=1, **options):
     """A short fit, whose warnings are beside the point."""
     with warnings.catch_warnings():

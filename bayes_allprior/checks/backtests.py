@@ -16,7 +16,7 @@ from bayes_allprior.allprior_model import AllPriorModel
 from bayes_allprior.checks.mack_forecast import mack_draws
 from bayes_allprior.checks.scores import score, summarise
 from bayes_allprior.errors import DataWarning, HorizonWarning, InputError
-from bayes_allprior.inference.simulation import FORECAST_STREAM, Labelled, extended, over_draws
+from bayes_allprior.inference.simulation import FORECAST_STREAM, Labelled, over_draws
 from bayes_allprior.methods.common.book import books
 from bayes_allprior.model.forecast import movements
 from bayes_allprior.model.inputs.prepare import by_calendar
@@ -213,11 +213,10 @@ def _forecast(fit: Fit, ends: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
         sums = {
-            target: np.zeros((len(tables["log_v"]), *end.shape)) for target, end in ends.items()
+            target: np.zeros((len(tables["log_factor"]), *end.shape))
+            for target, end in ends.items()
         }
-        for c, i, row, payments, _ in movements(
-            extended(structure, values, tables, rng), data, rng
-        ):
+        for c, i, row, payments, _ in movements(structure.extended(values, tables, rng), data, rng):
             for target, end in ends.items():
                 sums[target][:, i, row] += payments[0] * (data.n_calendar <= c) * (c <= end[i, row])
         return {target: (("insurer",), x.sum(axis=-1) * data.scale) for target, x in sums.items()}

@@ -17,18 +17,17 @@ from bayes_allprior._ranks import percentile_of
 from bayes_allprior.allprior_model import AllPriorModel, structure_of
 from bayes_allprior.checks.statistics import MEANINGS, Amounts, statistics
 from bayes_allprior.errors import InputError, listing
-from bayes_allprior.inference.simulation import Labelled, sample_prior, with_named
+from bayes_allprior.inference.simulation import Labelled
 from bayes_allprior.model.observations import observe
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.portfolio import TOTAL
 from bayes_allprior.results.fit import Fit, draws_of
-from bayes_allprior.results.replication import predictive_groups
+from bayes_allprior.results.replication import predictive_groups, prior_group
 
 LEVEL = 0.01
 """A check fails below this p-value, which is shared out among the insurers."""
 
 _INDEX = ["term", "statistic", "insurer"]
-_CALENDAR_EFFECTS = ("payment_calendar", "market_calendar", "case_adequacy")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,11 +91,11 @@ def posterior_predictive(fit: Fit) -> PredictiveCheck:
 
     def work(values: Values, _: Values, rng: np.random.Generator) -> Labelled:
         def with_calendar(scatter: float) -> dict:
-            changed = structure.redrawn(values, lambda p: p.name in _CALENDAR_EFFECTS, rng, scatter)
+            changed = structure.redrawn(values, lambda p: p.term == "calendar", rng, scatter)
             # Following its own payments, or calling them exceptional, would hide a wrong tail.
             tables = structure.tables(changed)
             found = observe(tables | {"prior_own_weight": 0 * tables["prior_own_weight"]}, data)
-            if (row := found.get("prior_payment")) and not row.noise.is_plain:
+            if row := found.get("prior_payment"):
                 found["prior_payment"] = replace(row, noise=row.noise._replace(chance=1e-12))
             return found
 
@@ -145,8 +144,7 @@ def prior_predictive(
     structure = structure_of(model)
     data = structure.data
     seed = whole_number("random_seed", random_seed, 0)
-    prior = sample_prior(structure, whole_number("draws", draws, 10), seed)
-    prior = with_named(structure, prior)
+    prior = prior_group(structure, whole_number("draws", draws, 10), seed)
     groups = predictive_groups(structure, prior, seed)
 
     found = {}

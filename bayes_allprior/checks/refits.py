@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,18 @@ import pandas as pd
 
 from bayes_allprior._arguments import probability
 from bayes_allprior.allprior_model import AllPriorModel
-from bayes_allprior.errors import HorizonWarning, InputError
+from bayes_allprior.errors import ConvergenceWarning, HorizonWarning, InputError
 from bayes_allprior.inference.mixing import monte_carlo_error
+from bayes_allprior.inference.request import Request
+from bayes_allprior.inference.simulation import available_cores
 from bayes_allprior.model.inputs.judgement import for_insurers
-from bayes_allprior.model.priors import PriorSource, load_priors
 from bayes_allprior.portfolio import PRIOR, Portfolio
+from bayes_allprior.priors.loading import PriorSource, laid_over
+from bayes_allprior.results.assembly import fitted
+from bayes_allprior.results.draws import migration
 from bayes_allprior.results.fit import Fit, as_fit, draws_of
 from bayes_allprior.results.summaries import SAMPLE, frame, interval, with_total
+from bayes_allprior.terms.lineup import Options, chosen_terms, definitions_of
 
 
 def refit(fit: Fit, progressbar: bool, portfolio: Portfolio | None = None, **changes: Any) -> Fit:
@@ -26,10 +32,22 @@ def refit(fit: Fit, progressbar: bool, portfolio: Portfolio | None = None, **cha
         raise InputError("This fit's PyMC model was edited. Fit the other case yourself.")
     settings, portfolio = fit.settings, portfolio or fit.portfolio
     options = for_insurers(settings["model"] | changes, portfolio.insurers)
-    model = AllPriorModel(portfolio, **options)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", HorizonWarning)
-        return model.fit(**settings["sampler"], progressbar=progressbar)
+    return under_the_model_of(fit, portfolio, options, settings["sampler"], progressbar)
+
+
+def under_the_model_of(
+    fit: Fit, portfolio: Portfolio, options: Options, sampler: dict[str, Any], progressbar: bool
+) -> Fit:
+    """Fit some data with the terms that a fit had, which are retired if it is of format 1 or 2."""
+    if draws_of(fit).model is not None:
+        with warnings.catch_warnings(action="ignore", category=HorizonWarning):
+            return AllPriorModel(portfolio, **options).fit(**sampler, progressbar=progressbar)
+    record = {"model": options, "model_version": 2, "assumptions": [], "set_aside": {}}
+    model, asked = migration().specified(portfolio, options), Request(**sampler)
+    again = fitted(portfolio, model, None, asked, available_cores(), progressbar, record)
+    if not again.diagnostics().converged:
+        warnings.warn(str(again.diagnostics()), ConvergenceWarning, stacklevel=3)
+    return again
 
 
 def prior_row_effect(fit: Fit, prob: float = 0.9, *, progressbar: bool = True) -> pd.DataFrame:
@@ -85,12 +103,15 @@ def sensitivity(
         By insurer and scenario: the ``mean``, ``sd`` and ``mcse``, and the mean's relative
         ``change`` from the scenario ``"as fitted"``.
     """
-    own = as_fit(fit).settings["model"]["priors"]
+    options = as_fit(fit).settings["model"]
+    own = options["priors"]
+    lay = partial(laid_over, definitions=definitions_of(options | chosen_terms(options)))
+    lay = migration().laid_over if draws_of(fit).model is None else lay
     if scenarios is None:
-        scenarios = _usual_scenarios(own)
+        scenarios = _usual_scenarios(own, {p.prior for p in draws_of(fit).structure.parameters})
     if not isinstance(scenarios, Mapping) or "as fitted" in scenarios:
         raise InputError("Give scenarios by name, such as {'long tail': {'tail_decay': 0.85}}.")
-    priors = {name: load_priors(changes, own) for name, changes in scenarios.items()}
+    priors = {name: lay(own, changes) for name, changes in scenarios.items()}
 
     def row(one: Fit) -> pd.DataFrame:
         draws = with_total(draws_of(one).forecast.future.sum("origin"), "insurer")
@@ -106,25 +127,22 @@ def sensitivity(
     return _interleaved(tables, "scenario")
 
 
-def _usual_scenarios(priors: dict[str, Any]) -> dict[str, PriorSource]:
-    tail, ratio = priors["tail_decay"], priors["loss_ratio"]
-
-    def decay(sign: int) -> dict[str, Any]:
-        if tail["median"] == "triangle":
-            return {"tail_decay": {"step": tail["step"] + sign * tail["sd"]}}
-        odds = tail["median"] / (1 - tail["median"]) * np.exp(sign * tail["sd"])
-        return {"tail_decay": odds / (1 + odds)}
-
-    calendars = ("payment_calendar", "market_calendar")
-    return {
-        "longer tail": decay(1),
-        "shorter tail": decay(-1),
-        "higher loss ratio": {"loss_ratio": ratio["median"] * np.exp(ratio["sd"])},
-        "lower loss ratio": {"loss_ratio": ratio["median"] * np.exp(-ratio["sd"])},
-        "harder pooling": {"pooling": 3},
-        "looser pooling": {"pooling": 1 / 3},
-        "more calendar risk": {name: 2 * priors[name]["spread"] for name in calendars},
-    }
+def _usual_scenarios(priors: dict[str, Any], used: set[str]) -> dict[str, PriorSource]:
+    """Return the scenarios that move a prior which the model has."""
+    found: dict[str, PriorSource] = {}
+    for name, sign in (("longer", 1), ("shorter", -1)) if "tail_decay" in used else ():
+        if (tail := priors["tail_decay"])["median"] == "triangle":
+            found[f"{name} tail"] = {"tail_decay": {"step": tail["step"] + sign * tail["sd"]}}
+        else:
+            odds = tail["median"] / (1 - tail["median"]) * np.exp(sign * tail["sd"])
+            found[f"{name} tail"] = {"tail_decay": odds / (1 + odds)}
+    for name, sign in (("higher", 1), ("lower", -1)) if "loss_ratio" in used else ():
+        ratio = priors["loss_ratio"]
+        found[f"{name} loss ratio"] = {"loss_ratio": ratio["median"] * np.exp(sign * ratio["sd"])}
+    found |= {"harder pooling": {"pooling": 3}, "looser pooling": {"pooling": 1 / 3}}
+    if calendars := [name for name in ("payment_calendar", "market_calendar") if name in used]:
+        found["more calendar risk"] = {name: 2 * priors[name]["spread"] for name in calendars}
+    return found
 
 
 def _interleaved(tables: dict[str, pd.DataFrame], level: str) -> pd.DataFrame:

@@ -12,25 +12,26 @@ import pandas as pd
 
 from bayes_allprior import _display
 from bayes_allprior._ranks import percentile_of
-from bayes_allprior.allprior_model import AllPriorModel
+from bayes_allprior.checks.refits import under_the_model_of
 from bayes_allprior.errors import (
     ConvergenceWarning,
     DataWarning,
-    HorizonWarning,
     InputError,
     listing,
 )
-from bayes_allprior.inference.simulation import Labelled, extended, over_draws, thinned
+from bayes_allprior.inference.simulation import Labelled, over_draws, thinned
 from bayes_allprior.model.forecast import movements
 from bayes_allprior.model.inputs.exclusions import labelled_cells
-from bayes_allprior.model.inputs.judgement import narrowed
+from bayes_allprior.model.inputs.judgement import for_insurers, narrowed
 from bayes_allprior.model.inputs.stated import JUDGEMENT, judgements
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
 from bayes_allprior.portfolio.overlap import OLDER, ROW, Overlap, folded, origin_label, overlap
 from bayes_allprior.portfolio.periods import period_number
 from bayes_allprior.portfolio.tables import valuations
+from bayes_allprior.priors.loading import NOT_PRIORS
 from bayes_allprior.results.fit import Fit, draws_of
+from bayes_allprior.terms.lineup import ROLES, Recorded, with_code
 
 _STREAM, _DRAWS = 15, 4000
 
@@ -89,8 +90,8 @@ def parts(result: RollForward, summary: bool = False) -> tuple[pd.DataFrame, pd.
 def roll_forward(earlier: Fit, later: Fit, *, progressbar: bool = True) -> RollForward:
     """Explain how the reserve moved between two fits, any number of months apart.
 
-    If their priors, horizon, judgement or switches differ, the later data is fitted once more
-    with the earlier ones, which tells the change of assumptions from the experience.
+    If their terms, priors, horizon, judgement or switches differ, the later data is fitted once
+    more with the earlier ones, which tells the change of assumptions from the experience.
 
     Parameters
     ----------
@@ -124,7 +125,7 @@ def roll_forward(earlier: Fit, later: Fit, *, progressbar: bool = True) -> RollF
     known = actual.paid.notna() & rows.isin(closing.index)
     is_old, is_new = known & rows.isin(opening.index), known & is_new
 
-    changed, again = _under_earlier_assumptions(earlier, later, both, progressbar)
+    changed, again, obstacles = _under_earlier_assumptions(earlier, later, both, progressbar)
     opening, closing, unchanged = (
         x.reindex(rows, fill_value=0.0) for x in (opening, closing, _reserve(again, both, {}))
     )
@@ -161,7 +162,7 @@ def roll_forward(earlier: Fit, later: Fit, *, progressbar: bool = True) -> RollF
         for name, fit in fits.items()
         if not fit.diagnostics().converged
     ]
-    doubts = list(both.doubts)
+    doubts = [*both.doubts, *obstacles]
     if len(apart := rows[lost & ((opening != 0) | (closing != 0))]):
         places = listing(f"{name} ({origin_label(origin, per_year)})" for name, origin in apart)
         doubts.append(
@@ -175,7 +176,7 @@ def roll_forward(earlier: Fit, later: Fit, *, progressbar: bool = True) -> RollF
     order = dict.fromkeys([*later.portfolio.insurers, *both.names.values(), TOTAL])
     table = pd.concat([table.loc[[name]] for name in order if name in table.index])
     table = table.rename(lambda x: x if x == TOTAL else origin_label(x, per_year), level="origin")
-    notes = (*alarms, *doubts, *_notes(earlier, later, both, changed))
+    notes = (*alarms, *doubts, *_notes(earlier, later, both, None if obstacles else changed))
     dates = earlier.portfolio.valuation, later.portfolio.valuation
     return RollForward(_display.Table(table), both.restated, notes, dates)
 
@@ -250,9 +251,9 @@ def _forecast(earlier: Fit, later: Fit, both: Overlap) -> dict[str, pd.DataFrame
     now = data.n_calendar - 1
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
-        shape = (2, len(tables["log_v"]), len(data.insurers), len(data.origins) + 1)
+        shape = (2, len(tables["log_factor"]), len(data.insurers), len(data.origins) + 1)
         paid, case = np.zeros((2, *shape))
-        for step in movements(extended(structure, values, tables, rng), data, rng):
+        for step in movements(structure.extended(values, tables, rng), data, rng):
             if now < step.calendar <= end:
                 paid[..., step.insurer, step.row] += step.payments
             if step.calendar == end:
@@ -300,41 +301,52 @@ def _against(actual: pd.Series, forecast: pd.DataFrame, name: str) -> pd.DataFra
 
 def _under_earlier_assumptions(
     earlier: Fit, later: Fit, both: Overlap, progressbar: bool
-) -> tuple[list[str], Fit]:
-    """Name the assumptions that changed, and fit the later data as if none had."""
+) -> tuple[list[str], Fit, list[str]]:
+    """Name the assumptions that changed, and fit the later data as if none had, or say why not."""
     old, new = earlier.settings["model"], later.settings["model"]
     cells = set(labelled_cells(later.portfolio).itertuples(index=False))
     excluded = {(both.names[name], *cell) for name, *cell in old["exclude"]} & cells
     old["exclude"], new["exclude"] = sorted(excluded), sorted(map(tuple, new["exclude"]))
     names = {was: now for was, now in both.names.items() if now in later.portfolio.insurers}
     old["judgement"] = narrowed(old.get("judgement", {}), names, later.portfolio.origins)
-    new.setdefault("judgement", {})
     old["horizon"] = max(old["horizon"], later.portfolio.data.sizes["age"])
 
     def differing(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
-        unused = ("priors", "source", "format_version")
-        return [x for x in one | other if x not in unused and one.get(x) != other.get(x)]
+        unused = ("priors", *NOT_PRIORS)
+        return [x for x in one | other if x not in unused and one.get(x, 0) != other.get(x, 0)]
 
-    changed = differing(old, new) + [f"prior {x}" for x in differing(old["priors"], new["priors"])]
+    old, new = (for_insurers(x, later.portfolio.insurers) for x in (with_code(old, new), new))
+    changed = differing(old, new)
+    if draws_of(earlier).record["model_version"] != draws_of(later).record["model_version"]:
+        changed.append("the release of the model")
+    else:
+        changed += [f"prior {x}" for x in differing(old["priors"], new["priors"])]
     if draws_of(later).record["edited"] and not draws_of(earlier).record["edited"]:
         changed.append("the edit to the PyMC model")
     if not changed:
-        return changed, later
-    with warnings.catch_warnings():
-        for category in (HorizonWarning, ConvergenceWarning):  # the caller gives the verdict
-            warnings.simplefilter("ignore", category)
-        model = AllPriorModel(later.portfolio, **old)
-        return changed, model.fit(**later.settings["sampler"], progressbar=progressbar)
+        return changed, later, []
+    terms = (*map(old.get, ROLES), *old.get("extra", ()))
+    if lost := [repr(x) for x in terms if isinstance(x, Recorded)]:
+        text = (
+            f"The earlier fit was saved without the code of {listing(lost)}, so it cannot be "
+            "repeated on the later data. 'experience' includes the effect of changing "
+            f"{listing(changed, 8)}."
+        )
+        return [], later, [text]
+    # The caller gives the verdict.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        sampler = later.settings["sampler"]
+        return changed, under_the_model_of(earlier, later.portfolio, old, sampler, progressbar), []
 
 
-def _notes(earlier: Fit, later: Fit, both: Overlap, changed: list[str]) -> Iterator[str]:
+def _notes(earlier: Fit, later: Fit, both: Overlap, changed: list[str] | None) -> Iterator[str]:
     per_year = later.portfolio.periods_per_year
     if changed:
         yield (
             f"'assumptions' is the effect of changing {listing(changed, 8)}, found by fitting the "
             "later data with the earlier settings."
         )
-    else:
+    elif changed is not None:
         yield "The fits have the same settings, so no part of the change is from assumptions."
     for fit in (earlier, later):
         for text in judgements(fit.assumptions):

@@ -29,8 +29,18 @@ from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.core import as_portfolio
 from bayes_allprior.results.assembly import cut_off
 from bayes_allprior.results.fit import Fit, draws_of
+from bayes_allprior.terms.lineup import ROLES, check_insurers, chosen_terms
 
-_OPTIONS = ("horizon", "priors", "use_prior_row", "use_case_reserves", "exclude", "judgement")
+_OPTIONS = (
+    "horizon",
+    "priors",
+    "use_prior_row",
+    "use_case_reserves",
+    "exclude",
+    "judgement",
+    *ROLES,
+    "extra",
+)
 
 
 def fit_lines(
@@ -139,14 +149,16 @@ def _jobs(
         raise unknown("argument of the model,", name, _OPTIONS)
 
     views, cells = read_judgement(model.get("judgement"), portfolio)
-    shared = {
+    shared: dict[str, Any] = {
         "exclude": excluded_cells(portfolio, model.get("exclude")) + cells,
         "judgement": views,
+        "extra": chosen_terms(model).get("extra", []),
     }
+    check_insurers(shared, portfolio)
     jobs, notes = {}, {}
     for line, own in books.drop(list(aside)).groupby("line", sort=False):
         common, data = for_insurers(shared, own.index), portfolio.select(own.index)
-        options = {**model, "judgement": None, **common, **by_line.get(line, {})}
+        options = {**model, "judgement": None, "extra": (), **common, **by_line.get(line, {})}
         notes[line] = "the priors given"
         if options.get("priors") is None:
             priors = options["priors"] = bundled_priors(line)

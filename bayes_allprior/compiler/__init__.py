@@ -1,5 +1,34 @@
-"""Turn array formulas into machine code for their value and gradient. It knows no reserving.
+"""Turn NumPy formulas into machine code for their value and gradient. It knows no reserving.
 
-`tracing` records a formula, `program` lays the record out, `kernels` compiles its elementwise parts
-and their derivatives, and `runtime` runs them. `pytensor_op` puts a program in a PyTensor graph.
+The names here are all that the rest of the package uses, so another compiler need supply only them.
+Inside, `tracing` records a formula with the `functions` that it may use, `program` lays the record
+out, `kernels` compiles its elementwise parts and their derivatives, and `runtime` runs them.
 """
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayes_allprior.compiler.replay import Formula
+from bayes_allprior.compiler.tracing import FormulaError
+
+if TYPE_CHECKING:
+    from bayes_allprior.compiler.part import Part
+    from bayes_allprior.compiler.pieces import Pieces
+    from bayes_allprior.compiler.program import Program
+    from bayes_allprior.compiler.pytensor_op import CompiledFormula
+
+__all__ = ["CompiledFormula", "Formula", "FormulaError", "Part", "Pieces", "Program"]
+
+# These load Numba or PyTensor, which opening a fit does not need.
+_LATER = {
+    "Program": "program",
+    "Pieces": "pieces",
+    "Part": "part",
+    "CompiledFormula": "pytensor_op",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LATER:
+        raise AttributeError(name)
+    return getattr(import_module(f"{__name__}.{_LATER[name]}"), name)

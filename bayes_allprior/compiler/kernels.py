@@ -119,6 +119,8 @@ _RULES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "multiply": lambda a, b: (a * b, b, a),
     "divide": _divide,
     "maximum": lambda a, b: (a.below(b, b, a), a.below(b, 0, 1), a.below(b, 1, 0)),
+    "less": lambda a, b: (a.below(b, 1, 0), 0, 0),
+    "where": lambda test, a, b: (test.below(0.5, b, a), 0, test, 1 - test),
     "abs": lambda x: (x.call("fabs"), x.below(0, -1, 1)),
     "sqrt": lambda x: (y := x.call("sqrt"), 0.5 / y),
     "exp": lambda x: (y := _exp(x), y),
@@ -143,9 +145,10 @@ def _emit(expression: Expression, read: Callable[[str, Any], Lanes]) -> tuple[La
     total: dict[int, Any] = {len(values) - 1: 1}
     for k in reversed(slopes):
         for j, slope in slopes[k]:
-            total[j] = total[j] + total[k] * slope if j in total else total[k] * slope
+            if k in total and not (isinstance(slope, int) and slope == 0):
+                total[j] = total[j] + total[k] * slope if j in total else total[k] * slope
     operands = [k for k, row in enumerate(expression) if row[0] == "operand"]
-    return values[-1], [values[-1].like(total[k]) for k in operands]
+    return values[-1], [values[-1].like(total.get(k, 0)) for k in operands]
 
 
 def address(expression: Expression) -> int:
@@ -161,7 +164,7 @@ def address(expression: Expression) -> int:
 @cache  # which also keeps the machine code alive
 def _engine(expression: Expression) -> Any:
     module = ir.Module()
-    signature = ir.FunctionType(ir.VoidType(), [_WORD, *[_REALS.as_pointer()] * 3])
+    signature = ir.FunctionType(ir.VoidType(), [_WORD, *[ir.PointerType()] * 3])
     function = ir.Function(module, signature, "kernel")
     blocks, operands, constants, results = function.args
     start, body, end = (function.append_basic_block() for _ in range(3))
@@ -171,13 +174,16 @@ def _engine(expression: Expression) -> Any:
 
     def place(kind: str, row: int) -> ir.Value:
         first = b.mul(block, _WORD(sum(name == kind for name, *_ in expression)))
-        return b.gep(operands if kind == "operand" else constants, [b.add(first, _WORD(row))])
+        array = operands if kind == "operand" else constants
+        return b.gep(array, [b.add(first, _WORD(row))], source_etype=_REALS)
 
     def read(kind: str, x: Any) -> Lanes:
-        return Lanes(b, _REALS(x) if kind == "literal" else b.load(place(kind, x), align=8))
+        if kind == "literal":
+            return Lanes(b, _REALS(x))
+        return Lanes(b, b.load(place(kind, x), align=8, typ=_REALS))
 
     result, partials = _emit(expression, read)
-    b.store(result.value, b.gep(results, [block]), align=8)
+    b.store(result.value, b.gep(results, [block], source_etype=_REALS), align=8)
     for row, partial in enumerate(partials):
         b.store(partial.value, place("operand", row), align=8)
     following = b.add(block, _WORD(1))

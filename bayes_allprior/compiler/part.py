@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_allprior.compiler.program import Program, Recording, needed_steps
-from bayes_allprior.compiler.tracing import ZERO, Step, Tape
+from bayes_allprior.compiler.program import Function, Program, recorded
+from bayes_allprior.compiler.tracing import ZERO, Step, Tape, needed_steps, reached_from
 
 
 class Part:
@@ -16,10 +16,10 @@ class Part:
     `inputs` are the places in the formula's point that the terms read, led by the moved ones.
     """
 
-    def __init__(self, recording: Recording, size: int, moved: np.ndarray, count: int) -> None:
-        tape, results = recording
+    def __init__(self, formula: Function, size: int, moved: np.ndarray, count: int) -> None:
+        tape, results = recorded(formula, size)
         outputs = np.concatenate(results, axis=None)
-        outputs = outputs[_reached(tape, 1 + moved)[outputs]]
+        outputs = outputs[reached_from(tape, 1 + moved)[outputs]]
         steps, needed = needed_steps(tape, outputs)
         self.inputs = np.append(moved, np.setdiff1d(np.flatnonzero(needed[1 : 1 + size]), moved))
 
@@ -47,14 +47,3 @@ class Part:
             return frame.outputs().reshape(len(points), -1).sum(axis=1), gradients
 
         return sums
-
-
-def _reached(tape: Tape, inputs: np.ndarray) -> np.ndarray:
-    """Mark the slots whose values depend on some inputs."""
-    reached = np.zeros(tape.size, bool)
-    reached[inputs] = True
-    for step in tape.steps:
-        # A running sum passes it on within the step.
-        while (new := reached[step.operands].any(axis=0) & ~reached[step.out]).any():
-            reached[step.out[new]] = True
-    return reached

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from bayes_allprior.compiler.program import Formula, Program, recorded
+from bayes_allprior.compiler.program import Function, Program, recorded
 
 
 class Pieces:
@@ -17,7 +17,7 @@ class Pieces:
     """
 
     def __init__(
-        self, formula: Formula, size: int, count: int, apply: Callable[..., Iterable] = map
+        self, formula: Function, size: int, count: int, apply: Callable[..., Iterable] = map
     ) -> None:
         tape, results = recorded(formula, size)
         stretches = zip(*(np.array_split(x.ravel(), count) for x in results), strict=True)

@@ -10,13 +10,13 @@ import numpy as np
 
 from bayes_allprior.compiler import kernels, runtime
 from bayes_allprior.compiler.kernels import LANES
-from bayes_allprior.compiler.tracing import ZERO, Step, Tape, Traced
+from bayes_allprior.compiler.tracing import ZERO, Step, Tape, Traced, needed_steps
 
-Formula = Callable[[Traced], Sequence[Any]]
+Function = Callable[[Traced], Sequence[Any]]
 Recording = tuple[Tape, list[np.ndarray]]
 
 
-def recorded(formula: Formula, size: int) -> Recording:
+def recorded(formula: Function, size: int) -> Recording:
     """Return the steps of a formula of `size` numbers, and the slots of its arrays."""
     tape = Tape()
     return tape, [tape.slots(x) for x in formula(tape.view(tape.allocate((size,))))]
@@ -25,7 +25,7 @@ def recorded(formula: Formula, size: int) -> Recording:
 class Program:
     """A compiled ``formula(point)``, which returns a sequence of arrays."""
 
-    def __init__(self, formula: Formula | Recording, size: int) -> None:
+    def __init__(self, formula: Function | Recording, size: int) -> None:
         tape, results = recorded(formula, size) if callable(formula) else formula
         self.size, self.shapes = size, [x.shape for x in results]
         outputs = np.concatenate([x.ravel() for x in results])
@@ -100,30 +100,21 @@ class Frame:
         self.arrays = arrays
         self.table = np.array([(x.ctypes.data, x.size) for x in arrays], np.int64)
 
+    @property
+    def callback(self) -> Any:
+        """The C function, by nutpie's convention for a density, that takes `table` as its data."""
+        return runtime.run.ctypes
+
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the weighted sum of the outputs, and its gradient."""
         arrays = np.ascontiguousarray(point, float), np.empty(len(point)), np.empty(1)
         pointers = (x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in arrays)
-        runtime.run.ctypes(len(point), *pointers, self.table.ctypes.data)
+        self.callback(len(point), *pointers, self.table.ctypes.data)
         return float(arrays[2][0]), arrays[1]
 
     def outputs(self) -> np.ndarray:
         """Return every output at the latest point."""
         return self.arrays[-2][self.arrays[2]]
-
-
-def needed_steps(tape: Tape, outputs: np.ndarray) -> tuple[list[Step], np.ndarray]:
-    """Cut each step down to the elements that an output depends on, and mark the slots used."""
-    needed, steps = np.zeros(tape.size, bool), []
-    needed[outputs] = True
-    for step in reversed(tape.steps):
-        # A running sum needs the sums before it, which the same step makes.
-        while step.kind == "running sum" and not needed[step.operands[0, needed[step.out]]].all():
-            needed[step.operands[0, needed[step.out]]] = True
-        if (kept := needed[step.out]).any():
-            steps.append(Step(step.kind, *(x[..., kept] for x in _arrays(step))))
-            needed[steps[-1].operands] = True
-    return steps[::-1], needed
 
 
 def _merged(steps: list[Step], size: int) -> list[Step]:
@@ -135,13 +126,9 @@ def _merged(steps: list[Step], size: int) -> list[Step]:
         lead[ZERO] = 0
         groups.setdefault((turn, step.kind), []).append(step)
     return [
-        Step(key[1], *(np.concatenate(x, -1) for x in zip(*map(_arrays, groups[key]), strict=True)))
-        for key in sorted(groups, key=lambda key: -key[0])
+        Step(kind, *(np.concatenate(x, -1) for x in zip(*(y.arrays for y in same), strict=True)))
+        for (_, kind), same in sorted(groups.items(), key=lambda group: -group[0][0])
     ]
-
-
-def _arrays(step: Step) -> tuple[np.ndarray, ...]:
-    return step.out, step.operands, step.constants
 
 
 def _blocks(rows: np.ndarray) -> np.ndarray:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -19,24 +18,38 @@ from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.shape import Reshape, SpecifyShape
 from pytensor.tensor.subtensor import Subtensor
 
-from bayes_allprior.compiler import tracing
-from bayes_allprior.compiler.program import Program
+from bayes_allprior.compiler import replay
+from bayes_allprior.compiler.program import Program, Recording, recorded
+from bayes_allprior.compiler.tracing import needed_steps
 
-Formula = Callable[[Sequence[Any], ModuleType], Sequence[Any]]
-"""Takes arrays and an array module, and returns arrays."""
+Formula = Callable[[Sequence[Any]], Sequence[Any]]
+"""Takes arrays and returns arrays."""
+
+_OPERATIONS = replay.OPERATIONS | {
+    name: getattr(pt, {"subtract": "sub", "multiply": "mul", "divide": "true_div"}.get(name, name))
+    for name in replay.OPERATIONS.keys() - {"less"}
+}
 
 
 class CompiledFormula(Op):
-    """``formula(inputs, xp)``, for inputs of fixed shapes. `source` says whose formula it is."""
+    """``formula(inputs)``, for inputs of fixed shapes. `source` says whose formula it is."""
 
     def __init__(self, formula: Formula, shapes: list[tuple[int, ...]], source: object) -> None:
         self.formula, self.shapes, self.source = formula, shapes, source
+        self.size = sum(int(np.prod(shape)) for shape in shapes)
 
     @cached_property
     def program(self) -> Program:
         """The machine code. Its address means nothing in another process, so it is not pickled."""
-        size = sum(int(np.prod(shape)) for shape in self.shapes)
-        return Program(lambda point: self.formula(split(point, self.shapes), tracing), size)
+        return Program(self._recorded(), self.size)
+
+    def _recorded(self) -> Recording:
+        return recorded(lambda point: self.formula(split(point, self.shapes)), self.size)
+
+    @staticmethod
+    def split(flat: Any, shapes: list[tuple[int, ...]]) -> list[Any]:
+        """Cut a vector into arrays, in the way that lets the node take it whole."""
+        return split(flat, shapes)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: x for name, x in vars(self).items() if name != "program"}
@@ -53,7 +66,22 @@ class CompiledFormula(Op):
 
     def written_out(self, inputs: Sequence[Any]) -> list[Any]:
         """Return the same outputs, from PyTensor's own operations."""
-        return [pt.as_tensor(x) for x in self.formula(inputs, pt)]
+        tape, results = self._recorded()
+        numbers = np.zeros(tape.size)
+        for slots, constant in tape.constants:
+            numbers[slots] = constant
+        memory = pt.as_tensor(numbers)[1 : 1 + self.size].set(
+            pt.concatenate([x.ravel() for x in inputs])
+        )
+        for whole in needed_steps(tape, _flat(results))[0]:
+            for step in replay.in_turn(whole):
+                rows = [memory[x] for x in step.operands]
+                if isinstance(step.kind, str):
+                    memory = memory[step.out].inc(rows[0] * rows[1])
+                else:
+                    found = replay.evaluate(step.kind, rows, step.constants, _OPERATIONS)
+                    memory = memory[step.out].set(found)
+        return [pt.specify_shape(memory[x.ravel()].reshape(x.shape), x.shape) for x in results]
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], weights: Any) -> list[Any]:
         """Return the gradient."""
@@ -164,7 +192,7 @@ def _keep_whole(_: Any, node: Apply) -> list[Any] | None:
     if (vector := _whole(node.inputs[:count])) is None:
         return None
     flat = CompiledFormula(
-        lambda x, xp: op.formula(split(x[0], op.shapes), xp), [vector.type.shape], op.source
+        lambda x: op.formula(split(x[0], op.shapes)), [vector.type.shape], op.source
     )
     if node.op is op:
         return flat(vector, return_list=True)

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import carray, cfunc, njit, types
 from numba.extending import intrinsic
 
@@ -45,8 +44,9 @@ def _callback(signature: Any) -> Callable[[Callable], Any]:
 def _call(_: Any, *arguments: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address, *rest = (builder.extract_value(values[0], k) for k in range(5))
-        kernel = ir.FunctionType(ir.VoidType(), [x.type for x in rest])
-        builder.call(builder.inttoptr(address, kernel.as_pointer()), rest)
+        kernel = types.ExternalFunctionPointer(types.void(*arguments[1:]), get_pointer=None)
+        pointer = builder.inttoptr(address, context.get_function_pointer_type(kernel))
+        context.call_function_pointer(builder, pointer, rest)
 
     return types.void(types.StarArgTuple(arguments)), emit
 

@@ -1,4 +1,4 @@
-"""Record what a formula does to its arrays. Pass this module as the formula's ``xp``.
+"""Record what a formula, written in plain NumPy, does to its arrays.
 
 Every number has a slot in one flat memory, and a traced array is an array of slots. So NumPy itself
 does all indexing, broadcasting and joining, once, and they cost nothing when the program runs.
@@ -9,10 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from hashlib import blake2b
 from typing import Any
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 ZERO = 0
 """The slot of the constant zero."""
@@ -33,6 +35,11 @@ class Step:
     out: np.ndarray
     operands: np.ndarray
     constants: np.ndarray
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """Everything whose last axis runs along `out`."""
+        return self.out, self.operands, self.constants
 
 
 @dataclass
@@ -80,24 +87,25 @@ class Tape:
         return Traced(self, np.shape(slots), "slots", (np.asarray(slots),))
 
 
-def _operator(name: str, reflected: bool = False) -> Callable[[Traced, Any], Any]:
-    return lambda a, b: _elementwise(name, *((b, a) if reflected else (a, b)))
+class FormulaError(TypeError):
+    """A formula did something to a traced array that cannot be recorded."""
+
+
+def _refusal(text: str) -> Callable[..., Any]:
+    def refuse(*_: Any, **__: Any) -> Any:
+        raise FormulaError(text)
+
+    return refuse
 
 
 @dataclass(eq=False, repr=False)
-class Traced:
+class Traced(NDArrayOperatorsMixin):
     """An array that is either in memory or an operation on others."""
 
     tape: Tape
     shape: tuple[int, ...]
     operation: str
     arguments: tuple[Any, ...]
-
-    __array_ufunc__ = None  # so that NumPy's arrays defer to the reflected operators
-    __add__, __radd__ = _operator("add"), _operator("add", True)
-    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
-    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", True)
-    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", True)
 
     @property
     def slots(self) -> np.ndarray:
@@ -106,43 +114,60 @@ class Traced:
             self.operation, self.arguments = "slots", (_fused(self).reshape(self.shape),)
         return self.arguments[0]
 
-    def __neg__(self) -> Any:
-        return self * -1.0
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *arrays: Any, **options: Any) -> Any:
+        if (out := options.pop("out", None)) and out[0] is not self:  # `x += y` only rebinds x
+            raise FormulaError(
+                "An array of data cannot take a parameter in place. Write x = x + y."
+            )
+        return _rule(ufunc.__name__ + f".{method}" * (method != "__call__"))(*arrays, **options)
 
-    def __pow__(self, power: Any) -> Any:
-        if isinstance(power, int) and power > 0:
-            return self if power == 1 else self * self ** (power - 1)
-        return exp(power * log(self))
-
-    def __matmul__(self, matrix: np.ndarray) -> Traced:
-        return vecdot(self[..., None, :], matrix.T)
+    def __array_function__(self, function: Any, _: Any, arrays: Any, options: Any) -> Any:
+        return _rule(function.__name__)(*arrays, **options)
 
     def __getitem__(self, index: Any) -> Traced:
         return self.tape.view(self.slots[index])
 
-    def __bool__(self) -> bool:
-        raise TypeError("A formula cannot branch on a parameter's value. Use xp.maximum or xp.abs.")
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        if name in ("ndim", "size", "T"):
+            return _rule(name.replace("T", "transpose"))(self)
+        return partial(_rule(name), self)
 
-    def reshape(self, shape: Any) -> Traced:
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def reshape(self, *shape: Any) -> Traced:
         """Return the same numbers in another shape."""
-        return self.tape.view(self.slots.reshape(shape))
+        return self.tape.view(self.slots.reshape(*shape))
 
-    def sum(self, axis: int, keepdims: bool = False) -> Traced:
-        """Add along an axis."""
-        total = vecdot(self.tape.view(np.moveaxis(self.slots, axis, -1)), np.ones(self.shape[axis]))
-        return self.tape.view(np.expand_dims(total.slots, axis)) if keepdims else total
+    __bool__ = _refusal("A formula cannot branch on a parameter's value. Use numpy.where.")
+    __setitem__ = _refusal("A formula cannot assign into an array. Use numpy.where.")
+    __array__ = __float__ = __index__ = _refusal(
+        "A parameter has no one value, so it cannot be made a number or a plain array, as the "
+        "math module, pandas and scipy.stats would. Write the formula with NumPy's functions."
+    )
 
 
-def _tape(arrays: Sequence[Any]) -> Tape | None:
+def _rule(name: str) -> Callable[..., Any]:
+    from bayes_allprior.compiler.functions import rule  # which is built on this module
+
+    return rule(name)
+
+
+def tape_of(arrays: Sequence[Any]) -> Tape | None:
+    """Return the tape of the first array that is traced."""
     for x in arrays:
         if type(x) is Traced:
             return x.tape
     return None
 
 
-def _elementwise(name: str, *arguments: Any) -> Any:
-    if (tape := _tape(arguments)) is None:
+def elementwise(name: str, *arguments: Any) -> Any:
+    """Apply one of the operations that `kernels` has a rule for."""
+    if (tape := tape_of(arguments)) is None:
         return getattr(np, name)(*arguments)
+    arguments = tuple(np.asarray(x) if isinstance(x, list | tuple) else x for x in arguments)
     shapes = {getattr(x, "shape", ()) for x in arguments} - {()}
     shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     # A term that the data switches off then costs nothing.
@@ -192,25 +217,6 @@ def _fused(result: Traced) -> np.ndarray:
     return tape.once(lambda: tape.record(kind, tape.allocate((size,)), *used), kind, *used)
 
 
-def _function(name: str) -> Callable[..., Any]:
-    return lambda *arguments: _elementwise(name, *arguments)
-
-
-exp, expm1, log, log1p = map(_function, ("exp", "expm1", "log", "log1p"))
-sqrt, abs, arcsinh, maximum = map(_function, ("sqrt", "abs", "arcsinh", "maximum"))
-sign = np.sign  # of data alone
-
-
-def tanh(x: Any) -> Any:
-    """Return the hyperbolic tangent."""
-    return 1 - 2 / (1 + exp(2 * x))
-
-
-def logaddexp(a: Any, b: Any) -> Any:
-    """Return log(exp(a) + exp(b))."""
-    return maximum(a, b) + log1p(exp(-abs(a - b)))
-
-
 def broadcast_to(x: Any, shape: tuple[int, ...]) -> Any:
     """Repeat an array, whose own arithmetic is then done once and not for each repeat."""
     if not isinstance(x, Traced):
@@ -218,17 +224,10 @@ def broadcast_to(x: Any, shape: tuple[int, ...]) -> Any:
     return x if x.shape == shape else x.tape.view(np.broadcast_to(x.slots, shape))
 
 
-def concatenate(arrays: Sequence[Any], axis: int) -> Any:
-    """Join arrays along an axis."""
-    if (tape := _tape(arrays)) is None:
-        return np.concatenate(arrays, axis)
-    return tape.view(np.concatenate([tape.slots(x) for x in arrays], axis))
-
-
-def cumsum(x: Any, axis: int) -> Any:
+def cumsum(x: Traced, axis: int | None = None) -> Traced:
     """Return running sums along an axis."""
-    if not isinstance(x, Traced):
-        return np.cumsum(x, axis)
+    if axis is None:
+        x, axis = x.reshape(-1), 0
     terms = np.moveaxis(x.slots, axis, 0)
 
     def make() -> np.ndarray:
@@ -241,7 +240,7 @@ def cumsum(x: Any, axis: int) -> Any:
 
 def vecdot(a: Any, b: Any) -> Any:
     """Return sums of products along the last axis. Runs of neighbouring slots are fastest."""
-    if (tape := _tape((a, b))) is None:
+    if (tape := tape_of((a, b))) is None:
         return np.vecdot(a, b)
     pairs = np.stack(np.broadcast_arrays(tape.slots(a), tape.slots(b)))
 
@@ -253,3 +252,28 @@ def vecdot(a: Any, b: Any) -> Any:
         return out
 
     return tape.view(tape.once(make, "products", pairs))
+
+
+def needed_steps(tape: Tape, outputs: np.ndarray) -> tuple[list[Step], np.ndarray]:
+    """Cut each step down to the elements that an output depends on, and mark the slots used."""
+    needed, steps = np.zeros(tape.size, bool), []
+    needed[outputs] = True
+    for step in reversed(tape.steps):
+        # A running sum needs the sums before it, which the same step makes.
+        while step.kind == "running sum" and not needed[step.operands[0, needed[step.out]]].all():
+            needed[step.operands[0, needed[step.out]]] = True
+        if (kept := needed[step.out]).any():
+            steps.append(Step(step.kind, *(x[..., kept] for x in step.arrays)))
+            needed[steps[-1].operands] = True
+    return steps[::-1], needed
+
+
+def reached_from(tape: Tape, inputs: np.ndarray) -> np.ndarray:
+    """Mark the slots whose values depend on some inputs."""
+    reached = np.zeros(tape.size, bool)
+    reached[inputs] = True
+    for step in tape.steps:
+        # A running sum passes it on within the step.
+        while (new := reached[step.operands].any(axis=0) & ~reached[step.out]).any():
+            reached[step.out[new]] = True
+    return reached

@@ -10,20 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_allprior import _compat
-from bayes_allprior.compiler import runtime
-from bayes_allprior.compiler.program import Frame
+from bayes_allprior.inference import nutpie_internals
 
-# nutpie's names for the statistics that are kept, and ArviZ's.
-STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "maxdepth_reached": "reached_max_treedepth",
-}
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 _ON_DRAW = ctypes.CFUNCTYPE(
     ctypes.c_int64, ctypes.c_int64, ctypes.c_int64, _DOUBLES, _DOUBLES, ctypes.c_void_p
@@ -47,9 +35,8 @@ class Chain:
         self._wanted, self._closed, self._turn = 0, False, threading.Condition()
         self._density, self._error = density, list[BaseException]()
         # A compiled density never takes the interpreter's lock, so chains run side by side.
-        compiled = isinstance(density, Frame)
-        self._model = _compat.nutpie_model(
-            runtime.run.ctypes if compiled else _DENSITY(self._evaluate),
+        self._model = nutpie_internals.model(
+            getattr(density, "callback", None) or _DENSITY(self._evaluate),
             _ON_DRAW(self._on_draw),
             getattr(density, "table", np.zeros(1)),
             start,
@@ -62,10 +49,7 @@ class Chain:
         with self._turn:
             self._wanted = count
             self._turn.notify_all()
-        self._sampler = self._sampler or _compat.nutpie().sample(
-            self._model, chains=1, cores=1, blocking=False, progress_bar=False,
-            return_raw_trace=True, **self._settings,
-        )  # fmt: skip
+        self._sampler = self._sampler or nutpie_internals.started(self._model, **self._settings)
         while len(self.points) < count and not stop():
             if self._error:
                 raise self._error[0]
@@ -84,8 +68,7 @@ class Chain:
 
     def statistics(self) -> dict[str, np.ndarray]:
         """Return the sampler's statistics so far."""
-        (batch,) = self._sampler.inspect().get_arrow_trace()[1]
-        return {new: np.asarray(batch.column(old)) for old, new in STATISTICS.items()}
+        return nutpie_internals.statistics(self._sampler)
 
     def close(self) -> None:
         """End the sampler's thread."""

@@ -6,18 +6,14 @@ outweighs its prior. Then the posterior's average curvature is made the same in 
 
 from __future__ import annotations
 
-import dataclasses
 from concurrent.futures import Executor
 from functools import partial
-from types import ModuleType
 
 import numpy as np
 
-from bayes_allprior.compiler import tracing
-from bayes_allprior.compiler.program import Program
-from bayes_allprior.inference.density import compile_density, log_density
-from bayes_allprior.model.parameters import Array, Values
-from bayes_allprior.model.structure import Structure
+from bayes_allprior.compiler import Program
+from bayes_allprior.model.parameters import Array, Parameter, Values
+from bayes_allprior.model.specification import Specification
 
 _DRAWS_FOR_EACH_CURVATURE = 12
 # The squared correlation with the insurers' own parameters from which a direction is a ridge.
@@ -32,16 +28,14 @@ class Geometry:
     which the shared parameters cannot move unless every insurer's move with them.
     """
 
-    def __init__(self, structure: Structure, pilot: np.ndarray, threads: Executor) -> None:
-        values = structure.values(structure.split(pilot))
-        self._structure, self._model = structure, _recentred(structure, values)
-        points = structure.convert(pilot, self._model)
-        own = np.hstack(
-            [structure.positions[p.name] for p in structure.parameters if "insurer" in p.dims]
-        )
+    def __init__(self, model: Specification, pilot: np.ndarray, threads: Executor) -> None:
+        values = model.values(model.split(pilot))
+        self._given, self._model = model, _recentred(model, values)
+        points = model.convert(pilot, self._model)
+        own = np.hstack([model.positions[p.name] for p in model.parameters if "insurer" in p.dims])
         self._places = [np.setdiff1d(np.arange(pilot.shape[-1]), own)[None], own]
         self._centre, sd = points.mean(axis=0), points.std(axis=0) + 1e-9
-        program = compile_density(self._model)
+        program = Program(self._model.at, model.size)
         chosen = points[:: max(_DRAWS_FOR_EACH_CURVATURE, len(points) // 32)]
         found = list(threads.map(partial(_curvature, program, self._places, sd), chosen))
         blocks = _whitening(*(np.mean(parts, axis=0) for parts in zip(*found, strict=True)))
@@ -49,27 +43,27 @@ class Geometry:
 
     def log_density(self, z: Array) -> list[Array]:
         """Return the traced log density in these coordinates, less a constant."""
-        return log_density(self._model, self._model.split(self._mapped(z, tracing)), tracing)
+        return self._model.at(self._mapped(z))
 
     def to_sampled(self, z: np.ndarray) -> np.ndarray:
         """Return points as the model's own flat vectors."""
-        return self._model.convert(self._mapped(z, np), self._structure)
+        return self._model.convert(self._mapped(z), self._given)
 
     def from_sampled(self, point: np.ndarray) -> np.ndarray:
         """Undo `to_sampled` for one point."""
-        gap = self._structure.convert(point, self._model) - self._centre
+        gap = self._given.convert(point, self._model) - self._centre
         (shared, own), (first, rest) = self._blocks, (gap[at, None] for at in self._places)
         z, count = np.linalg.solve(shared, first)[0], own.shape[-1] - own.shape[-2]
         rest = np.linalg.solve(own[..., count:], rest - own[..., :count] @ z[:count])
         return np.concatenate([z, rest], axis=None)
 
-    def _mapped(self, z: Array, xp: ModuleType) -> Array:
+    def _mapped(self, z: Array) -> Array:
         (shared, own), lead = self._blocks, z.shape[:-1]
         count, ridges = shared.shape[-1], own.shape[-1] - own.shape[-2]
         rest = count + np.arange(self._places[1].size).reshape(self._places[1].shape)
         at = np.hstack([np.tile(np.arange(ridges), (len(own), 1)), rest])
-        moved = xp.vecdot(z[..., None, :count], shared[0]), xp.vecdot(z[..., at[:, None]], own)
-        joined = xp.concatenate([x.reshape((*lead, -1)) for x in moved], axis=-1)
+        moved = np.vecdot(z[..., None, :count], shared[0]), np.vecdot(z[..., at[:, None]], own)
+        joined = np.concatenate([x.reshape((*lead, -1)) for x in moved], axis=-1)
         return joined[..., np.argsort(np.concatenate(self._places, axis=None))] + self._centre
 
 
@@ -110,15 +104,15 @@ def _inverse_root(curvature: np.ndarray) -> np.ndarray:
     return np.linalg.cholesky(axes / np.clip(np.abs(sizes), 0.1, 1e8)[..., None, :] @ axes.mT)
 
 
-def _recentred(structure: Structure, values: Values) -> Structure:
+def _recentred(model: Specification, values: Values) -> Specification:
     """Centre each pooled value by the share of its prior variance that the data has removed."""
-    changed = Structure(structure.data, structure.priors)
-    for k, p in enumerate(structure.parameters):
-        if p.spread:
-            x, spread = values[p.name], p.sd * np.exp(values[p.spread])
-            left = np.minimum(
-                ((x - p.prior_mean(values)) / spread).var(axis=0),
-                x.var(axis=0) / np.square(spread).mean(axis=0),
-            )
-            changed.parameters[k] = dataclasses.replace(p, centring=np.clip(1 - left, 0.0, 1.0))
-    return changed
+
+    def centring(p: Parameter) -> np.ndarray:
+        x, spread = values[p.name], p.sd * np.exp(values[str(p.spread)])
+        left = np.minimum(
+            ((x - p.prior_mean(values)) / spread).var(axis=0),
+            x.var(axis=0) / np.square(spread).mean(axis=0),
+        )
+        return np.clip(1 - left, 0.0, 1.0)
+
+    return model.recentred(centring)

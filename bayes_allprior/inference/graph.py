@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from types import ModuleType
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
 from bayes_allprior import _compat
-from bayes_allprior.compiler.pytensor_op import CompiledFormula
-from bayes_allprior.inference.density import log_density
-from bayes_allprior.model import noise, observations, quantities
+from bayes_allprior.compiler import CompiledFormula, Formula
+from bayes_allprior.model import noise, observations
+from bayes_allprior.model.context import Context
 from bayes_allprior.model.parameters import Array, Parameter, Values
-from bayes_allprior.model.structure import Structure
-from bayes_allprior.model.terms import judged
-from bayes_allprior.model.terms.loss_ratios import LEVEL
+from bayes_allprior.model.specification import Specification
 
 pm = _compat.pymc()
 
@@ -51,9 +49,9 @@ class ReservingModel(pm.Model):  # type: ignore[name-defined]
     Term by term, the graph of some 80 variables takes PyTensor minutes to compile.
     """
 
-    def seal(self, structure: Structure) -> None:
-        """Note that the terms so far are those of `structure`."""
-        self.structure, self._own = structure, self._terms()
+    def seal(self, specification: Specification) -> None:
+        """Note that the terms so far are those of `specification`."""
+        self.specification, self._own = specification, self._terms()
 
     @property
     def is_edited(self) -> bool:
@@ -64,7 +62,7 @@ class ReservingModel(pm.Model):  # type: ignore[name-defined]
         """Return the log density, as ``pymc.Model.logp`` does."""
         if vars is not None or not (jacobian and sum) or not self._own <= self._terms():
             return super().logp(vars, jacobian, sum)
-        return joint_density(self, self.structure)
+        return joint_density(self, self.specification)
 
     def _terms(self) -> set[tuple[Any, ...]]:
         return {
@@ -73,80 +71,94 @@ class ReservingModel(pm.Model):  # type: ignore[name-defined]
         }
 
 
-def joint_density(model: Any, structure: Structure) -> Array:
+def joint_density(model: Any, specification: Specification) -> Array:
     """Return the log density of a model that came from `build`, whatever was added or fixed."""
-    parameters = structure.parameters
+    parameters, observed = specification.parameters, specification.structure.observed
     own = [model[p.variable] for p in parameters]
     scales = [model.rvs_to_transforms[x].scale if x in model.free_RVs else None for x in own]
     fixed = {p.name for p, x in zip(parameters, own, strict=True) if x not in model.basic_RVs}
 
-    def joint(inputs: Sequence[Array], xp: ModuleType) -> list[Array]:
-        sampled, constant = {}, observations.log_unit(structure.observed)
+    def joint(inputs: Sequence[Array]) -> list[Array]:
+        sampled, constant = {}, observations.log_unit(observed)
         for p, x, scale in zip(parameters, inputs, scales, strict=True):
             if scale is None:
-                sampled[p.name] = p.from_variable(x, xp)
+                sampled[p.name] = p.from_draws(x)
             else:
                 sampled[p.name] = x.reshape(p.shape) * scale - np.log(p.median or 1.0)
                 constant += np.log(scale) * np.prod(p.shape)
-        terms = [x.reshape((-1,)) for x in log_density(structure, sampled, xp, fixed)]
-        return [xp.concatenate(terms, axis=0).sum(axis=0) + constant]
+        terms = [np.ravel(x) for x in specification.log_density(sampled, fixed)]
+        return [np.concatenate(terms, axis=0).sum(axis=0) + constant]
 
     inputs = [
         model.rvs_to_values[x] if scale else model.replace_rvs_by_values([x])[0]
         for x, scale in zip(own, scales, strict=True)
     ]
-    total = CompiledFormula(joint, [p.labelled_shape for p in parameters], structure)(*inputs)
-    names = {x.name for x in own} | {*structure.observed, judged.BENCHMARK}
+    total = CompiledFormula(joint, [p.labelled_shape for p in parameters], specification)(*inputs)
+    names = {x.name for x in own} | {*observed, *specification.potentials}
     added = [x for x in model.basic_RVs + model.potentials if x.name not in names]
     return total + pm.Model.logp(model, added) if added else total
 
 
-def build(structure: Structure) -> ReservingModel:
+def derived_dims(specification: Specification) -> dict[str, tuple[str, ...]]:
+    """Return the dimensions of each deterministic: the quantities, and non-centred parameters."""
+    own = {p.name: p.dims for p in specification.parameters if not p.is_centred}
+    return specification.structure.quantities | own
+
+
+def build(specification: Specification) -> ReservingModel:
     """Return the model: priors, the named quantities, then the likelihood's terms."""
-    data, variables, values = structure.data, dict[str, Array](), dict[str, Array]()
-    centres = structure.centres
+    structure, data = specification.structure, specification.data
+    variables, values = dict[str, Array](), dict[str, Array]()
 
-    def compiled(formula: Callable[[Values, ModuleType], dict[Any, Array]]) -> dict[Any, Array]:
-        """Apply a formula of the parameters' values to the variables so far, as one node."""
-        parameters, keys = structure.parameters[: len(variables)], list(formula(centres, np))
+    def compiled(formula: Callable[[Context], dict[Any, Array]]) -> dict[Any, Array]:
+        """Apply a formula of the terms to the variables that it depends on, as one node."""
+        whole = specification.parameters
 
-        def listed(arrays: Sequence[Array], xp: ModuleType) -> list[Array]:
-            pairs = zip(parameters, arrays, strict=True)
-            sampled = {p.name: p.from_variable(x, xp) for p, x in pairs}
-            return list(formula(structure.values(sampled, xp), xp).values())
+        def listed(sampled: Values) -> dict[Any, Array]:
+            return formula(specification.run(specification.values(sampled)))
 
-        node = CompiledFormula(listed, [p.labelled_shape for p in parameters], structure)
-        return dict(zip(keys, node(*variables.values(), return_list=True), strict=True))
+        # Only then does the model's graph show what depends on what.
+        traced = Formula.of(listed, {p.name: p.shape for p in whole})
+        needed = traced.needed_inputs(traced.outputs)
+        used = [p for p in whole if p.name in needed]
 
-    def level_prior(given: Values, xp: ModuleType) -> dict[int, Array]:
-        return dict(enumerate(structure.prior(structure.parameters[-1], given, xp)))
+        def of_used(arrays: Sequence[Array]) -> list[Array]:
+            given = {p.name: p.from_draws(x) for p, x in zip(used, arrays, strict=True)}
+            return list(listed({p.name: np.zeros(p.shape) for p in whole} | given).values())
 
-    def named(given: Values, xp: ModuleType) -> Values:
-        found = quantities.named(structure, given, structure.tables(given, xp), xp)
-        return {name: x for name, (_, x) in found.items()}
+        node = CompiledFormula(of_used, [p.labelled_shape for p in used], specification)
+        outputs = node(*(variables[p.name] for p in used), return_list=True)
+        return dict(zip(traced.outputs, outputs, strict=True))
 
-    def shapes(given: Values, xp: ModuleType) -> dict[tuple[str, int], Array]:
-        terms = observations.observe(structure.tables(given, xp), data, xp)
+    def prior(p: Parameter, m: Context) -> dict[int, Array]:
+        both = m.whole().formula_priors[p.name]
+        return {k: np.broadcast_to(x, p.shape) for k, x in enumerate(both)}
+
+    def shapes(m: Context) -> dict[tuple[str, int], Array]:
+        terms = observations.observe(m, data)
         return {
-            (name, k): x
-            for name, seen in terms.items()
-            for k, x in enumerate(seen.conditional)
-            if x is not None
+            (name, k): x for name, seen in terms.items() for k, x in enumerate(seen.conditional)
         }
 
-    def benchmarks(given: Values, xp: ModuleType) -> dict[int, Array]:
-        return dict(enumerate(judged.log_likelihood(structure.tables(given, xp), data)))
-
-    with ReservingModel(coords=quantities.coords(structure), model=None) as model:
-        for p in structure.parameters:
-            # The level's prior needs the whole pattern, which is too much for PyTensor.
-            prior = compiled(level_prior) if p.name == LEVEL else structure.prior(p, values, pt)
-            scale = _JITTER * min(np.min(structure.prior(p, centres)[1]), 0.5)
-            variables[p.name] = _random_variable(p, prior[0], prior[1], scale)
-            sampled = pt.specify_shape(p.from_variable(variables[p.name], pt), p.shape)
-            values[p.name] = p.value(sampled, values, pt)
-        found = compiled(named)
-        for name, dims in quantities.named_dims(structure).items():
+    with ReservingModel(coords=structure.coords, model=None) as model:
+        for p in specification.parameters:
+            # A prior that is a formula may need the whole pattern, which is too much for PyTensor.
+            mean, sd = (
+                compiled(partial(prior, p)).values()
+                if p.has_formula
+                else p.sampled_prior(values, pt)
+            )
+            scale = _JITTER * min(np.min(structure.prior(p, structure.centres)[1]), 0.5)
+            variable = variables[p.name] = _random_variable(p, mean, sd, scale)
+            sampled = variable if p.median is None else pt.log(variable / p.median)
+            values[p.name] = p.value(
+                pt.specify_shape(sampled.reshape(p.shape), p.shape), values, pt
+            )
+        found = compiled(lambda m: {name: m[name] for name in structure.quantities})
+        found |= {
+            p.name: values[p.name].reshape(p.labelled_shape) for p in specification.parameters
+        }
+        for name, dims in derived_dims(specification).items():
             pm.Deterministic(name, found[name], dims=dims)
         found = compiled(shapes)
         for name, seen in structure.observed.items():
@@ -160,9 +172,10 @@ def build(structure: Structure) -> ReservingModel:
                 observed=seen.amount,
                 dims=f"{name}_cell",
             )
-        if judged.BENCHMARK in data.judgement:
-            pm.Potential(judged.BENCHMARK, sum(x.sum() for x in compiled(benchmarks).values()))
-    model.seal(structure)
+        if specification.potentials:
+            for name, x in compiled(lambda m: m.whole().densities).items():
+                pm.Potential(name, x.sum())
+    model.seal(specification)
     return model
 
 

@@ -15,12 +15,9 @@ from concurrent.futures import Executor
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.compiler import tracing
-from bayes_allprior.compiler.part import Part
-from bayes_allprior.compiler.program import recorded
-from bayes_allprior.inference.density import log_density
-from bayes_allprior.inference.simulation import SAMPLE, sampled_variables
-from bayes_allprior.model.structure import Structure
+from bayes_allprior.compiler import Part
+from bayes_allprior.inference.simulation import SAMPLE, natural_variables
+from bayes_allprior.model.specification import Specification
 
 # The draws that move together, and those whose whole vectors are in memory at once.
 _BATCH, _READ = 16, 100
@@ -33,15 +30,14 @@ _LEAST_STEP = 0.05
 class OneInsurer:
     """An insurer's conditional density, in the coordinates in which its draws are round."""
 
-    def __init__(self, structure: Structure, posterior: xr.Dataset, insurer: int) -> None:
-        self._own = [p for p in structure.parameters if "insurer" in p.dims]
-        moved = np.concatenate([structure.positions[p.name][insurer] for p in self._own])
-        whole = recorded(
-            lambda x: log_density(structure, structure.split(x), tracing), structure.size
+    def __init__(self, model: Specification, posterior: xr.Dataset, insurer: int) -> None:
+        self._own = [p for p in model.parameters if "insurer" in p.dims]
+        moved = np.concatenate([model.positions[p.name][insurer] for p in self._own])
+        self._model, self._insurer, self._size = model, insurer, len(moved)
+        self._part = Part(model.at, model.size, moved, _BATCH)
+        self._points = np.vstack(
+            [x[:, self._part.inputs] for _, x in _flat_vectors(model, posterior)]
         )
-        self._insurer, self._size = insurer, len(moved)
-        self._part = Part(whole, structure.size, moved, _BATCH)
-        self._points = _columns(structure, posterior, self._part.inputs)
         own, held = np.split(self._points - self._points.mean(axis=0), [self._size], axis=1)
         left = own - held @ np.linalg.lstsq(held, own, rcond=None)[0]
         self._scale = np.linalg.qr(left / math.sqrt(len(left))).R
@@ -65,10 +61,15 @@ class OneInsurer:
 
     def write(self, moved: np.ndarray, posterior: xr.Dataset) -> None:
         """Put the insurer's parameters into the draws that they came from."""
-        ends = np.cumsum([p.shape[1] for p in self._own])[:-1]
-        for p, x in zip(self._own, np.split(moved, ends, axis=1), strict=True):
-            place = posterior[p.variable].values[:, :, self._insurer]
-            place[...] = x.reshape(place.shape)
+        model, found = self._model, {p.name: list[np.ndarray]() for p in self._own}
+        for start, points in _flat_vectors(model, posterior):
+            points[:, self._part.inputs[: self._size]] = moved[start : start + len(points)]
+            natural = model.natural(model.split(points))
+            for name, parts in found.items():
+                parts.append(natural[name][:, self._insurer].copy())
+        for name, parts in found.items():
+            place = posterior[name].values[:, :, self._insurer]
+            place[...] = np.vstack(parts).reshape(place.shape)
 
     def _tuned_step(self, points: np.ndarray, rng: np.random.Generator) -> float:
         """Learn the step on copies of some draws, so that it is fixed for those that are kept."""
@@ -106,10 +107,8 @@ class OneInsurer:
         return move
 
 
-def _columns(structure: Structure, posterior: xr.Dataset, places: np.ndarray) -> np.ndarray:
-    """Return some places of the flat vector in every draw."""
-    found = []
+def _flat_vectors(model: Specification, posterior: xr.Dataset) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield the draws as the sampler has them, a few at a time, with the first one's number."""
     for start in range(0, math.prod(posterior.sizes[dim] for dim in SAMPLE), _READ):
-        sampled = sampled_variables(structure, posterior, slice(start, start + _READ))
-        found.append(np.hstack([x.reshape(len(x), -1) for x in sampled.values()])[:, places])
-    return np.vstack(found)
+        part = slice(start, start + _READ)
+        yield start, model.points(natural_variables(model.structure, posterior, part))

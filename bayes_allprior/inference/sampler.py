@@ -10,16 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.compiler.pieces import Pieces
-from bayes_allprior.compiler.program import Program
+from bayes_allprior.compiler import Pieces, Program
 from bayes_allprior.inference.chains import Chain, Density
-from bayes_allprior.inference.density import compile_density
 from bayes_allprior.inference.geometry import Geometry
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
-from bayes_allprior.inference.simulation import SAMPLE
+from bayes_allprior.inference.simulation import SAMPLE, as_draws
 from bayes_allprior.model.parameters import Parameter
-from bayes_allprior.model.structure import Structure
+from bayes_allprior.model.specification import Specification
 
 if TYPE_CHECKING:
     from bayes_allprior.inference.edits import EditedModel
@@ -42,13 +40,13 @@ class Sampler:
 
     def __init__(
         self,
-        structure: Structure,
+        model: Specification,
         asked: Request,
         cores: int,
         progress: Progress,
         edited: EditedModel | None = None,
     ) -> None:
-        self._structure, self._edited, self._progress = structure, edited, progress
+        self._model, self._edited, self._progress = model, edited, progress
         self._deadline = time.monotonic() + (asked.max_seconds or math.inf)
         self._rng, self._threads = (
             np.random.default_rng(asked.random_seed),
@@ -64,10 +62,10 @@ class Sampler:
         self.target_accept = asked.target_accept or TARGET_ACCEPT
         # A large pool's posterior is nearly round once whitened, and 31 steps cross it. NUTS would
         # often take as many again before it saw that it had turned.
-        self.is_large = len(structure.data.insurers) >= _LARGE_POOL and not edited
+        self.is_large = len(model.data.insurers) >= _LARGE_POOL and not edited
         self._depth = 5 if self.is_large and not asked.target_accept else _DEPTH
         # nutpie sets memory aside for every draw that it may be asked for.
-        self.most = asked.draws or int(np.clip(5e7 / structure.size, 2000, 12_800))
+        self.most = asked.draws or int(np.clip(5e7 / model.size, 2000, 12_800))
 
     @property
     def is_out_of_time(self) -> bool:
@@ -80,9 +78,9 @@ class Sampler:
         if self._edited:
             self._tuned(np.array([[self._edited.start(seed)] for seed in seeds]), [], self.tune)
             return
-        self._program: Program | Pieces = compile_density(self._structure)
+        self._program: Program | Pieces = Program(self._model.at, self._model.size)
         density = self._program.frame()
-        starts = [[_initial_point(self._structure, density, seed)] for seed in seeds]
+        starts = [[_initial_point(self._model, density, seed)] for seed in seeds]
         lengths = [round(share * self.tune) for share in _PILOTS]
         lengths *= lengths[0] >= _LEAST_PILOT
         self._tuned(np.array(starts), lengths, self.tune - sum(lengths))
@@ -106,13 +104,7 @@ class Sampler:
         if self._edited:
             return self._edited.draws(points)
         # Seven digits are far finer than the posterior, and halve a fit in memory and on disk.
-        at = self._structure.positions
-        return xr.Dataset(
-            {
-                p.variable: ((*SAMPLE, *p.dims), p.to_draws(points[..., at[p.name]]).astype("f4"))
-                for p in self._structure.parameters
-            }
-        )
+        return as_draws(self._model.structure, self._model.natural(self._model.split(points)), "f4")
 
     def statistics(self, thin: int) -> xr.Dataset:
         """Return nutpie's statistics of every `thin`-th draw, with all divergences counted."""
@@ -156,7 +148,7 @@ class Sampler:
         else:
             if pilot.shape[1] > 1:
                 flat = pilot.reshape(-1, pilot.shape[-1])
-                self._geometry = Geometry(self._structure, flat, self._threads)
+                self._geometry = Geometry(self._model, flat, self._threads)
                 starts = [self._geometry.from_sampled(point) for point in starts]
                 self._program = self._compiled(self._geometry)
             densities = [self._program.frame() for _ in starts]
@@ -165,7 +157,7 @@ class Sampler:
         self._replace_chains([Chain(f, x, seed=seed, **settings) for f, x, seed in parts])
 
     def _compiled(self, geometry: Geometry) -> Program | Pieces:
-        size, insurers = self._structure.size, len(self._structure.data.insurers)
+        size, insurers = self._model.size, len(self._model.data.insurers)
         if (count := min(insurers // _PIECE, _MOST_PIECES)) < _LEAST_PIECES:
             return Program(geometry.log_density, size)
         return Pieces(geometry.log_density, size, count, self._spare.map if self._spare else map)
@@ -207,7 +199,7 @@ class Sampler:
         self._chains = chains
 
 
-def _initial_point(structure: Structure, density: Density, seed: int) -> np.ndarray:
+def _initial_point(model: Specification, density: Density, seed: int) -> np.ndarray:
     """Scatter a point about the prior's centre, then climb a short way with the spreads held.
 
     From a start that fits very badly, the sampler's first steps can fling a chain so far out that
@@ -215,15 +207,17 @@ def _initial_point(structure: Structure, density: Density, seed: int) -> np.ndar
     """
     from scipy.optimize import minimize
 
-    rng, starts, steps = np.random.default_rng(seed), [], []
+    rng = np.random.default_rng(seed)
 
     def scatter(parameter: Parameter, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-        starts.append(mean + 0.4 * sd * rng.uniform(-1, 1, parameter.shape))
-        steps.append(np.minimum(sd, 0.3) * (parameter.median is None))
-        return starts[-1]
+        return mean + 0.4 * sd * rng.uniform(-1, 1, parameter.shape)
 
-    structure.realise(scatter)
-    start, step = (np.concatenate([x.ravel() for x in parts]) for parts in (starts, steps))
+    natural = model.structure.realise(scatter)
+    start, values = model.points(natural), model.structure.values(natural)
+    steps = [
+        np.minimum(p.sampled_prior(values)[1], 0.3) * (p.median is None) for p in model.parameters
+    ]
+    step = np.concatenate(steps, axis=None)
 
     def objective(moves: np.ndarray) -> tuple[float, np.ndarray]:
         logp, gradient = density(start + step * moves)

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.model import cells, prior_row, quantities
+from bayes_allprior.model import cells, prior_row
 from bayes_allprior.model.forecast import draw, forecast
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Parameter, Values
 from bayes_allprior.model.structure import Structure
-from bayes_allprior.model.terms import calendar, judged
 from bayes_allprior.portfolio import PRIOR
 
 Labelled = dict[str, tuple[tuple[str, ...], np.ndarray]]
@@ -29,17 +28,37 @@ FORECAST_STREAM = 1
 _CELLS_IN_A_BATCH = 80_000
 
 
-def sampled_variables(
+def natural_variables(
     structure: Structure, posterior: xr.Dataset, part: slice = slice(None)
 ) -> Values:
-    """Return the sampled variables, with a `part` of all the chains' draws along the first axis."""
+    """Return the parameters, with a `part` of all the chains' draws along the first axis."""
     chain, draw = np.indices([posterior.sizes[dim] for dim in SAMPLE]).reshape(2, -1)[:, part]
     return {
-        p.name: p.from_variable(
-            posterior.variables[p.variable].values[chain, draw].astype(float), lead=chain.shape
+        p.name: p.from_draws(
+            posterior.variables[p.name].values[chain, draw].astype(float), lead=chain.shape
         )
         for p in structure.parameters
     }
+
+
+def values_of(structure: Structure, posterior: xr.Dataset, part: slice = slice(None)) -> Values:
+    """Return those as the formula takes them."""
+    return structure.values(natural_variables(structure, posterior, part))
+
+
+def as_draws(structure: Structure, natural: Values, kind: str = "f8") -> xr.Dataset:
+    """Undo `natural_variables`, for arrays that lead with a chain and a draw."""
+    return xr.Dataset(
+        {
+            p.name: ((*SAMPLE, *p.dims), p.to_draws(natural[p.name]).astype(kind))
+            for p in structure.parameters
+        }
+    )
+
+
+def labelled(draws: xr.Dataset, structure: Structure) -> xr.Dataset:
+    """Attach the labels to draws."""
+    return draws.assign_coords({d: x for d, x in structure.coords.items() if d in draws.dims})
 
 
 def over_draws(
@@ -49,10 +68,12 @@ def over_draws(
     seed: int | list[int],
     cores: int | None = None,
     tick: Tick | None = None,
+    tables: Collection[str] | None = None,
 ) -> xr.Dataset:
     """Apply ``work(values, tables, rng)`` to batches of draws and label what it returns.
 
     The batches and their random numbers depend on the seed alone, not on the number of cores.
+    `tables` names those that are wanted, if they are not the usual ones.
     """
     shape = tuple(posterior.sizes[dim] for dim in SAMPLE)
     count, data = int(np.prod(shape)), structure.data
@@ -60,12 +81,8 @@ def over_draws(
     starts = range(0, count, size)
 
     def batch(start: int, rng: np.random.Generator) -> Labelled:
-        values = structure.values(
-            sampled_variables(structure, posterior, slice(start, start + size))
-        )
-        # With draws last in memory, picking out cells copies whole runs.
-        tables = {name: np.asfortranarray(x) for name, x in structure.tables(values).items()}
-        return work(values, tables, rng)
+        values = values_of(structure, posterior, slice(start, start + size))
+        return work(values, structure.tables(values, tables), rng)
 
     found: Labelled = {}
     with ThreadPoolExecutor(cores or available_cores()) as threads:
@@ -97,23 +114,26 @@ def thinned(posterior: xr.Dataset, most: int) -> xr.Dataset:
     return posterior.thin(draw=max(posterior.sizes["chain"] * posterior.sizes["draw"] // most, 1))
 
 
-def sample_prior(structure: Structure, draws: int, seed: int) -> xr.Dataset:
+def sample_prior(structure: Structure, draws: int, seed: int | list[int]) -> xr.Dataset:
     """Return one chain of draws from the prior."""
-    rng, variables = np.random.default_rng(seed), {}
+    rng = np.random.default_rng(seed)
 
     def source(p: Parameter, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-        sampled = mean + sd * rng.standard_normal((draws, *p.shape))
-        variables[p.variable] = ((*SAMPLE, *p.dims), p.to_draws(sampled[None]))
-        return sampled
+        return mean + sd * rng.standard_normal((1, draws, *p.shape))
 
-    structure.realise(source)
-    return xr.Dataset(variables, {"chain": [0], "draw": np.arange(draws)})
+    found = as_draws(structure, structure.realise(source))
+    return found.assign_coords(chain=[0], draw=np.arange(draws))
 
 
 def with_named(structure: Structure, sampled: xr.Dataset) -> xr.Dataset:
     """Add the quantities that follow from the sampled variables, and every label."""
-    named = over_draws(structure, sampled, lambda v, t, _: quantities.named(structure, v, t), 0)
-    return quantities.labelled(sampled.merge(named, compat="override"), structure)
+    dims = structure.quantities
+
+    def work(_: Values, tables: Values, __: np.random.Generator) -> Labelled:
+        return {name: (dims[name], x) for name, x in tables.items()}
+
+    named = over_draws(structure, sampled, work, 0, tables=list(dims))
+    return labelled(sampled.merge(named, compat="override"), structure)
 
 
 def simulate(
@@ -126,7 +146,7 @@ def simulate(
         amounts = _forecast(structure, values, tables, rng) | _prior_diagonals(tables, data, rng)
         forecast_names[:] = amounts
         found = {k: (dims, x.astype(np.float32)) for k, (dims, x) in amounts.items()}
-        return found | (_watched(structure, values, tables) if watch else {})
+        return found | (_watched(structure, values) if watch else {})
 
     found = over_draws(structure, sampled, work, seed, cores, tick)
     now = data.n_calendar - 1
@@ -143,34 +163,26 @@ def simulate(
     return found.drop_vars(forecast_names).assign_coords(insurer=data.insurers), future
 
 
-def _watched(structure: Structure, values: Values, tables: Values) -> Labelled:
+def _watched(structure: Structure, values: Values) -> Labelled:
     """Return the named quantities whose mixing is judged: the triangle's factors and the tail."""
-    named = quantities.named(structure, values, tables)
-    dims, factors = named["development_factor"]
-    inside = {"development_factor": (dims, factors[..., : structure.data.last_age.max() - 1])}
-    return inside | {name: named[name] for name in ("tail_factor", "tail_decay")}
-
-
-def extended(
-    structure: Structure, values: Values, tables: Values, rng: np.random.Generator
-) -> Values:
-    """Return the tables with calendar effects and inflation drawn on into the future."""
-    spreads = structure.spreads(values)
-    tables = tables | calendar.extend(tables, spreads, structure.data, structure.priors, rng)
-    return tables | judged.inflation(len(tables["log_v"]), structure.data, rng)
+    named = structure.tables(values, ["development_factor", "tail_factor", "tail_decay"])
+    named["development_factor"] = named["development_factor"][
+        ..., : structure.data.last_age.max() - 1
+    ]
+    return {name: (structure.quantities[name], x) for name, x in named.items()}
 
 
 def _forecast(
     structure: Structure, values: Values, tables: Values, rng: np.random.Generator
 ) -> Labelled:
     data = structure.data
-    amounts = forecast(extended(structure, values, tables, rng), data, rng)
+    amounts = forecast(structure.extended(values, tables, rng), data, rng)
     found: Labelled = {
         name: (("insurer", "period" if name == "by_period" else "row"), x)
         for name, x in amounts.items()
     }
     # What the horizon cuts off, if the last factor went on shrinking as it then does.
-    decay = (1 + np.exp(-tables["tail_logit"][..., -1])) ** (-1 / data.periods_per_year)
+    decay = (1 + np.exp(-tables["logit_tail_decay"][..., -1])) ** (-1 / data.periods_per_year)
     ultimate = (tables["ultimate_ratio"] * data.exposure).sum(axis=-1)
     ultimate += (tables["prior_ultimate_ratio"] * data.prior_exposure).sum(axis=-1)
     beyond = ultimate * tables["log_factor"][..., -1] / np.maximum(1 - decay, 1e-6)

@@ -22,8 +22,8 @@ from bayes_allprior.inference.one_insurer import OneInsurer
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.sampler import Sampler
-from bayes_allprior.inference.simulation import FORECAST_STREAM, SAMPLE, simulate
-from bayes_allprior.model.quantities import labelled
+from bayes_allprior.inference.simulation import FORECAST_STREAM, SAMPLE, labelled, simulate
+from bayes_allprior.model.specification import Specification
 from bayes_allprior.model.structure import Structure
 
 if TYPE_CHECKING:
@@ -49,10 +49,11 @@ class _Run:
     """The draws kept so far, each with one forecast, and then any further forecasts."""
 
     def __init__(
-        self, structure: Structure, sampler: Sampler, asked: Request, cores: int, progress: Progress
+        self, model: Specification, sampler: Sampler, asked: Request, cores: int, progress: Progress
     ) -> None:
         self._progress = progress
-        self.structure, self.sampler, self.asked, self.cores = structure, sampler, asked, cores
+        self.model, self.structure = model, model.structure
+        self.sampler, self.asked, self.cores = sampler, asked, cores
         self.posterior = self._watched = self.future = xr.Dataset()
         self._mixing = self._statistics = xr.Dataset()
         self.thin, self._stream, self.moved = 1, 0, set[str]()
@@ -88,7 +89,7 @@ class _Run:
         try:
             for name, count in gradients.items():
                 index, batches = self.structure.data.insurers.index(name), []
-                insurer = OneInsurer(self.structure, self.posterior, index)
+                insurer = OneInsurer(self.model, self.posterior, index)
                 for batch in insurer.moved(count, rng, threads):
                     self._progress.show("Sampling slow insurers", len(found), len(gradients))
                     if self.sampler.is_out_of_time:
@@ -108,7 +109,7 @@ class _Run:
         If time runs out first, none is added.
         """
         if len(more := np.arange(self.future.sizes["draw"], count)):
-            variables = [p.variable for p in self.structure.parameters]
+            variables = [p.name for p in self.structure.parameters]
             again = self.posterior[variables].isel(draw=more % self.sampled)
             with suppress(TimeoutError):
                 self.future = _joined(self.future, self._simulated(again, False)[1])
@@ -152,12 +153,13 @@ class _Run:
 
 
 def sample(
-    structure: Structure, asked: Request, cores: int, progress: Progress, edited: EditedModel | None
+    model: Specification, asked: Request, cores: int, progress: Progress, edited: EditedModel | None
 ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
     """Return the groups of draws and measures that a fit stores, and a record of the run."""
-    with closing(Sampler(structure, asked, cores, progress, edited)) as sampler:
+    structure = model.structure
+    with closing(Sampler(model, asked, cores, progress, edited)) as sampler:
         sampler.start()
-        run = _Run(structure, sampler, asked, cores, progress)
+        run = _Run(model, sampler, asked, cores, progress)
         if asked.draws is not None or asked.chains == 1:
             run.extend(asked.draws or 1000, math.inf)
             run.check()
@@ -184,7 +186,7 @@ def _forecast_counts(run: _Run) -> tuple[int, int]:
 
 
 def _until_mixed(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Dataset]]:
-    structure, sampler, (least, roomy) = run.structure, run.sampler, _forecast_counts(run)
+    sampler, (least, roomy) = run.sampler, _forecast_counts(run)
     count = first = -(-FIRST_LOOK // run.asked.chains)
     restarts = 0
     while True:
@@ -196,7 +198,7 @@ def _until_mixed(run: _Run, progress: Progress) -> tuple[_Run, dict[str, xr.Data
         # More draws can dilute a stray divergence, but only smaller steps cure a steady rate.
         if diverging >= (1 if found.divergences > 5 else 3) and restarts < _RESTARTS:
             sampler.start_again()
-            run = _Run(structure, sampler, run.asked, run.cores, progress)
+            run = _Run(run.model, sampler, run.asked, run.cores, progress)
             count, restarts = first, restarts + 1
             continue
         groups, needed = _with_slow_insurers_moved(run, groups, found, progress)

@@ -6,7 +6,7 @@ The tables are by whole age, and at whole ages everything here is a plain look-u
 from __future__ import annotations
 
 import math
-from types import ModuleType
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,24 +43,32 @@ def stage(data: ModelData, w: np.ndarray, c: np.ndarray) -> Stage:
     return Stage(np.minimum(like, data.horizon), np.minimum(age, earned))
 
 
-def curve(t: Values, xp: ModuleType = np) -> Values:
-    """Return the tables that carry the pattern between whole ages.
+def _early_power(t: Values, part: float = 1.0) -> Array:
+    """Return the power of age by which the share paid on the accidents so far grows, before one.
 
-    Before age one, the share paid on the accidents so far grows as a power of age, somewhat above
-    the power that the first factor implies. After that the rate of growth decays steadily inside
-    each period, from where the period before leaves it to where the next takes it up.
+    It lies somewhat above the power that the first factor implies, or a `part` of the way there.
     """
-    steps = t["log_movement"]
-    implied = xp.log1p(xp.exp(steps[..., :1])) / math.log(2) - 1
-    half = math.sqrt(_STEEPER) * xp.exp(t.get("early_growth", 0.0) / 2)
-    logs = xp.log(steps + 1e-100)
+    implied = np.log1p(np.exp(t["log_movement"][..., :1])) / math.log(2) - 1
+    return implied * np.exp(part * (math.log(_STEEPER) + t["early_growth"]))
+
+
+def _late_odds(t: Values) -> Array:
+    """Return the odds of growth late in each period against early in it.
+
+    The rate decays steadily, from where the period before leaves it to where the next takes it up.
+    """
+    logs = np.log(t["log_movement"] + 1e-100)
     between = (logs[..., :-1] + logs[..., 1:]) / 2
-    rates = xp.concatenate([xp.log1p(implied * half), between, between[..., -1:]], axis=-1)
-    return {
-        "early_power": implied * half**2,
-        "late_odds": xp.exp((rates[..., 1:] - rates[..., :-1]) / 2),
-        "log_moved": -xp.cumsum(steps[..., ::-1], axis=-1)[..., ::-1],
-    }
+    rates = np.concatenate([np.log1p(_early_power(t, 0.5)), between, between[..., -1:]], axis=-1)
+    return np.exp((rates[..., 1:] - rates[..., :-1]) / 2)
+
+
+CURVE: dict[str, Callable[[Values], Array]] = {
+    "early_power": _early_power,
+    "late_odds": _late_odds,
+    "log_moved": lambda t: -np.cumsum(t["log_movement"][..., ::-1], axis=-1)[..., ::-1],
+}
+"""The tables that carry the pattern between whole ages."""
 
 
 def at_age(table: Array, i: np.ndarray, age: np.ndarray, last: int) -> Array:
@@ -101,7 +109,7 @@ def log_case_ratio(t: Values, data: ModelData, i: np.ndarray, at: Stage) -> Arra
     # Most claims that are unreported at age one come in soon after, and the ratio moves with them.
     age = np.where(at.age < 2, 2 - (2 - at.age) ** 2, at.age)
     found = at_age(t["log_case_ratio"], i, age, data.horizon)
-    if (at.age < 1).any() and "early_case_ratio" in t:
+    if (at.age < 1).any():
         return found + t["early_case_ratio"][..., i, 0 * i] * np.log(np.minimum(at.age, 1))
     return found
 

@@ -6,16 +6,14 @@ coefficients. That makes the expected reserve exact: it is the same recursion wi
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_allprior.model import ages
 from bayes_allprior.model.inputs.data import ModelData
-from bayes_allprior.model.noise import Noise, Scatter, around
+from bayes_allprior.model.noise import Moments, Scatter
 from bayes_allprior.model.parameters import Array, Values
 
 LEAST_ERROR = 0.03
@@ -32,44 +30,6 @@ class Line(NamedTuple):
     def at(self, paid: Array, case: Array) -> Array:
         """Evaluate the line."""
         return self.constant + self.on_paid * paid + self.on_case * case
-
-
-class Moments(NamedTuple):
-    """The distribution of a payment and of the case reserve that follows it.
-
-    They are correlated while both are ordinary. After an exceptional payment, the case reserve is
-    exceptional too.
-    """
-
-    payment_mean: Array
-    payment: Noise
-    case_mean: Array
-    case: Noise
-    correlation: Array
-
-    def given(self, payment: np.ndarray, xp: ModuleType = np) -> tuple[Array, Noise]:
-        """Return a payment's log density, and the case reserve's noise given it. NaN is unknown."""
-        known, payment, case = np.isfinite(payment), np.nan_to_num(payment), self.case
-        log_density, is_ordinary = self.payment.weigh(payment, xp)
-        rho = self.correlation * (known * self.payment.is_continuous(payment))
-        centre = case.centre + case.sd * rho * self.payment.ordinary_score(payment, xp)
-        given = case._replace(centre=centre, sd=case.sd * xp.sqrt(1 - rho**2))
-        if not case.is_plain:
-            update = is_ordinary / (1 - self.payment.moves * self.payment.chance) * known + ~known
-            given = given._replace(chance=1 - (1 - case.chance) * update)
-        return log_density, given
-
-    def at(self, scores: Sequence[Array], lucks: Sequence[Array]) -> tuple[Array, Array]:
-        """Return the payments and case reserves that independent normals and uniforms give."""
-        first, second, rho = self.payment, self.case, self.correlation
-        payment = first.at(scores[0], lucks[0])
-        if len(scores) == 1:
-            return payment, np.zeros_like(payment)
-        if not first.is_plain:
-            rare = first.moves * first.chance
-            ordinary = (1 - second.chance) * (lucks[0] >= rare) / (1 - rare)
-            second = second._replace(chance=1 - ordinary)
-        return payment, second.at(rho * scores[0] + np.sqrt(1 - rho**2) * scores[1], lucks[1])
 
 
 @dataclass(frozen=True)
@@ -89,9 +49,7 @@ class Step:
         """Return the mean payment and case reserve, and then the sizes that set their noise."""
         payment, held = self.payment.at(paid, case), self.case.at(paid, case)
         moved = payment if self.movement is self.payment else self.movement.at(paid, case)
-        # A row that has paid nothing can still move. Were its size nil, the density would have a
-        # cliff there, on which the sampler diverges.
-        least = data.small[i] * data.has_exceptions
+        least = data.law.least_size(data, i)
         return (
             payment,
             held,
@@ -105,28 +63,11 @@ class Step:
         case: Array,
         data: ModelData,
         place: tuple[np.ndarray, np.ndarray],
-        xp: ModuleType = np,
     ) -> Moments:
         """Return the cells' distribution, given the amounts a period earlier."""
         scatters = self.payment_scatter, self.case_scatter
         means = self.means(paid, case, data, place[0])
-        return moments(means, scatters, self.correlation, data, place, xp)
-
-
-def moments(
-    means: Sequence[Array],
-    scatters: Sequence[Scatter],
-    correlation: Array,
-    data: ModelData,
-    place: tuple[np.ndarray, np.ndarray],
-    xp: ModuleType = np,
-) -> Moments:
-    """Return the distribution of cells that have these `Step.means`."""
-    payment, case, payment_size, case_size = means
-    first = second = around(payment, payment_size, scatters[0], data, place, xp)
-    if data.has_case.any():
-        second = around(case, case_size, scatters[1], data, place, xp, first)
-    return Moments(payment, first, case, second, correlation)
+        return data.law.moments(means, scatters, self.correlation, data, place)
 
 
 def first_step(
@@ -134,16 +75,16 @@ def first_step(
     data: ModelData,
     i: np.ndarray,
     w: np.ndarray,
-    xp: ModuleType = np,
     age: np.ndarray | int = 1,
 ) -> Step:
     """Return the first step of insurers `i` and origins `w`, from premium alone."""
     end, speed = ages.stage(data, w, w + age), t["speed"][..., i, w]
-    paid = _ultimate(t, data, i, w) * xp.exp(ages.log_share(t, data, i, end, speed))
-    v = xp.expm1(ages.log_growth(t, data, i, end, end.next(), speed))
-    ratio = xp.exp(ages.log_case_ratio(t, data, i, end) + t["adequacy"][..., i, w + age])
-    scatter = scatter_at(t, data, i, end.age, xp.exp(2 * t["first_log_sd"][..., i, 0 * i]))
-    return Step(payment := Line(paid), payment, Line(paid * v * ratio), *scatter)
+    paid = _ultimate(t, data, i, w) * np.exp(ages.log_share(t, data, i, end, speed))
+    v = np.expm1(ages.log_growth(t, data, i, end, end.next(), speed))
+    ratio = np.exp(ages.log_case_ratio(t, data, i, end) + t["log_case_adequacy"][..., i, w + age])
+    scatter = scatter_at(t, data, i, end.age, np.exp(2 * t["first_log_sd"][..., i, 0 * i]))
+    cost = np.exp(t["log_cost"][..., i, w + age])
+    return Step(payment := Line(paid * cost), payment, Line(paid * v * ratio), *scatter, 1 / cost)
 
 
 def later_step(
@@ -153,7 +94,6 @@ def later_step(
     w: np.ndarray,
     c: np.ndarray,
     has_case: np.ndarray,
-    xp: ModuleType = np,
     back: int = 1,
 ) -> Step:
     """Return the step that origins `w` take to calendar positions `c`, from `back` before them.
@@ -166,17 +106,17 @@ def later_step(
     speed = t["speed"][..., i, w]
 
     def growth(start: ages.Stage, end: ages.Stage, steps: str = "log_factor") -> Array:
-        return xp.expm1(ages.log_growth(t, data, i, start, end, speed, steps))
+        return np.expm1(ages.log_growth(t, data, i, start, end, speed, steps))
 
-    share = xp.exp(ages.log_share(t, data, i, start, speed))
+    share = np.exp(ages.log_share(t, data, i, start, speed))
     by_premium = _ultimate(t, data, i, w) * share
     # As in Benktander's method, an origin that has barely begun to pay leans on its premium.
     # Otherwise a slow pattern could multiply one early amount a thousandfold.
-    immature = (data.least_share / (share + 1e-12)) ** 2
+    immature = (t["least_share"][..., i, 0 * i] / (share + 1e-12)) ** 2
     immature = immature + (end.exposed / start.exposed - 1)  # so do accidents yet to happen
     v = growth(start, end)
     log_ratio = ages.log_case_ratio(t, data, i, start)
-    case_to_payment = xp.exp(-log_ratio - t["adequacy"][..., i, c - back])
+    case_to_payment = np.exp(-log_ratio - t["log_case_adequacy"][..., i, c - back])
     if data.has_case.any() and not start.is_whole_step(end):
         case_to_payment = case_to_payment * v / (growth(start, start.next()) + 1e-100)
 
@@ -186,19 +126,20 @@ def later_step(
         total = 1 + premium + case
         return Line(factor * premium * by_premium / total, factor / total, from_case * case / total)
 
-    effects = [t["payment_calendar"][..., i, c - lag] for lag in range(back)]
-    calendar = xp.exp(sum(effects[1:], effects[0]) / back if back > 1 else effects[0])
+    calendar, inflator = (
+        np.exp(sum(t[name][..., i, c - lag] for lag in range(back)) / back)
+        for name in ("log_payment_level", "log_deflator")
+    )
     payment = movement = blend("payment", calendar * v, calendar * case_to_payment)
     case = Line(0 * v)
     if data.reported_basis:
         movement = blend("payment", calendar * growth(start, end, "log_movement"), 0.0)
     elif data.has_case.any():
-        ratio = xp.exp(ages.log_case_ratio(t, data, i, end) + t["adequacy"][..., i, c])
+        ratio = np.exp(ages.log_case_ratio(t, data, i, end) + t["log_case_adequacy"][..., i, c])
         factor = ratio * growth(end, end.next()) * (1 + v)
         case = blend("case", factor, factor * case_to_payment / (v + 1e-100))
-    # Were the calendar effect left in the row's size, the next factors would compound it.
-    deflator = 1 / calendar if data.has_exceptions else 1.0
-    return Step(payment, movement, case, *scatter_at(t, data, i, end.age, length=length), deflator)
+    scatter = scatter_at(t, data, i, end.age, length=length)
+    return Step(payment, movement, case, *scatter, 1 / inflator)
 
 
 def as_size(amount: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_allprior.model import cells, noise, observations, prior_row
+from bayes_allprior.model import cells, observations, prior_row
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Array, Values
 from bayes_allprior.portfolio.link_ratios import latest_known
@@ -40,35 +40,8 @@ def draw(
 ) -> np.ndarray:
     """Draw payments, case reserves and what the payments add to their rows' sizes."""
     means = step.means(paid, case, data, place[0])
-    shape, count = means[0].shape[::-1], len(data.targets)  # draws lie last in memory
     scatters = step.payment_scatter, step.case_scatter
-    # Most of the tail is zeros, so the rest of the work is done only where something moves.
-    moves, lucks = np.full(shape, not data.has_exceptions), []
-    for amount, scatter in list(zip(means[2:], scatters, strict=True))[
-        : count * data.has_exceptions
-    ]:
-        lucks.append(1 - rng.random(shape))
-        moves |= (
-            lucks[-1] * noise.one_in(np.abs(amount) + noise.TINY, scatter, data, place[0]).T < 1
-        )
-    chosen = np.flatnonzero(moves)
-
-    def picked(x: Array) -> Array:
-        return np.broadcast_to(x, shape[::-1]).T.ravel()[chosen] if np.ndim(x) else x
-
-    rows = chosen // shape[1]
-    few = cells.moments(
-        list(map(picked, means)),
-        [noise.Scatter(*map(picked, scatter)) for scatter in scatters],
-        picked(step.correlation),
-        data,
-        (place[0][rows], place[1][rows]),
-    )
-    scores = rng.standard_normal((count, len(chosen)))
-    amounts = few.at(list(scores), [x.ravel()[chosen] for x in lucks] or [None, None])
-    found = np.zeros((3, moves.size))
-    found[:, chosen] = *amounts, few.payment.carried(amounts[0])
-    return found.reshape(3, *shape).swapaxes(1, 2)
+    return data.law.draw(means, scatters, step.correlation, data, place, rng)
 
 
 class _Rows:
@@ -93,15 +66,16 @@ class _Rows:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Move `rows` on by one period and return their payments and case reserves."""
         paid, case = self.paid[..., rows], self.case[..., rows]
-        # A negative amount is no size, so it runs off without noise. Then no bias comes of it.
-        owed = [np.minimum(x[0], 0.0) * data.has_exceptions for x in (paid, case)]
+        owed = [data.law.noiseless(x[0]) for x in (paid, case)]
         place = insurers, ages
-        payment, held, carried = draw(step, paid[0] - owed[0], case[0] - owed[1], data, place, rng)
+        payment, held, normalised = draw(
+            step, paid[0] - owed[0], case[0] - owed[1], data, place, rng
+        )
         payments, back = np.empty_like(paid), step.payment._replace(constant=0.0).at(*owed)
         payments[0], payments[1] = payment + back, step.payment.at(paid[1], case[1])
         case[0] = held + step.case._replace(constant=0.0).at(*owed)
         case[1] = step.case.at(paid[1], case[1])
-        paid[0] += (carried + back) * step.deflator
+        paid[0] += (normalised + back) * step.deflator
         paid[1] += payments[1] * step.deflator
         if is_seen:
             payments[1], paid[1], case[1] = payments[0], paid[0], case[0]
@@ -112,12 +86,12 @@ class _Rows:
 def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Simulate what is still to come, in units of each insurer's scale.
 
-    `tables` must have calendar effects for the future too. ``future``, ``expected``,
+    `tables` come from `Structure.extended`. ``future``, ``expected``,
     ``tail`` and ``unrecorded`` are shaped (draw, insurer, origin) with the Prior row first, and
     ``by_period`` (draw, insurer, period). ``unrecorded`` is what moved between a row's last known
     amount and the valuation date.
     """
-    draws, insurers = tables["log_v"].shape[:2]
+    draws, insurers = tables["log_factor"].shape[:2]
     by_origin = np.zeros((4, insurers, len(data.origins) + 1, draws))
     future, expected, tail, unrecorded = np.moveaxis(by_origin, -1, 1)
     cash_flow = np.zeros((insurers, data.last_step - 1, draws))
@@ -151,15 +125,17 @@ def movements(
     """
     for rows in (_triangle_rows, _prior_rows):
         for step in rows(tables, data, rng, seen_to):
-            if "inflation" in tables and (ahead := step.calendar - data.n_calendar) >= 0:
-                step.payments[...] *= tables["inflation"][:, step.insurer, ahead]
+            if step.calendar >= data.n_calendar:
+                step.payments[...] *= np.exp(
+                    tables["log_inflation"][:, step.insurer, step.calendar]
+                )
             yield step
 
 
 def _triangle_rows(
     tables: Values, data: ModelData, rng: np.random.Generator, seen_to: int
 ) -> Iterator[Movement]:
-    apart, place = observations.set_apart(tables, data)
+    apart, place = observations.non_recurring(tables, data)
     i, w, known = opening(data)
     paid = data.paid[i, w, known] - apart[..., place[i, w, known]]
     rows = _Rows(paid, data.case[i, w, known])
@@ -203,7 +179,7 @@ def _prior_rows(
         return
     now = data.n_calendar - 1
     case = data.prior_case[i, now] if data.use_prior_row else np.full(len(i), np.nan)
-    rows = _Rows(np.zeros((len(tables["log_v"]), len(i))), case)
+    rows = _Rows(np.zeros((len(tables["log_factor"]), len(i))), case)
     by_age = prior_row.by_age(tables, data, data.horizon)
     held = prior_row.by_age(tables, data, data.prior_row_last_age)
     for c in range(now + 1, data.first_origin[i].max() + data.last_step):

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from types import ModuleType
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_allprior.model import cells, noise, prior_row
-from bayes_allprior.model.cells import Moments
+from bayes_allprior.model import cells, prior_row
 from bayes_allprior.model.inputs.data import Cells, ModelData
-from bayes_allprior.model.noise import Noise
+from bayes_allprior.model.noise import Moments, Noise
 from bayes_allprior.model.parameters import Array, Values
 from bayes_allprior.portfolio import PRIOR
 
@@ -66,20 +65,18 @@ class Observed:
 
     def replicate(self, rng: np.random.Generator) -> np.ndarray:
         """Draw each amount again, given the row's earlier cells."""
-        score = rng.standard_normal(self.mean.shape)
-        luck = None if self.noise.is_plain else rng.random(score.shape)
-        return self.noise.at(score, luck) * self.scale
+        return self.noise.random(self.mean.shape, rng) * self.scale
 
 
-def log_likelihood(tables: Values, data: ModelData, xp: ModuleType = np) -> list[Array]:
+def log_likelihood(tables: Any, data: ModelData) -> list[Array]:
     """Return the log density of every cell, with its payment and case reserve together.
 
     Amounts are in units of each insurer's scale, so that the unit of money cannot alter a draw.
     """
     found = []
-    for seen, moments in _groups(tables, data, xp):
-        first, given = moments.given(seen.payment, xp)
-        second = given.weigh(np.nan_to_num(seen.case), xp)[0] * np.isfinite(seen.case)
+    for seen, moments in _groups(tables, data):
+        first, given = moments.given(seen.payment)
+        second = given.weigh(np.nan_to_num(seen.case))[0] * np.isfinite(seen.case)
         found.append(first * np.isfinite(seen.payment) + second)
     return found
 
@@ -91,76 +88,73 @@ def log_unit(observed: dict[str, Observed]) -> float:
     )
 
 
-def observe(tables: Values, data: ModelData, xp: ModuleType = np) -> dict[str, Observed]:
+def observe(tables: Any, data: ModelData) -> dict[str, Observed]:
     """Return the likelihood's terms by name, leaving out those with no data."""
     movement = "reported_change" if data.reported_basis else "payment"
     parts: dict[str, list[list[Array]]] = {}
-    for seen, m in _groups(tables, data, xp):
-        small = noise.small_amount(data, seen.insurer, seen.age)
+    for seen, m in _groups(tables, data):
+        small = data.law.small_amount(data, seen.insurer, seen.age)
         for name, amount, mean, own, given in (
             (movement, seen.payment, m.payment_mean, m.payment, m.payment),
-            ("case_reserve", seen.case, m.case_mean, m.case, m.given(seen.payment, xp)[1]),
+            ("case_reserve", seen.case, m.case_mean, m.case, m.given(seen.payment)[1]),
         ):
             if len(k := np.flatnonzero(np.isfinite(amount))):
                 arrays = seen.insurer, seen.origin, seen.calendar, amount, small, mean, *own, *given
                 row = parts.setdefault("prior_" * (seen is data.prior_cells) + name, [])
-                row.append([x[..., k] for x in arrays if x is not None])
+                row.append([x[..., k] for x in arrays])
 
     found = {}
     for name, rows in parts.items():
         i, w, c, amount, small, mean, *shape = (
-            (np if isinstance(x[0], np.ndarray) else xp).concatenate(list(x), axis=-1)
-            for x in zip(*rows, strict=True)
+            np.concatenate(x, axis=-1) for x in zip(*rows, strict=True)
         )
         scale, half = data.scale[i], len(shape) // 2
         found[name] = Observed(
             i, w, c, name.startswith("prior_"), scale, amount * scale, small * scale, mean * scale,
-            Noise(*shape[:half]), Noise(*shape[half:]),
+            data.law.noise(*shape[:half]), data.law.noise(*shape[half:]),
         )  # fmt: skip
     return found
 
 
-def set_apart(t: Values, data: ModelData, xp: ModuleType = np) -> tuple[Array, np.ndarray]:
+def non_recurring(t: Values, data: ModelData) -> tuple[Array, np.ndarray]:
     """Return how much of each row's paid amount says nothing of its size.
 
     That is what was exceptional, and what calendar effects added. The amounts are a list, and come
     with their places in it by insurer, origin and calendar period. Each cell's mean depends on what
-    was set apart before it, so this goes one age at a time.
+    did not recur before it, so this goes one age at a time.
     """
-    amounts, place = 0 * t["level_gap"][..., :1, 0], np.zeros(data.paid.shape, int)
+    amounts, place = 0 * t["first_log_sd"][..., :1, 0], np.zeros(data.paid.shape, int)
     count, later = 1, data.later_cells
     groups = [data.first_cells, *(later[later.age == age] for age in np.unique(later.age))]
-    for seen in filter(len, groups if data.has_exceptions else ()):
+    for seen in filter(len, groups):
         i, w, c = seen.insurer, seen.origin, seen.calendar
         before = amounts[..., place[i, w, c]]
-        step, moments = _triangle(t, data, seen, before, xp)
-        more = seen.payment - moments.payment.carried(seen.payment, xp) * step.deflator
-        amounts = xp.concatenate([amounts, before + more], axis=-1)
+        step, moments = _triangle(t, data, seen, before)
+        more = seen.payment - moments.payment.normalised(seen.payment) * step.deflator
+        amounts = np.concatenate([amounts, before + more], axis=-1)
         onward = np.arange(data.n_calendar) >= c[:, None]
         place[i, w] = np.where(onward, count + np.arange(len(i))[:, None], place[i, w])
         count += len(i)
     return amounts, place
 
 
-def _triangle(
-    t: Values, data: ModelData, seen: Cells, apart: Array, xp: ModuleType
-) -> tuple[cells.Step, Moments]:
+def _triangle(t: Values, data: ModelData, seen: Cells, apart: Array) -> tuple[cells.Step, Moments]:
     i, w, c = seen.insurer, seen.origin, seen.calendar
     if seen is data.first_cells:
-        step = cells.first_step(t, data, i, w, xp, c - w)
-        return step, step.moments(0.0, 0.0, data, (i, c - w), xp)
-    step = cells.later_step(t, data, i, w, c, np.isfinite(seen.case_before), xp, data.stride)
-    paid = xp.maximum(seen.paid_before - apart, 0.0)
-    return step, step.moments(paid, cells.as_size(seen.case_before), data, (i, c - w), xp)
+        step = cells.first_step(t, data, i, w, c - w)
+        return step, step.moments(0.0, 0.0, data, (i, c - w))
+    step = cells.later_step(t, data, i, w, c, np.isfinite(seen.case_before), data.stride)
+    paid = np.maximum(seen.paid_before - apart, 0.0)
+    return step, step.moments(paid, cells.as_size(seen.case_before), data, (i, c - w))
 
 
-def _groups(t: Values, data: ModelData, xp: ModuleType) -> Iterator[tuple[Cells, Moments]]:
+def _groups(t: Values, data: ModelData) -> Iterator[tuple[Cells, Moments]]:
     """Yield the first, the later and the Prior cells."""
-    amounts, place = set_apart(t, data, xp)
+    amounts, place = non_recurring(t, data)
     for seen in filter(len, (data.first_cells, data.later_cells)):
         apart = amounts[..., place[seen.insurer, seen.origin, seen.calendar - 1]]
-        yield seen, _triangle(t, data, seen, apart, xp)[1]
+        yield seen, _triangle(t, data, seen, apart)[1]
     if len(seen := data.prior_cells):
-        row, i = prior_row.by_age(t, data, data.prior_row_last_age, xp), seen.insurer
-        step = prior_row.step(t, data, row, i, seen.calendar, np.isfinite(seen.case_before), xp)
-        yield seen, step.moments(0.0, cells.as_size(seen.case_before), data, (i, seen.age), xp)
+        row, i = prior_row.by_age(t, data, data.prior_row_last_age), seen.insurer
+        step = prior_row.step(t, data, row, i, seen.calendar, np.isfinite(seen.case_before))
+        yield seen, step.moments(0.0, cells.as_size(seen.case_before), data, (i, seen.age))

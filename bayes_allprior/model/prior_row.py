@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cache
-from types import ModuleType
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Array, Values
 
 
-def by_age(t: Values, data: ModelData, last_age: int, xp: ModuleType = np) -> Values:
+def by_age(t: Values, data: ModelData, last_age: int) -> Values:
     """Return what a unit of a prior year's ultimate pays in reaching each age, and holds there.
 
     The tables have a zero after the horizon, for the cells that lie outside the row. They repeat
@@ -21,7 +20,7 @@ def by_age(t: Values, data: ModelData, last_age: int, xp: ModuleType = np) -> Va
     ages rise along it.
     """
     i, whole = np.arange(len(data.insurers))[:, None], np.arange(1, data.last_step + 1)
-    speed = xp.exp(t["prior_log_speed"])
+    speed = t["prior_speed"]
 
     def stage(short: float) -> ages.Stage:
         age = np.clip(whole - short, 1e-3, data.horizon)
@@ -35,39 +34,37 @@ def by_age(t: Values, data: ModelData, last_age: int, xp: ModuleType = np) -> Va
         growth = ages.log_growth(
             t, data, i, start, ages.Stage(end, np.minimum(end, 1)), speed, steps
         )
-        return xp.exp(ages.log_share(t, data, i, start, speed)) * xp.expm1(growth) * live
+        return np.exp(ages.log_share(t, data, i, start, speed)) * np.expm1(growth) * live
 
     def moved(*steps: str) -> Array:
-        return xp.concatenate([x for k in kinds for x in (zero, following(*k, *steps))], axis=-1)
+        return np.concatenate([x for k in kinds for x in (zero, following(*k, *steps))], axis=-1)
 
     def held(after: float) -> Array:
-        return following(after, after) * xp.exp(ages.log_case_ratio(t, data, i, stage(after)))
+        return following(after, after) * np.exp(ages.log_case_ratio(t, data, i, stage(after)))
 
     zero, kinds = 0 * speed, data.steps[0]
     row = {
         "ultimate": t["prior_ultimate_ratio"][..., ::-1] * data.prior_exposure[:, ::-1],
         "payment": moved(),
         "movement": moved("log_movement") if data.reported_basis else None,
-        "case": xp.concatenate([x for _, after in kinds for x in (held(after), zero)], axis=-1),
+        "case": np.concatenate([x for _, after in kinds for x in (held(after), zero)], axis=-1),
     }
-    if data.follows_prior_payments and last_age == data.prior_row_last_age:
-        row["level"] = recent_level(t, data, row, xp)
+    if not data.reported_basis and last_age == data.prior_row_last_age:
+        row["level"] = recent_level(t, data, row)
     return row
 
 
-def diagonal_sum(
-    row: Values, what: str, data: ModelData, i: np.ndarray, c: np.ndarray, xp: ModuleType = np
-) -> Array:
+def diagonal_sum(row: Values, what: str, data: ModelData, i: np.ndarray, c: np.ndarray) -> Array:
     """Sum ultimate times share over the prior years: Shapland's formula 3.12."""
     age = c[:, None] - (data.prior_origins[::-1] - data.origins[0])
     live = (age >= 1) & (age <= data.last_step)
     years = np.flatnonzero(live.any(axis=0))
     kind = data.steps[1][np.clip(c, 0, data.n_calendar + 1), None]
     position = np.where(live, age - 1, data.last_step)[:, years] + kind * (data.last_step + 1)
-    return xp.vecdot(row["ultimate"][..., i[:, None], years], row[what][..., i[:, None], position])
+    return np.vecdot(row["ultimate"][..., i[:, None], years], row[what][..., i[:, None], position])
 
 
-def recent_level(t: Values, data: ModelData, row: Values, xp: ModuleType = np) -> Array:
+def recent_level(t: Values, data: ModelData, row: Values) -> Array:
     """Return the row's recent payments over the expected ones, as known at each calendar period.
 
     Each year counts for half of the next. A small amount added to both keeps the ratio near one
@@ -79,8 +76,8 @@ def recent_level(t: Values, data: ModelData, row: Values, xp: ModuleType = np) -
     lag = np.arange(shape[1]) - np.arange(shape[1])[:, None]
     weights = np.where(lag >= 0, 0.5 ** (np.abs(lag) / data.periods_per_year), 0.0)
     i, c = np.indices(shape).reshape(2, -1)
-    sums = diagonal_sum(row, "payment", data, i, c, xp)[..., np.arange(len(i)).reshape(shape)]
-    expected = sums * xp.exp(t["payment_calendar"][..., : shape[1]]) * np.isfinite(paid)
+    sums = diagonal_sum(row, "payment", data, i, c)[..., np.arange(len(i)).reshape(shape)]
+    expected = sums * np.exp(t["log_payment_level"][..., : shape[1]]) * np.isfinite(paid)
     small = data.small[:, None]
     return (np.maximum(np.nan_to_num(paid) @ weights, 0.0) + small) / (expected @ weights + small)
 
@@ -92,7 +89,6 @@ def step(
     i: np.ndarray,
     c: np.ndarray,
     has_case: np.ndarray,
-    xp: ModuleType = np,
     row_before: Values | None = None,
 ) -> Step:
     """Return the Prior row's step in calendar periods `c`.
@@ -104,24 +100,24 @@ def step(
     """
     age = np.clip(c - data.first_origin[i] - data.short_by(c - 1), 1, data.horizon - 1)
     length = data.length(c) / data.stride
-    calendar = xp.exp(t["payment_calendar"][..., i, c])
-    payment = movement = Line(calendar * diagonal_sum(row, "payment", data, i, c, xp))
+    calendar = np.exp(t["log_payment_level"][..., i, c])
+    payment = movement = Line(calendar * diagonal_sum(row, "payment", data, i, c))
     case, expected_payment = Line(0 * calendar), payment.constant
     if data.reported_basis:
-        movement = Line(calendar * diagonal_sum(row, "movement", data, i, c, xp))
+        movement = Line(calendar * diagonal_sum(row, "movement", data, i, c))
     elif data.has_case.any():
-        before = diagonal_sum(row_before or row, "case", data, i, c - 1, xp)
-        before = before * xp.exp(t["adequacy"][..., i, np.maximum(c - 1, 0)]) + 1e-100
+        before = diagonal_sum(row_before or row, "case", data, i, c - 1)
+        before = before * np.exp(t["log_case_adequacy"][..., i, np.maximum(c - 1, 0)]) + 1e-100
 
         def scaled(target: str, expected: Array) -> Line:
             premium, case = reading_odds(t, data, target, i, age, has_case / length)
             weight = case / (1 + premium + case)
             return Line(expected * (1 - weight), 0.0, expected / before * weight)
 
-        expected_case = diagonal_sum(row, "case", data, i, c, xp)
+        expected_case = diagonal_sum(row, "case", data, i, c)
         payment = movement = scaled("payment", payment.constant)
-        case = scaled("case", expected_case * xp.exp(t["adequacy"][..., i, c]))
-    if data.follows_prior_payments:
+        case = scaled("case", expected_case * np.exp(t["log_case_adequacy"][..., i, c]))
+    if not data.reported_basis:
         level = (row_before or row)["level"][..., i, np.clip(c - 1, 0, data.n_calendar - 1)]
         own = t["prior_own_weight"][..., i, 0 * i]
         rest = (1 - own) * payment.constant + own * level * expected_payment

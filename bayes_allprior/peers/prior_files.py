@@ -8,16 +8,14 @@ import numpy as np
 import tomli_w
 
 from bayes_allprior._files import PathLike, replacing
-from bayes_allprior.errors import InputError
-from bayes_allprior.inference.simulation import sampled_variables
-from bayes_allprior.model.priors import FORMAT_VERSION, load_priors, median_at
-from bayes_allprior.model.terms import case_reserves, development
+from bayes_allprior.errors import InputError, listing
+from bayes_allprior.inference.simulation import values_of
+from bayes_allprior.priors.definition import SCALES, Prior
+from bayes_allprior.priors.loading import FORMAT_VERSION, NOT_PRIORS, defaults
+from bayes_allprior.priors.released import successors
+from bayes_allprior.results.draws import migration
 from bayes_allprior.results.fit import Fit, as_fit, draws_of
-
-_CURVES = {
-    "pattern_curvature": development.curvature_basis,
-    "case_ratio_curvature": case_reserves.curvature_basis,
-}
+from bayes_allprior.terms.lineup import ROLES, definitions_of, load_priors
 
 
 def write_priors(fit: Fit, path: PathLike, description: str = "") -> None:
@@ -40,6 +38,11 @@ def write_priors(fit: Fit, path: PathLike, description: str = "") -> None:
         raise InputError(f"Priors cannot be taken from this fit. {fit.diagnostics()}")
     if len(portfolio.insurers) < 2 or portfolio.periods_per_year > 1:
         raise InputError("Priors are taken from annual data of several insurers. Fit such a group.")
+    if changed := [name for name in (*ROLES, "extra") if name in fit.settings["model"]]:
+        raise InputError(
+            f"A prior file is for the usual terms, and this fit has its own {listing(changed)}. "
+            "What it learned would not suit them. Fit the peers with the usual terms."
+        )
     data = draws_of(fit).structure.data
     seen = f"Nothing past age {data.last_age.max()} was seen."
     if len(data.prior_cells):
@@ -62,12 +65,13 @@ def write_priors(fit: Fit, path: PathLike, description: str = "") -> None:
 
 
 def _learned(fit: Fit) -> dict[str, Any]:
-    structure, posterior = draws_of(fit).structure, draws_of(fit).posterior
-    data, values = structure.data, structure.values(sampled_variables(structure, posterior))
-    used, defaults = structure.priors, load_priors()
-    found = {name: used[name] for name in used if used[name] != defaults[name]}
-    for name in ("source", "tail_start", "pooling"):
-        found.pop(name, None)
+    structure, used = draws_of(fit).structure, fit.settings["model"]["priors"]
+    data, values = structure.data, values_of(structure, draws_of(fit).posterior)
+    definitions = (
+        definitions_of({}) if draws_of(fit).model is not None else migration().definitions()
+    )
+    usual, unwanted = defaults(definitions), (*NOT_PRIORS, "tail_start", "pooling")
+    found = {name: x for name, x in used.items() if x != usual.get(name) and name not in unwanted}
 
     def put(name: str, **settings: Any) -> None:
         rounded = {key: np.round(x, 6).tolist() for key, x in settings.items()}
@@ -77,25 +81,22 @@ def _learned(fit: Fit) -> dict[str, Any]:
     def by_size(name: str) -> np.ndarray:
         return values.get(f"{name}_on_size", 0.0) * data.size.std()
 
-    for parameter in structure.parameters:
-        name = parameter.name.removeprefix("industry_")
-        if parameter.dims or name not in used:
+    for p in structure.parameters:
+        name, own = p.prior, definitions.get(p.prior)
+        if p.dims or not isinstance(own, Prior):
             continue
-        draws = values[parameter.name]
+        draws = values[p.name]
         sd = np.sqrt(draws.var() + np.mean(np.square(by_size(name) if name != "noise" else 0.0)))
-        if name == "tail_decay" and used[name]["median"] == "triangle":
+        if p.median is not None:
+            logs = np.log(np.hypot(p.median * np.exp(draws), by_size(name)))
+            put(name, spread=np.exp(logs.mean()), spread_sd=logs.std())
+        elif used[name]["median"] == "triangle":
             put(name, step=draws.mean(), sd=sd)
         else:
-            put(name, median=median_at(name, float(draws.mean())), sd=sd)
-    for name, spread in structure.spreads(values).items():
-        logs = np.log(np.hypot(spread, by_size(name)))
-        put(name, spread=np.exp(logs.mean()), spread_sd=logs.std())
-    for name, basis_of in _CURVES.items():
-        if name in values:
-            basis = basis_of(data)[:, : data.tail_start]
-            curve = (
-                values[name][:, 0] @ basis + data.by_age(used[name]["by_age"])[: data.tail_start]
-            )
-            left = np.sqrt(curve.var(axis=0).sum() / (np.square(basis).sum() or np.inf))
-            put(name, by_age=curve.mean(axis=0), spread=max(left, 1e-3), spread_sd=0.1)
-    return found
+            put(name, median=SCALES[own.scale].back(float(draws.mean())), sd=sd)
+    for name in [name for name in used if f"{name} curve" in structure.formula.outputs]:
+        both = structure.tables(values, [f"{name} curve", f"{name} variance curve"]).values()
+        curve, unit = (x.reshape(len(x), -1)[:, : data.tail_start] for x in both)
+        left = np.sqrt(curve.var(axis=0).sum() / (unit[0].sum() or np.inf))
+        put(name, by_age=curve.mean(axis=0), spread=max(left, 1e-3), spread_sd=0.1)
+    return successors(found, load_priors(), FORMAT_VERSION)[0]  # an old fit has the old names

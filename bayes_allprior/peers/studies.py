@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import re
 import warnings
 from collections.abc import Hashable, Mapping
@@ -17,9 +18,12 @@ from bayes_allprior.allprior_model import AllPriorModel, options_of
 from bayes_allprior.errors import ConvergenceWarning, InputError, listing
 from bayes_allprior.inference.request import Request
 from bayes_allprior.model.inputs.judgement import for_insurers
-from bayes_allprior.model.priors import load_priors
+from bayes_allprior.model.specification import MODEL_VERSION
 from bayes_allprior.portfolio.core import without_interim
+from bayes_allprior.priors.loading import FORMAT_VERSION, NOT_PRIORS, named_by
+from bayes_allprior.priors.released import successors
 from bayes_allprior.results.fit import Fit, draws_of, load
+from bayes_allprior.terms.lineup import chosen_terms, with_priors
 
 
 def run_study(
@@ -88,6 +92,9 @@ def run_study(
                 "error": f"{type(error).__name__}: {error}",
             }
         else:
+            if draws_of(fit).record["model_version"] < MODEL_VERSION:
+                text = f"{path} is by an earlier release's model. Delete it to fit today's."
+                warnings.warn(text, stacklevel=3)
             converged, aside = fit.diagnostics().converged, len(fit.set_aside)
             rows[name] = {
                 "status": status,
@@ -130,7 +137,7 @@ def _submitted(
 ) -> Future[Fit]:
     """Send a job with its priors already read, since a worker may not see the file."""
     try:
-        priors = load_priors(job.get("priors"))
+        priors = with_priors(chosen_terms(job), job.get("priors"))["priors"]
     except (InputError, OSError) as error:
         failed: Future[Fit] = Future()
         failed.set_exception(error)
@@ -155,14 +162,36 @@ def _saved(path: Path, job: Mapping[str, Any], sampler: dict[str, Any]) -> Fit:
     kept = [name for name in model.portfolio.insurers if name not in fit.set_aside]
     options = for_insurers(options_of(model), kept)
     stored = draws_of(fit).record["model"]
-    # A fit by an earlier release has none of the priors that came later.
-    priors = {name: options["priors"].get(name) for name in stored["priors"]}
-    options["priors"] = priors | {"format_version": stored["priors"]["format_version"]}
-    same = stored == options and fit.settings["sampler"] == sampler
+    same = (
+        _same_model(stored, options, draws_of(fit).model is None)
+        and fit.settings["sampler"] == sampler
+    )
     fitted = without_interim(fit.portfolio)
     if not (same and kept and fitted == without_interim(model.portfolio.select(kept))):
         raise InputError(f"{path} has other data or settings. Delete it, or use another folder.")
     return fit
+
+
+def _same_model(stored: dict[str, Any], options: dict[str, Any], is_old: bool) -> bool:
+    """Say whether a saved fit was asked for as this job is, though by an earlier release."""
+    then, now = (dict(x) for x in (stored, options))
+    was, asked = then.pop("priors"), now.pop("priors")
+    if not is_old:
+        return then == now and all(was.get(x) == asked[x] for x in asked.keys() - {*NOT_PRIORS})
+    # Its release had other priors, and other figures in each line's file.
+    from_line = named_by(asked, "line")
+    was, _ = successors(was, asked, FORMAT_VERSION)
+    shared = (was.keys() & asked.keys()) - {*NOT_PRIORS, *from_line}
+    is_same_source = was["source"].partition(".")[0] == asked["source"].partition(".")[0]
+    return then == now and is_same_source and all(_close(was[x], asked[x]) for x in shared)
+
+
+def _close(one: Any, other: Any) -> bool:
+    """Allow for the rounding of a default whose unit has changed."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return all(_close(x, other.get(key)) for key, x in one.items())
+    are_numbers = isinstance(one, float) and isinstance(other, float)
+    return math.isclose(one, other, rel_tol=0.006) if are_numbers else one == other
 
 
 def _file_name(name: Hashable) -> str:

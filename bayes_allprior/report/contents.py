@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bayes_allprior.errors import InputError, unknown
-from bayes_allprior.model.priors import load_priors
 from bayes_allprior.results.booked import has_booked
 from bayes_allprior.results.bridge import bridge_table
 from bayes_allprior.results.draws import Draws
 from bayes_allprior.results.fit import Fit, draws_of, summary
 from bayes_allprior.results.one_year import usual_draws
 from bayes_allprior.results.outlook import Outlook
+from bayes_allprior.terms.lineup import load_priors
 
 
 def chosen(names: list[str], insurer: object, set_aside: Mapping[str, str]) -> str | None:
@@ -78,13 +78,15 @@ def settings(fit: Fit) -> pd.DataFrame:
         **{name: "default" if x is None else x for name, x in stored["sampler"].items()},
         **stored["model"],
         **{
-            f"prior: {name}": value for name, value in priors.items() if value != defaults.get(name)
+            f"prior: {name}": value
+            for name, value in priors.items()
+            if value != defaults.get(name) and name != "sources"
         },
         **stored["versions"],
         "the sampler's last run": draws_of(fit).record["run"],
     }
     texts = {
-        name: x if isinstance(x, str) else json.dumps(x, ensure_ascii=False)
+        name: x if isinstance(x, str) else json.dumps(x, ensure_ascii=False, default=repr)
         for name, x in rows.items()
     }
     return pd.Series(texts, name="value").rename_axis("setting").to_frame()

@@ -14,11 +14,13 @@ from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.simulation import SAMPLE
 from bayes_allprior.model.inputs.stated import judgements
-from bayes_allprior.model.structure import MODEL_VERSION, Structure
+from bayes_allprior.model.specification import MODEL_VERSION, Specification
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.results.credibility import credibility
 from bayes_allprior.results.fit import Fit
 from bayes_allprior.results.judgement import outcomes
+from bayes_allprior.results.origins import odd_origins
+from bayes_allprior.results.stored_model import to_group
 
 _PACKAGES = (
     "bayes-allprior",
@@ -36,7 +38,7 @@ _MATERIAL = 0.01
 
 def fitted(
     portfolio: Portfolio,
-    structure: Structure,
+    model: Specification,
     edited_model: Any,
     asked: Request,
     cores: int,
@@ -44,7 +46,7 @@ def fitted(
     specified: dict[str, Any],
 ) -> Fit:
     """Fit a model. `specified` has its ``model`` arguments, ``assumptions`` and ``set_aside``."""
-    progress, edited = Progress(progressbar), None
+    structure, progress, edited = model.structure, Progress(progressbar), None
     progress.show("Compiling")
     # These load Numba and PyMC, which reading data and the published methods do not need.
     from bayes_allprior.inference.stopping import sample
@@ -52,8 +54,8 @@ def fitted(
     if edited_model is not None:
         from bayes_allprior.inference.edits import EditedModel
 
-        edited = EditedModel(edited_model, structure)
-    groups, run = sample(structure, asked, cores, progress, edited)
+        edited = EditedModel(edited_model, model)
+    groups, run = sample(model, asked, cores, progress, edited)
     future = in_money(groups["forecast"])
     # Only their means are ever shown.
     means = {
@@ -70,19 +72,30 @@ def fitted(
         *given,
         *outcomes(structure, groups["posterior"]),
         *specified["assumptions"][len(given) :],
+        *odd_origins(structure, groups["posterior"]),
     ]
     notes = ["The PyMC model was edited before it was sampled."] * (edited is not None)
     horizon = structure.data.horizon
     notes = cut_off(future, horizon, ends_with_the_records(portfolio, horizon)) + notes
-    record = specified | {
-        "model_version": MODEL_VERSION,
-        "basis": "reported" if structure.data.reported_basis else "paid",
-        "edited": edited is not None,
-        "sampler": asked.arguments(),
-        "run": run,
-        "versions": {"python": sys.version.split()[0]} | {p: version(p) for p in _PACKAGES},
-        "assumptions": listed + notes,
-    }
+    record = (
+        {"model_version": MODEL_VERSION}
+        | specified
+        | {
+            "terms": {
+                label: term.to_dict()
+                for label, term in model.terms.items()
+                if label in model.active
+            },
+            "basis": "reported" if structure.data.reported_basis else "paid",
+            "edited": edited is not None,
+            "sampler": asked.arguments(),
+            "run": run,
+            "versions": {"python": sys.version.split()[0]} | {p: version(p) for p in _PACKAGES},
+            "assumptions": listed + notes,
+        }
+    )
+    if record["model_version"] == MODEL_VERSION:  # an old fit's model is rebuilt, and never stored
+        groups["model"] = to_group(structure)
     fit = Fit({"portfolio": portfolio.data} | groups, record)
     progress.close("Converged" if fit.diagnostics().converged else "NOT converged")
     return fit

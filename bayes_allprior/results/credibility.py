@@ -13,7 +13,6 @@ import xarray as xr
 from bayes_allprior.inference.simulation import over_draws
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
-from bayes_allprior.model.terms import development
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.link_ratios import volume_weighted_factors
 from bayes_allprior.results.chain_ladder import developed, own_reserve, whole_ages
@@ -24,7 +23,7 @@ def patterns(structure: Structure, values: Values, rng: np.random.Generator) -> 
     data = structure.data
 
     def log_factors(p: Values) -> tuple[tuple[str, str], np.ndarray]:
-        pattern = structure.pattern(development.predictors(p, data, structure.priors))
+        pattern = structure.tables(p, ["log_factor"])
         return ("insurer", "link"), pattern["log_factor"][..., : max(data.last_age.max() - 1, 1)]
 
     def others(scatter: float) -> Values:
@@ -53,6 +52,7 @@ def credibility(
         lambda p, _, rng: patterns(structure, p, rng),
         [seed, 5],
         cores,
+        tables=(),
     )
     own, peer, new = (
         drawn[name].values.reshape(-1, *drawn.own.shape[2:]) for name in ("own", "peer", "new")

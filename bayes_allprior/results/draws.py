@@ -15,12 +15,12 @@ from bayes_allprior import _display
 from bayes_allprior.errors import InputError
 from bayes_allprior.inference.simulation import Work, over_draws, thinned, with_named
 from bayes_allprior.inference.verdict import Diagnostics
-from bayes_allprior.model.inputs.prepare import prepare
-from bayes_allprior.model.priors import LEFT_OUT
+from bayes_allprior.model.specification import Specification
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.results.effects import expected_by_effect
 from bayes_allprior.results.paths import path_quantiles
+from bayes_allprior.results.stored_model import from_group
 
 
 def read_only(group: xr.Dataset) -> xr.Dataset:
@@ -30,15 +30,24 @@ def read_only(group: xr.Dataset) -> xr.Dataset:
     return group
 
 
+def migration() -> Any:
+    """Import what reads formats 1 and 2."""
+    from bayes_allprior import migration
+
+    return migration
+
+
 @dataclass(frozen=True, eq=False)
 class Draws:
     """The stored draws, and the model that made them. `draws_of` gives a fit's.
 
-    The `posterior` has the sampled variables, and `named` what follows from them too.
+    The `posterior` has the parameters, and `named` what follows from them too. A fit of format 1 or
+    2 has no `model`, and its `stored` draws are in the sampler's coordinates.
     """
 
     portfolio: Portfolio
-    posterior: xr.Dataset
+    stored: xr.Dataset
+    model: xr.Dataset | None
     forecast: xr.Dataset
     credibility: xr.Dataset
     diagnostics: Diagnostics
@@ -62,7 +71,7 @@ class Draws:
     @property
     def sampled(self) -> int:
         """The posterior's draws in each chain. Forecast draw d comes from draw d modulo this."""
-        return self.posterior.sizes["draw"]
+        return self.stored.sizes["draw"]
 
     @property
     def title(self) -> str:
@@ -73,20 +82,30 @@ class Draws:
 
     @property
     def options(self) -> dict[str, Any]:
-        """The arguments of the model that was fitted, without the parts that have come since."""
+        """The arguments of the model that was fitted."""
         options = copy.deepcopy(self.record["model"])
-        return options | {"priors": LEFT_OUT | options["priors"]}
+        return migration().completed(options) if self.model is None else options
 
     @cached_property
     def structure(self) -> Structure:
-        """The model, rebuilt from the stored data and priors."""
-        options = self.options
-        return Structure(prepare(self.portfolio, **options), options["priors"])
+        """The model that was fitted, which owes nothing to today's terms or priors."""
+        return self._retired.structure if self.model is None else from_group(self.model)
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        """The parameters' draws."""
+        if self.model is None:
+            return read_only(migration().natural(self._retired, self.stored))
+        return self.stored
+
+    @cached_property
+    def _retired(self) -> Specification:
+        return migration().specified(self.portfolio, self.options)
 
     @cached_property
     def named(self) -> xr.Dataset:
         """The posterior with its named quantities, which only fits of format 1 store."""
-        if "development_factor" in self.posterior:
+        if "development_factor" in self.stored:
             return self.posterior
         return read_only(with_named(self.structure, self.posterior))
 

@@ -8,12 +8,11 @@ same cells. Switching it on then shows only what the chain ladder misses of it.
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.inference.simulation import SAMPLE, Labelled, extended, over_draws, thinned
+from bayes_allprior.inference.simulation import SAMPLE, Labelled, over_draws, thinned
 from bayes_allprior.model import cells, forecast, observations
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Values
@@ -23,12 +22,12 @@ from bayes_allprior.model.structure import Structure
 EFFECTS: dict[str, dict[str, float]] = {
     "smoothing": {},
     "settlement_speed": {"speed": 1.0},
-    "calendar": {"payment_calendar": 0.0},
+    "calendar": {"log_payment_level": 0.0, "log_cost": 0.0, "log_deflator": 0.0},
     "exceptional": {},
-    "premium": {"payment_by_premium": 0.0, "ultimate_ratio": 0.0},
+    "premium": {"payment_by_premium": 0.0, "ultimate_ratio": 0.0, "least_share": 0.0},
     "case_reserves": {"payment_by_case": 0.0},
     "tail": {},
-    "inflation": {"inflation": 1.0},
+    "inflation": {"log_inflation": 0.0},
 }
 _DRAWS = 2000
 
@@ -36,12 +35,13 @@ _DRAWS = 2000
 def expected_by_effect(structure: Structure, posterior: xr.Dataset) -> xr.DataArray:
     """Return the triangle's mean reserve by effect and insurer, with that and earlier ones on."""
     data = structure.data
-    names = [name for name in EFFECTS if name != "inflation" or name in data.judgement]
+    has_inflation = "log_inflation" in structure.formula.changed_by(structure.formula.inputs)
+    has_inflation |= structure.tables(structure.centres)["log_inflation"].any()
+    names = [name for name in EFFECTS if name != "inflation" or has_inflation]
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
         # Future shocks have a mean of one, so leaving them out only takes away noise.
-        calm = {name: x - np.inf for name, x in values.items() if name.endswith("_spread")}
-        model = _Switchboard(extended(structure, values | calm, tables, rng), data)
+        model = _Switchboard(structure.extended(values, tables, rng, volatility=0.0), data)
         found = [model.reserve(names[k + 1 :]) for k in range(len(names))]
         return {"reserve": (("effect", "insurer"), np.stack(found, axis=1) * data.scale)}
 
@@ -55,11 +55,14 @@ class _Switchboard:
     def __init__(self, tables: Values, data: ModelData) -> None:
         self.tables, self.data, self.seen = tables, data, data.later_cells
         i, w, c = self.seen.insurer, self.seen.origin, self.seen.calendar
-        amounts, place = observations.set_apart(tables, data)
+        amounts, place = observations.non_recurring(tables, data)
         # What each effect takes out of a row's size, by draw, insurer, origin and calendar period.
         whole = amounts[..., place]
         deflator, calendar = self._past(tables, data).deflator, np.zeros(whole.shape)
         calendar[:, i, w, c] = self.seen.payment * (1 - deflator)
+        first = data.first_cells
+        cost = tables["log_cost"][:, first.insurer, first.calendar]
+        calendar[:, first.insurer, first.origin, first.calendar] = -first.payment * np.expm1(-cost)
         calendar = calendar.cumsum(axis=-1)
         self.apart = {"calendar": calendar, "exceptional": whole - calendar}
         surprise = np.diff(whole - calendar)[:, i, w, c - 1] / deflator
@@ -84,10 +87,8 @@ class _Switchboard:
             name: np.full_like(self.tables[name], fixed[name])
             for name in fixed.keys() & self.tables
         }
-        # An origin that has barely begun to pay leans on its premium whatever the odds.
-        data = replace(self.data, least_share=0.0) if "premium" in off else self.data
         calendar, exceptional = (x * (name not in off) for name, x in self.apart.items())
-        return tables, data, calendar + exceptional
+        return tables, self.data, calendar + exceptional
 
     def _past(self, tables: Values, data: ModelData) -> cells.Step:
         i, w, c = self.seen.insurer, self.seen.origin, self.seen.calendar
@@ -118,7 +119,6 @@ def _expected(tables: Values, data: ModelData, apart: np.ndarray, tail: bool) ->
     for c, k, step in forecast.steps(tables, data, tail):
         payment, case[:, k] = (x.at(paid[:, k], case[:, k]) for x in (step.payment, step.case))
         paid[:, k] += payment * step.deflator
-        if (ahead := c - data.n_calendar) >= 0:
-            index = tables["inflation"][:, i[k], ahead] if "inflation" in tables else 1.0
-            future[:, k] += payment * index
+        if c >= data.n_calendar:
+            future[:, k] += payment * np.exp(tables["log_inflation"][:, i[k], c])
     return np.add.reduceat(future, np.flatnonzero(np.diff(i, prepend=-1)), axis=1)

@@ -18,7 +18,7 @@ from bayes_allprior.errors import ConvergenceWarning, InputError, unknown
 from bayes_allprior.inference.money import in_money
 from bayes_allprior.inference.verdict import Diagnostics, diagnose
 from bayes_allprior.model.inputs.stated import judgements
-from bayes_allprior.model.structure import MODEL_VERSION
+from bayes_allprior.model.specification import MODEL_VERSION
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
 from bayes_allprior.results import booked, bridge, cash_flows, prior_row, storage
 from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
@@ -26,9 +26,12 @@ from bayes_allprior.results.cash_flows import Rate
 from bayes_allprior.results.draws import Draws, read_only
 from bayes_allprior.results.fitted_cells import exceptional_table
 from bayes_allprior.results.outlook import Outlook, Tabulate
-from bayes_allprior.results.replication import predictive_groups
+from bayes_allprior.results.replication import predictive_groups, prior_group
 from bayes_allprior.results.reserves import reserve_table, to_date
 from bayes_allprior.results.summaries import frame, interval
+from bayes_allprior.terms.lineup import as_data, from_data
+
+_PRIOR_DRAWS = 1000
 
 
 class Fit(Outlook):
@@ -47,6 +50,7 @@ class Fit(Outlook):
         self._draws = Draws(
             self._portfolio,
             groups["posterior"],
+            groups.get("model"),
             self._forecast,
             groups["credibility"],
             verdict,
@@ -100,7 +104,8 @@ class Fit(Outlook):
         """The draws as ArviZ takes them: ``InferenceData`` for ArviZ 0.23, else a ``DataTree``.
 
         The groups are ``posterior``, ``sample_stats``, ``predictions``, ``observed_data``,
-        ``posterior_predictive`` and ``log_likelihood``. The last two are computed on first use.
+        ``posterior_predictive``, ``log_likelihood`` and, unless the PyMC model was edited,
+        ``prior``. The last three are computed on first use.
         ``predictions`` has one forecast of each draw, and `unpaid` may go on to further ones.
         """
         reserve = self.ibnr if self._draws.reported_basis else self.unpaid
@@ -113,6 +118,10 @@ class Fit(Outlook):
         groups["predictions"] = (
             reserve.isel(draw=slice(self._draws.sampled)).drop_attrs().to_dataset()
         )
+        if not self._record["edited"]:
+            groups["prior"] = prior_group(
+                self._draws.structure, _PRIOR_DRAWS, [self._draws.seed, 6]
+            )
         return _compat.inference_data(
             groups | predictive_groups(self._draws.structure, named, self._draws.seed)
         )
@@ -306,14 +315,14 @@ class Fit(Outlook):
         return self._draws.flagged(table, cash_flows.basis(rate, column="present_value"))
 
     def save(self, path: PathLike) -> None:
-        """Write the draws, data, priors, seed and versions to one netCDF file, for `load`.
+        """Write the draws, data, model, priors, seed and versions to one netCDF file, for `load`.
 
         Parameters
         ----------
         path : str or path
             A file already there is replaced only once the new one is complete.
         """
-        storage.write(path, self._groups, self._record)
+        storage.write(path, self._groups, self._record | {"model": as_data(self._record["model"])})
 
     def __repr__(self) -> str:
         table = _display.text_table(summary(self))
@@ -413,7 +422,7 @@ def load(path: PathLike) -> Fit:
     groups, record = storage.read(path)
     if record["model_version"] > MODEL_VERSION:
         raise InputError(f"{path} is from a later form of the model. Upgrade bayes-allprior.")
-    fit = Fit(groups, record)
+    fit = Fit(groups, record | {"model": from_data(record["model"])})
     if not fit.diagnostics().converged:
         warnings.warn(f"{path}: {fit.diagnostics()}", ConvergenceWarning, stacklevel=2)
     return fit

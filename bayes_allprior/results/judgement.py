@@ -14,10 +14,10 @@ import numpy as np
 import xarray as xr
 
 from bayes_allprior.errors import listing
-from bayes_allprior.inference.simulation import sampled_variables, thinned
+from bayes_allprior.inference.simulation import thinned, values_of
 from bayes_allprior.model.inputs.stated import JUDGEMENT, whose
 from bayes_allprior.model.structure import Structure
-from bayes_allprior.model.terms import development, judged
+from bayes_allprior.terms import judgement as judged
 
 _CONFLICT = 2.5
 
@@ -27,7 +27,7 @@ def outcomes(structure: Structure, posterior: xr.Dataset) -> Iterator[str]:
     data = structure.data
     if not data.judgement.keys() - {"inflation"}:
         return
-    values = structure.values(sampled_variables(structure, thinned(posterior, 4000)))
+    values = values_of(structure, thinned(posterior, 4000))
 
     def sentence(entry: dict[str, Any], what: str, *found: Any) -> str:
         figures, weights, gaps = found
@@ -38,15 +38,14 @@ def outcomes(structure: Structure, posterior: xr.Dataset) -> Iterator[str]:
             f"the judgement a weight of {_span(np.clip(weights, 0, 1), '.0%')}.{conflict}"
         )
 
-    ratios = structure.predictors(values).get("log_judged", np.empty(0))
+    found = structure.tables(values, ["ultimate_ratio", "log_share"])
     for k, entry in enumerate(data.judgement.get("loss_ratio", ())):
         i, w = judged.insurers_of(entry, data), data.labels(data.origins).index(entry["origin"][0])
-        score, means = values[judged.SCORE][:, i, k], np.exp(ratios[:, i, w]).mean(axis=0)
+        score, means = values[judged.SCORE][:, i, k], found["ultimate_ratio"][:, i, w].mean(axis=0)
         what = f"the expected loss ratio of {listing(entry['origin'], 40)}"
         yield sentence(entry, what, (means, ".1%"), score.var(axis=0), np.abs(score.mean(axis=0)))
-    pattern = structure.pattern(development.predictors(values, data, structure.priors))
     for target in judged.targets(data):
-        logs = target.modelled(pattern)
+        logs = target.modelled(found)
         total, pull = logs.sum(axis=-1), logs @ (target.value / target.sd**2)
         slope = ((total - total.mean(axis=0)) * pull).mean(axis=0) / (target.value.sum() or np.inf)
         gaps = np.abs((logs.mean(axis=0) - target.value) / target.sd).max(axis=-1)

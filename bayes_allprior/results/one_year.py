@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_allprior._arguments import whole_number
-from bayes_allprior.inference.simulation import SAMPLE, Labelled, extended, over_draws
+from bayes_allprior.inference.simulation import SAMPLE, Labelled, over_draws
 from bayes_allprior.model.forecast import movements
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.results.draws import Draws
@@ -53,7 +53,7 @@ def simulate_year(draws: Draws, discount: np.ndarray, rounds: int) -> xr.Dataset
     end = now + data.periods_per_year
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
-        tables, count = extended(structure, values, tables, rng), len(tables["log_v"])
+        tables, count = structure.extended(values, tables, rng), len(tables["log_factor"])
         paid, case, outlook, run_off = np.zeros(
             (4, len(data.insurers), len(data.origins) + 1, count)
         )
@@ -72,7 +72,7 @@ def simulate_year(draws: Draws, discount: np.ndarray, rounds: int) -> xr.Dataset
             "run_off": (("insurer",), run_off.sum(axis=1).T),
         }
 
-    sampled = draws.posterior[[p.variable for p in structure.parameters]]
+    sampled = draws.posterior[[p.name for p in structure.parameters]]
     # A short fit's rounds go several at a time, since each call has a cost of its own.
     step = max(_DRAWS_AT_A_TIME // (sampled.sizes["chain"] * draws.sampled), 1)
     parts = []

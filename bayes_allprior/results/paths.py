@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.inference.simulation import Labelled, extended, over_draws, thinned
+from bayes_allprior.inference.simulation import Labelled, over_draws, thinned
 from bayes_allprior.model.forecast import movements
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
@@ -20,10 +20,8 @@ def path_quantiles(structure: Structure, posterior: xr.Dataset, seed: int) -> np
     known_age = position - 1 - np.arange(len(data.origins))
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
-        steps = np.zeros((len(tables["log_v"]), *latest.shape, data.last_step))
-        for c, i, row, payments, _ in movements(
-            extended(structure, values, tables, rng), data, rng
-        ):
+        steps = np.zeros((len(tables["log_factor"]), *latest.shape, data.last_step))
+        for c, i, row, payments, _ in movements(structure.extended(values, tables, rng), data, rng):
             if row[0] > 0:
                 steps[:, i, row - 1, c - row] = payments[0]
         return {"steps": (("insurer", "origin", "age"), steps)}

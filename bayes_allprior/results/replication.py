@@ -5,10 +5,15 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.inference.simulation import Labelled, over_draws
+from bayes_allprior.inference.simulation import Labelled, over_draws, sample_prior, with_named
 from bayes_allprior.model.observations import observe
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
+
+
+def prior_group(structure: Structure, draws: int, seed: int | list[int]) -> xr.Dataset:
+    """Return draws from the prior, with the named quantities."""
+    return with_named(structure, sample_prior(structure, draws, seed))
 
 
 def predictive_groups(

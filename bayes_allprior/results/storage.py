@@ -14,7 +14,7 @@ from bayes_allprior._files import PathLike, replacing
 from bayes_allprior.errors import InputError
 
 FORMAT = "bayes_allprior fit"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Groups = dict[str, xr.Dataset]
 
@@ -25,7 +25,8 @@ def write(path: PathLike, groups: Groups, record: dict[str, Any]) -> None:
     root = xr.Dataset(
         attrs={
             "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            # A fit from an earlier release is written as it was read.
+            "format_version": FORMAT_VERSION if "model" in groups else 2,
             "record": text,
             "sha256": _digest(groups, text),
         }

@@ -48,7 +48,6 @@ def test_a_tail_that_is_too_light_is_caught():
     book = bap.load_example("shapland")
     priors = {
         "tail_decay": {"median": 0.15, "sd": 0.01, "spread": 0.01},
-        "tail_slowing": {"median": 0, "sd": 0.01},
     }
     check = bap.checks.posterior_predictive(
         quick(without(book, "reported"), priors=priors, horizon=20)
@@ -69,7 +68,7 @@ def test_prior_predictive(book):
         az.plot_ppc_dist(check.idata, group="prior_predictive", var_names=["payment"])
     wrong = {
         "loss_ratio": {"median": 0.01, "sd": 0.01},
-        "payment_premium_odds": {"median": 12, "sd": 0.1},
+        "premium_weight": {"median": 0.99999, "sd": 0.1},
     }
     failed = bap.checks.prior_predictive(bap.AllPriorModel(book, priors=wrong), 400)
     assert "higher than the priors allow" in str(failed)

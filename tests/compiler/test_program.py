@@ -1,5 +1,6 @@
 """Compiled formulas against NumPy's values and complex-step derivatives."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -10,22 +11,22 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 
 import bayes_allprior as bap
-from bayes_allprior.compiler import tracing
-from bayes_allprior.compiler.program import Program
+from bayes_allprior.compiler import Formula, FormulaError, Program
 
 MATRIX = np.array([[1.0, 0.0, 2.0], [0.0, 0.0, -1.0], [0.5, 0.0, 0.0], [3.0, 0.0, 1.0]])
 FORMULAS = {
-    "arithmetic": lambda x, xp: (x - 2) * x[::-1] / (1 + x**2) - 3 / x + x**1.5,
-    "functions": lambda x, xp: xp.tanh(x) * xp.sqrt(x) + xp.arcsinh(-x) * xp.exp(-x),
-    "small": lambda x, xp: 1e9 * (xp.expm1(1e-9 * x) + xp.log1p(1e-9 * x)),
-    "broadcast": lambda x, xp: xp.log(x[:, None]) * x[:3] + np.arange(3),
-    "repeated index": lambda x, xp: x[[0, 0, 0, 5, 5]] * x[2],
-    "matrix": lambda x, xp: x.reshape((3, 4)) @ MATRIX,
-    "sums": lambda x, xp: (x * x).reshape((3, 4)).sum(axis=0, keepdims=True),
-    "part of a running sum": lambda x, xp: xp.cumsum(x.reshape((2, 6)) ** 2, axis=-1)[:, [1, 4]],
-    "joined": lambda x, xp: xp.concatenate([x[:2], np.ones(2), 0 * x[:1], x[3:5] * 2], axis=0),
+    "arithmetic": lambda x: (x - 2) * x[::-1] / (1 + x**2) - 3 / x + x**1.5,
+    "functions": lambda x: np.tanh(x) * np.sqrt(x) + np.arcsinh(-x) * np.exp(-x),
+    "small": lambda x: 1e9 * (np.expm1(1e-9 * x) + np.log1p(1e-9 * x)),
+    "broadcast": lambda x: np.log(x[:, None]) * x[:3] + np.arange(3),
+    "repeated index": lambda x: x[[0, 0, 0, 5, 5]] * x[2],
+    "matrix": lambda x: x.reshape((3, 4)) @ MATRIX,
+    "sums": lambda x: (x * x).reshape((3, 4)).sum(axis=0, keepdims=True),
+    "part of a running sum": lambda x: np.cumsum(x.reshape((2, 6)) ** 2, axis=-1)[:, [1, 4]],
+    "joined": lambda x: np.concatenate([x[:2], np.ones(2), 0 * x[:1], x[3:5] * 2], axis=0),
 }
 
 
@@ -34,35 +35,88 @@ FORMULAS = {
 @given(seed=st.integers(0, 10**6))
 def test_values_and_gradients(name, seed):
     formula, rng = FORMULAS[name], np.random.default_rng(seed)
-    program, x = Program(lambda x: [formula(x, tracing)], 12), rng.lognormal(size=12)
-    np.testing.assert_allclose(program.values(x)[0], formula(x, np), rtol=1e-11, atol=1e-13)
-    weights = rng.normal(size=formula(x, np).size)
-    slopes = [weights @ formula(x + 1e-30j * unit, np).imag.ravel() * 1e30 for unit in np.eye(12)]
+    program, x = Program(lambda x: [formula(x)], 12), rng.lognormal(size=12)
+    np.testing.assert_allclose(program.values(x)[0], formula(x), rtol=1e-11, atol=1e-13)
+    weights = rng.normal(size=formula(x).size)
+    slopes = [weights @ formula(x + 1e-30j * unit).imag.ravel() * 1e30 for unit in np.eye(12)]
     np.testing.assert_allclose(program.frame(weights)(x)[1], slopes, rtol=1e-9, atol=1e-11)
+
+
+# Those that complex numbers cannot check.
+OTHERS = {
+    "where": lambda x: np.where((x > 0.3) & ~(x >= 1.5), x**2, -x),
+    "where, by data": lambda x: np.where(np.arange(12) % 3 == 0, 2.0, np.exp(x)),
+    "minimum and maximum": lambda x: np.minimum(x, x[::-1] / 2) + np.maximum(0.2, x),
+    "clip": lambda x: np.clip(x, -0.5, 0.8) + x.clip(min=0.1),
+    "gammaln": lambda x: special.gammaln(np.exp(3 * x)),
+    "erf": lambda x: special.erf(2 * x) + special.ndtr(x),
+    "logistic": lambda x: special.logit(special.expit(x) / 2) + np.logaddexp(x, 1.0),
+    "powers": lambda x: 2.0**x + x**-2 + x**3.0 + np.abs(x) ** x[0],
+    "reductions": lambda x: x.mean() + np.stack([x, -x * x]).sum(axis=0) + np.cumsum(x),
+    "products": lambda x: MATRIX @ x[:3] + x.reshape(4, 3) @ x[3:6] + x.reshape(3, 4).T[:, 0],
+}
+
+
+@pytest.mark.parametrize("name", OTHERS)
+@settings(max_examples=5, derandomize=True, deadline=None, database=None)
+@given(seed=st.integers(0, 10**6))
+def test_the_functions_that_users_reach_for(name, seed):
+    formula, x = OTHERS[name], np.random.default_rng(seed).normal(size=12)
+    program = Program(lambda x: [formula(x)], 12)
+    np.testing.assert_allclose(program.values(x)[0], formula(x), rtol=1e-10, atol=1e-11)
+    slopes = [(formula(x + step) - formula(x - step)).sum() / 2e-6 for step in 1e-6 * np.eye(12)]
+    np.testing.assert_allclose(program.frame()(x)[1], slopes, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", FORMULAS | OTHERS)
+def test_a_formula_kept_as_data_gives_numpys_values(name):
+    formula, draws = (
+        (FORMULAS | OTHERS)[name],
+        np.random.default_rng(0).lognormal(0, 0.5, (2, 5, 12)),
+    )
+    layout, *arrays = Formula.of(lambda x: {"y": formula(x["x"])}, {"x": (12,)}).to_arrays()
+    found = Formula.from_arrays(json.loads(json.dumps(layout)), *arrays)({"x": draws}, ["y"])["y"]
+    np.testing.assert_allclose(
+        found, [list(map(formula, x)) for x in draws], rtol=1e-10, atol=1e-11
+    )
+
+
+def test_a_kept_formula_can_name_no_other_function():
+    layout, *arrays = Formula.of(lambda x: {"y": np.exp(x["x"])}, {"x": (2,)}).to_arrays()
+    changed = json.loads(json.dumps(layout).replace('"exp"', '"load"'))
+    with pytest.raises(ValueError, match="unknown operation 'load'"):
+        Formula.from_arrays(changed, *arrays)({"x": np.ones(2)}, ["y"])
+
+
+def test_the_package_uses_the_compiler_through_its_few_names():
+    package = Path(bap.__file__).parent
+    for path in set(package.rglob("*.py")) - set((package / "compiler").glob("*.py")):
+        assert "bayes_allprior.compiler." not in path.read_text(encoding="utf-8"), path
 
 
 @pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
 def test_exp_and_log_hold_over_their_whole_range(name):
     x = np.geomspace(1e-300, 1e300 if "log" in name else 690, 2001)
     x = x if "log" in name else np.concatenate([x, -x])
-    found = Program(lambda x: [getattr(tracing, name)(x)], len(x)).values(x)[0]
+    found = Program(lambda x: [getattr(np, name)(x)], len(x)).values(x)[0]
     np.testing.assert_allclose(found, getattr(np, name)(x), rtol=1e-12)
 
 
 def test_a_number_outside_a_functions_domain_is_not_hidden():
-    program = Program(lambda x: [tracing.log(x[:2]), tracing.exp(x[2:])], 3)
+    program = Program(lambda x: [np.log(x[:2]), np.exp(x[2:])], 3)
     assert np.isnan(np.concatenate(program.values(np.array([-1.0, np.nan, np.nan])))).all()
 
 
 def test_a_formula_cannot_branch_on_a_value():
-    with pytest.raises(TypeError, match="cannot branch"):
+    with pytest.raises(FormulaError, match="cannot branch"):
         Program(lambda x: [x if x[0] else -x], 2)
 
 
 DENSITY = """
 import numpy as np, bayes_allprior as bap
-from bayes_allprior.inference.density import compile_density
-program = compile_density(bap.AllPriorModel(bap.load_example('shapland'))._structure)
+from bayes_allprior.compiler import Program
+model = bap.AllPriorModel(bap.load_example('shapland'))._model
+program = Program(model.at, model.size)
 point = np.random.default_rng(0).normal(0, 0.1, program.size)
 print(np.append(*program.frame()(point)).tobytes().hex())
 """

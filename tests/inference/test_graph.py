@@ -8,9 +8,10 @@ import pytest
 
 import bayes_allprior as bap
 from bayes_allprior import _compat
-from bayes_allprior.compiler.pytensor_op import CompiledFormula
+from bayes_allprior.compiler import CompiledFormula
 from tests.books import quick
 from tests.shapes import later_shapes, shapes
+from tests.terms.test_own_fits import Reform
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 SHORT = {"tune": 150, "chains": 2, "random_seed": 1, "progressbar": False}
@@ -60,6 +61,21 @@ def test_a_benchmark_is_a_potential_that_counts_once():
     assert joint == pytest.approx(by_terms, rel=1e-9)
 
 
+@pytest.mark.slow
+def test_added_terms_are_in_it_and_its_graph_shows_what_depends_on_what(book):
+    opinions = [bap.terms.Opinion("tail_factor", (1.1, 1.2), name) for name in "AB"]
+    options = {"extra": [Reform(2018), *opinions], "calendar": None, "case_reserves": None}
+    model = bap.AllPriorModel(book, horizon=8, **options).pymc_model
+    assert [x.name for x in model.potentials] == ["opinion", "opinion_2"]
+    joint, by_terms = evaluated(model, [model.logp(), sum(x.sum() for x in model.logp(sum=False))])
+    assert joint == pytest.approx(by_terms, rel=1e-9)
+    parents = pm.model_graph.ModelGraph(model).make_compute_graph()
+    assert "reform" in parents["payment"] - parents["tail_factor"]
+    assert "late_decay" in parents["tail_decay"]
+    assert "insurer_noise" not in parents["tail_decay"]
+    assert not [name for name in model.named_vars if "calendar" in name]
+
+
 def test_it_has_an_actuarys_names_and_labelled_dimensions(book):
     model = bap.AllPriorModel(book).pymc_model
     assert isinstance(model, pm.Model)
@@ -97,7 +113,7 @@ def test_pymcs_own_sampler_agrees_with_fit(small):
 @pytest.mark.slow
 def test_every_kind_of_edit_is_honoured(small):
     edited = pm.observe(small.pymc_model, {"industry_tail_decay": 2.0})
-    with pm.do(edited, {"tail_slowing": 0.0}) as graph:
+    with pm.do(edited, {"noise_slope": 0.0}) as graph:
         bias = pm.Normal("bias", 1.0, 0.1)
         pm.Potential("opinion", pm.logp(pm.Normal.dist(0.9, 0.002), graph["tail_decay"][0]))
         pm.Deterministic("biased_decay", bias * graph["tail_decay"], dims="insurer")
@@ -105,7 +121,7 @@ def test_every_kind_of_edit_is_honoured(small):
     fit = small.fit(150, **SHORT)
     draws = _compat.group(fit.idata, "posterior")
     assert (draws.industry_tail_decay == 2).all()
-    assert (draws.tail_slowing == 0).all()
+    assert (draws.noise_slope == 0).all()
     assert draws.tail_decay.mean() == pytest.approx(0.9, abs=0.01)
     assert draws.bias.std() == pytest.approx(0.1, rel=0.3)
     np.testing.assert_allclose(draws.biased_decay, draws.bias * draws.tail_decay)

@@ -6,12 +6,9 @@ import numpy as np
 import pytest
 
 import bayes_allprior as bap
-from bayes_allprior.allprior_model import structure_of
-from bayes_allprior.compiler import tracing
-from bayes_allprior.compiler.part import Part
-from bayes_allprior.compiler.program import recorded
+from bayes_allprior.allprior_model import specification_of
+from bayes_allprior.compiler import Part, Program
 from bayes_allprior.inference import sampler, stopping, verdict
-from bayes_allprior.inference.density import compile_density, log_density
 from bayes_allprior.inference.mixing import r_hat_and_ess
 from bayes_allprior.inference.one_insurer import OneInsurer
 from bayes_allprior.results.fit import draws_of
@@ -25,15 +22,12 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 @pytest.mark.parametrize("name", shapes() | later_shapes())
 def test_an_insurers_part_changes_as_the_whole_density_does(name):
     portfolio, options = (shapes() | later_shapes())[name]
-    structure = structure_of(bap.AllPriorModel(portfolio, **options))
-    own = [structure.positions[p.name][-1] for p in structure.parameters if "insurer" in p.dims]
+    model = specification_of(bap.AllPriorModel(portfolio, **options))
+    own = [model.positions[p.name][-1] for p in model.parameters if "insurer" in p.dims]
     own = np.concatenate(own)
-    points = np.array([scattered(structure, seed) for seed in (0, 0, 1)])
+    points = np.array([scattered(model, seed) for seed in (0, 0, 1)])
     points[1, own] = points[2, own]
-    formula = recorded(
-        lambda x: log_density(structure, structure.split(x), tracing), structure.size
-    )
-    part, whole = Part(formula, structure.size, own, 3), compile_density(structure).frame()
+    part, whole = Part(model.at, model.size, own, 3), Program(model.at, model.size).frame()
     sums, gradients = part.frame()(points[:, part.inputs])
     logp, expected = map(np.array, zip(*map(whole, points), strict=True))
     assert sums[1] - sums[0] == pytest.approx(logp[1] - logp[0], rel=1e-8)
@@ -41,9 +35,9 @@ def test_an_insurers_part_changes_as_the_whole_density_does(name):
 
 
 def test_moves_take_sticky_and_displaced_draws_to_those_of_nuts(book):
-    sampled = draws_of(quick(book, 2999, 300, horizon=12))
-    structure, nuts = sampled.structure, sampled.posterior
-    names = [p.variable for p in structure.parameters if "insurer" in p.dims]
+    nuts = draws_of(quick(book, 2999, 300, horizon=12)).posterior
+    model = specification_of(bap.AllPriorModel(book, horizon=12))
+    names = [p.name for p in model.parameters if "insurer" in p.dims]
 
     def of_b(posterior):
         return np.dstack([posterior[name].sel(insurer="B") for name in names]).transpose(2, 0, 1)
@@ -54,7 +48,7 @@ def test_moves_take_sticky_and_displaced_draws_to_those_of_nuts(book):
         x[...] = x[:, np.arange(2999) // 30 * 30] + 0.5 * x.std(axis=(0, 1))
     assert r_hat_and_ess(of_b(posterior))[1].max() < 400
 
-    insurer = OneInsurer(structure, posterior, 1)
+    insurer = OneInsurer(model, posterior, 1)
     with ThreadPoolExecutor(2) as threads:
         moved = np.vstack(list(insurer.moved(150, np.random.default_rng(1), threads)))
     insurer.write(moved, posterior)

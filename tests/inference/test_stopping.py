@@ -10,13 +10,15 @@ import xarray as xr
 
 import bayes_allprior as bap
 from bayes_allprior import _compat
-from bayes_allprior.compiler.pieces import Pieces
-from bayes_allprior.compiler.program import Frame, Program
+from bayes_allprior.allprior_model import specification_of
+from bayes_allprior.compiler import Pieces, Program
+from bayes_allprior.compiler.program import Frame
 from bayes_allprior.inference import measures, sampler, stopping, verdict
 from bayes_allprior.inference.chains import Chain
 from bayes_allprior.inference.geometry import Geometry
 from bayes_allprior.inference.mixing import r_hat_and_ess
 from bayes_allprior.inference.money import in_money
+from bayes_allprior.inference.simulation import natural_variables
 from bayes_allprior.results.fit import Fit, draws_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -46,18 +48,14 @@ def test_a_chain_that_is_extended_is_the_chain_that_never_stopped():
 
 
 def test_the_geometry_changes_the_coordinates_and_not_the_posterior(fit):
-    draws = draws_of(fit)
-    structure, posterior = draws.structure, draws.posterior.isel(chain=0, draw=slice(40))
-    parts = [
-        p.from_variable(posterior[p.variable].values, lead=(40,)) for p in structure.parameters
-    ]
-    points = np.hstack([x.reshape(40, -1) for x in parts])
+    model = specification_of(bap.AllPriorModel(fit.portfolio, **fit.settings["model"]))
+    points = model.points(natural_variables(model.structure, draws_of(fit).posterior, slice(40)))
     with ThreadPoolExecutor(1) as threads:
-        geometry = Geometry(structure, points, threads)
-    own = sampler.compile_density(structure).frame()
-    moved = Program(geometry.log_density, structure.size).frame()
+        geometry = Geometry(model, points, threads)
+    own = Program(model.at, model.size).frame()
+    moved = Program(geometry.log_density, model.size).frame()
     z = geometry.from_sampled(points[0])
-    in_pieces = Pieces(geometry.log_density, structure.size, 4).frame()
+    in_pieces = Pieces(geometry.log_density, model.size, 4).frame()
     np.testing.assert_allclose(np.hstack(in_pieces(z)), np.hstack(moved(z)), atol=1e-8)
     gaps = []
     for point in points[:3]:
@@ -213,7 +211,7 @@ def test_one_slow_book_is_named_with_its_cell_and_the_others_stand(fit, tmp_path
 
 def test_the_cell_on_which_chains_disagree_is_found(fit):
     draws = draws_of(fit)
-    name = next(p.variable for p in draws.structure.parameters if p.name == "pattern_deviation")
+    name = "pattern_deviation"
     moved = draws.posterior[name].copy()
     moved[0, :, 0, -1] += 1.0  # the factor from age 5, which one payment shows
     cells = measures.disputed_cells(draws.structure, draws.posterior.assign({name: moved}))

@@ -6,30 +6,29 @@ import numpy as np
 import pytest
 
 import bayes_allprior as bap
-from bayes_allprior.inference.simulation import extended
+from bayes_allprior.allprior_model import structure_of
 from bayes_allprior.model import prior_row
 from bayes_allprior.model.forecast import forecast
-from bayes_allprior.model.parameters import random_walk_basis
-from bayes_allprior.model.structure import Structure
 from bayes_allprior.results.credibility import own_weight
+from bayes_allprior.terms.bases import random_walk_basis
 from tests.books import without
 
-STILL = dict.fromkeys(("payment_calendar", "market_calendar", "case_adequacy"), 1e-12)
+STILL = dict.fromkeys(("payment_calendar", "market_calendar", "case_adequacy"), False)
 
 
 def one_draw(portfolio, copies=1, **options):
-    structure, rng = bap.AllPriorModel(portfolio, **options)._structure, np.random.default_rng(2)
+    structure, rng = structure_of(bap.AllPriorModel(portfolio, **options)), np.random.default_rng(2)
 
     def scatter(parameter, mean, sd):
         return mean + 0.3 * sd * rng.standard_normal(parameter.shape) + np.zeros((copies, 1, 1))
 
-    values = structure.realise(scatter)
-    return structure, extended(structure, values, structure.tables(values), rng)
+    values = structure.values(structure.realise(scatter))
+    return structure, structure.extended(values, structure.tables(values), rng)
 
 
 def cell_by_cell(book, data, tables, i):
     """Each calendar year's sum over prior years of premium x loss ratio x the share then paid."""
-    speed = np.exp(tables["prior_log_speed"][0, i, 0])
+    speed = tables["prior_speed"][0, i, 0]
     factors = np.exp(tables["log_factor"][0, i, :-1] * speed)
     reached = {age: 1 / np.prod(factors[age - 1 :]) for age in range(1, data.horizon + 1)}
     premium = book.select(book.insurers[i]).prior_years.set_index("origin").premium
@@ -44,7 +43,7 @@ def cell_by_cell(book, data, tables, i):
 
 def test_expected_diagonals_and_reserve_equal_a_plain_loop_over_cells(book):
     book = without(book, "reported")
-    structure, tables = one_draw(book, horizon=25, priors=STILL | {"prior_row_payment_odds": False})
+    structure, tables = one_draw(book, horizon=25, priors=STILL | {"prior_row_weight": False})
     data = structure.data
     by_age = prior_row.by_age(tables, data, data.horizon)
     reserve = forecast(tables, data, np.random.default_rng(0))["expected"][0, :, 0] * data.scale
@@ -60,20 +59,18 @@ def test_expected_diagonals_and_reserve_equal_a_plain_loop_over_cells(book):
 
 @pytest.mark.parametrize("reading", ["chain ladder", "Bornhuetter-Ferguson"])
 def test_one_reading_alone_gives_its_classical_method(book, reading):
-    odds = {"median": -40 if reading == "chain ladder" else 40, "sd": 1e-9}
+    weight = {"median": 1e-15 if reading == "chain ladder" else 1 - 1e-15, "sd": 1e-9}
     book = without(book, "reported").select("A")
     structure, tables = one_draw(
         book,
         horizon=15,
-        priors=STILL
-        | {"payment_premium_odds": odds, "exceptional": {"median": 1e-200, "sd": 1e-9}}
-        | {"least_share": False},
+        priors=STILL | {"premium_weight": weight, "exceptional": False} | {"least_share": False},
     )
     data = structure.data
     expected = forecast(tables, data, np.random.default_rng(0))["expected"][0, 0, 1:] * data.scale
     for w, origin in enumerate(book.origins):
         to_ultimate = np.exp(
-            tables["log_factor"][0, 0, 5 - w : -1].sum() * np.exp(tables["log_speed"][0, 0, w])
+            tables["log_factor"][0, 0, 5 - w : -1].sum() * tables["speed"][0, 0, w]
         )
         if reading == "chain ladder":
             classical = book.triangle().loc[origin, "2020"] * (to_ultimate - 1)
@@ -85,7 +82,7 @@ def test_one_reading_alone_gives_its_classical_method(book, reading):
 
 def test_the_prior_rows_forecast_can_follow_its_own_recent_payments_alone(book):
     book = without(book, "reported").select("A")
-    priors = STILL | {"prior_row_payment_odds": {"median": 40}, "small_amount": 1e-12}
+    priors = STILL | {"prior_row_weight": 1 - 1e-15, "small_amount": 1e-12}
     structure, tables = one_draw(book, horizon=25, priors=priors)
     data, paid = structure.data, book.triangle().loc["Prior"].diff().dropna()
     sums, weights = cell_by_cell(book, data, tables, 0), 0.5 ** np.arange(4, -1, -1)
@@ -103,18 +100,6 @@ def test_no_draw_from_the_prior_has_a_pattern_that_runs_away(book):
     assert (excess.sel(age=5) / excess.sel(age=2)).max() < 5
 
 
-def test_a_prior_can_declare_its_own_table(book):
-    usual = bap.AllPriorModel(book)._structure
-    added = {
-        "a": {"median": 0.3, "sd": 1.0, "table": "shared"},
-        "b": {"median": 0.7, "sd": 1.0, "spread": 0.1, "spread_sd": 0.5, "table": "pooled"},
-    }
-    structure = Structure(usual.data, usual.priors | added)
-    tables = structure.tables(structure.centres)
-    assert structure.size == usual.size + 1 + 2 + 3
-    np.testing.assert_allclose(np.hstack([tables["a"], tables["b"]]), [[0.3, 0.7]] * 3)
-
-
 def test_the_noisy_forecast_averages_to_the_expected_one(book):
     structure, tables = one_draw(book, copies=4000, horizon=15)
     found = forecast(tables, structure.data, np.random.default_rng(0))
@@ -127,13 +112,12 @@ def test_the_spread_of_a_reserve_does_not_grow_with_an_empty_horizon(book):
     def sd(horizon):
         priors = STILL | {
             "tail_decay": {"median": 0.3, "sd": 1e-6, "spread": 1e-6},
-            "tail_slowing": {"median": 0, "sd": 1e-6},
         }
-        structure = bap.AllPriorModel(book.select("C"), horizon, priors)._structure
+        structure = structure_of(bap.AllPriorModel(book.select("C"), horizon, priors))
         values = structure.realise(lambda p, mean, sd: mean + np.zeros((4000, *p.shape)))
         rng = np.random.default_rng(0)
         future = forecast(
-            extended(structure, values, structure.tables(values), rng), structure.data, rng
+            structure.extended(values, structure.tables(values), rng), structure.data, rng
         )["future"]
         return np.subtract(*np.quantile(future[:, 0, 1], [0.95, 0.05]))
 
@@ -159,7 +143,7 @@ def test_the_credibility_weight_is_buhlmanns_z_in_the_normal_model():
 def test_a_large_case_reserve_is_never_paid_many_times_over(book):
     def paid_for_each_unit(most):
         priors = STILL | {"case_multiple": most, "case_ratio": {"median": 0.15, "sd": 1e-9}}
-        priors |= {f"{x}_case_odds": {"median": 9.0} for x in ("payment", "case")}
+        priors |= {"case_weight": 0.9999, "case_persistence": 0.9999}
         structure, tables = one_draw(book.select("A"), horizon=25, priors=priors)
         case = structure.data.case.copy()
         case[0, -2, -1] += 1
@@ -175,7 +159,7 @@ def test_a_large_case_reserve_is_never_paid_many_times_over(book):
 
 @pytest.mark.parametrize("decay", [0.6, 0.85])
 def test_far_in_the_tail_case_reserves_are_a_set_share_of_what_is_left(book, decay):
-    priors = {"tail_decay": decay, "tail_slowing": 0.0, "late_case_share": 0.7}
-    structure = bap.AllPriorModel(book.select("A"), 100, priors)._structure
+    priors = {"tail_decay": decay, "late_case_share": 0.7}
+    structure = structure_of(bap.AllPriorModel(book.select("A"), 100, priors))
     row = prior_row.by_age(structure.tables(structure.centres), structure.data, 100)
     assert row["case"][0, 24] / row["payment"][0, 25:].sum() == pytest.approx(0.7, rel=0.03)

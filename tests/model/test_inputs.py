@@ -1,11 +1,9 @@
-import numpy as np
 import pytest
 
 import bayes_allprior as bap
 from bayes_allprior._files import bundled
-from bayes_allprior.model.priors import load_priors
-from tests.books import edited, simulate
-from tests.shapes import later_shapes, shapes
+from bayes_allprior.terms.lineup import load_priors
+from tests.books import edited
 
 
 @pytest.mark.parametrize(
@@ -16,7 +14,7 @@ from tests.shapes import later_shapes, shapes
         ({"priors": {"tail_decay": {"mean": 0.8}}}, "Unknown setting of the prior 'tail_decay'"),
         ({"priors": {"loss_ratio": {"sd": 0}}}, r"loss_ratio\.sd is 0"),
         ({"priors": {"pooling": "hard"}}, "or leave it at 'learned'"),
-        ({"priors": {"format_version": 3}}, "Upgrade"),
+        ({"priors": {"format_version": 4}}, "Upgrade"),
         ({"priors": "workers_comp"}, "Unknown set of priors"),
         ({"priors": "absent.toml"}, "no such prior file"),
         ({"horizon": 5}, "from 6"),
@@ -57,20 +55,12 @@ def test_overrides_from_a_file_equal_those_from_a_dict(tmp_path):
     path = tmp_path / "mine.toml"
     path.write_text("pooling = 2\ntail_decay = 0.8\n[loss_ratio]\nsd = 0.1\n", encoding="utf-8-sig")
     priors = load_priors(path)
-    assert priors == load_priors({"pooling": 2, "tail_decay": 0.8, "loss_ratio": {"sd": 0.1}})
+    typed = load_priors({"pooling": 2, "tail_decay": 0.8, "loss_ratio": {"sd": 0.1}})
+    assert priors | {"sources": {}} == typed | {"sources": {}}
     assert (priors["loss_ratio"]["median"], priors["loss_ratio"]["sd"]) == (0.67, 0.1)
     path.write_text("tail_decay = ")
     with pytest.raises(bap.InputError, match=r"mine\.toml: not TOML"):
         load_priors(path)
-
-
-def test_every_prior_in_the_file_is_used_by_some_model():
-    used = set()
-    for portfolio, options in (shapes() | later_shapes()).values():
-        for parameter in bap.AllPriorModel(portfolio, **options)._structure.parameters:
-            used.add(parameter.name.removeprefix("industry_").removesuffix("_spread"))
-    used.add("odds_deviation" if "case_odds_deviation" in used else "")
-    assert {name for name, x in load_priors().items() if isinstance(x, dict)} <= used
 
 
 def test_each_line_of_business_has_priors_that_state_their_data(book):
@@ -80,20 +70,3 @@ def test_each_line_of_business_has_priors_that_state_their_data(book):
         said = " ".join(bap.AllPriorModel(book, priors=line).assumptions)
         assert "1998 to 2007" in said
         assert "Nothing past age 10 was seen" in said
-
-
-@pytest.mark.parametrize(
-    ("origin", "multiple", "said"),
-    [("2017", 3.0, "larger"), ("2017", 0.3, "smaller"), ("2020", 0.3, None)],
-)
-def test_an_origin_out_of_scale_with_its_premium_is_resized_and_named(origin, multiple, said):
-    def change(table):
-        factor = np.where(table.origin == origin, multiple, 1.0)
-        return table.assign(paid=table.paid * factor, reported=table.reported * factor)
-
-    model = bap.AllPriorModel(edited(simulate(origins=10).history, change))
-    uplift = dict(zip(model.portfolio.origins, model._structure.data.uplift[0], strict=True))
-    # The newest origin may only be late, so it is never taken to be small.
-    assert uplift.pop(origin) == pytest.approx(multiple if said else 1, rel=0.2)
-    assert set(uplift.values()) == {1}
-    assert [f"much {said}" in x for x in model.assumptions if origin in x] == [True] * bool(said)

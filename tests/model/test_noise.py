@@ -10,9 +10,9 @@ from scipy import stats
 
 import bayes_allprior as bap
 from bayes_allprior.allprior_model import structure_of
+from bayes_allprior.migration.plain_noise import Plain
 from bayes_allprior.model import cells, noise
 from bayes_allprior.model.forecast import draw
-from bayes_allprior.model.inputs.exposure import uplift
 
 PLACE = np.array([0]), np.array([3])
 
@@ -32,7 +32,9 @@ def expectation(own, function):
     y, slope = 1e-4 * np.sinh(grid), 1e-4 * np.cosh(grid)
     whole = np.trapezoid(function(y) * np.exp(own.weigh(y)[0]) * slope, grid)
     zero = np.zeros(1)
-    return whole + (0 if own.is_plain else (function(zero) * np.exp(own.weigh(zero)[0])).item())
+    return whole + (
+        0 if own.is_continuous(zero) else (function(zero) * np.exp(own.weigh(zero)[0])).item()
+    )
 
 
 @settings(max_examples=15, derandomize=True, deadline=None, database=None)
@@ -41,16 +43,16 @@ def expectation(own, function):
     sign=st.sampled_from([1, -1]),
     log_noise=st.floats(-8, 0),
     chance=st.floats(0.001, 0.3),
-    has_exceptions=st.booleans(),
+    law=st.sampled_from([noise.Mixture, Plain]),
 )
 def test_it_is_a_distribution_with_exactly_the_stated_mean(
-    data, log_size, sign, log_noise, chance, has_exceptions
+    data, log_size, sign, log_noise, chance, law
 ):
-    mean, data = sign * np.exp(log_size), dataclasses.replace(data, has_exceptions=has_exceptions)
-    own = noise.around(mean, mean, scatter(log_noise, chance), data, PLACE)
+    mean, data = sign * np.exp(log_size), dataclasses.replace(data, law=law)
+    own = law.around(mean, mean, scatter(log_noise, chance), data, PLACE)
     assert expectation(own, np.ones_like) == pytest.approx(1, rel=1e-6)
     assert expectation(own, lambda y: y) == pytest.approx(mean, rel=1e-5)
-    assert expectation(own, own.carried) == pytest.approx(mean, rel=1e-5)
+    assert expectation(own, own.normalised) == pytest.approx(mean, rel=1e-5)
 
 
 @pytest.mark.parametrize("mean", [0.002, 0.2])
@@ -60,24 +62,15 @@ def test_the_forecasts_draws_follow_the_likelihood(data, mean):
     payment, case, _ = draw(step, 0.0, 0.0, data, PLACE, rng)
     moments = step.moments(0.0, 0.0, data, PLACE)
     for own, amount in ((moments.payment, payment), (moments.given(payment)[1], case)):
-        assert (amount != 0).mean() == pytest.approx(own.moves.mean(), abs=0.01)
-        moving = own._replace(moves=1.0).score(amount)[amount != 0]
+        assert (amount != 0).mean() == pytest.approx(own.nonzero.mean(), abs=0.01)
+        moving = own._replace(nonzero=1.0).score(amount)[amount != 0]
         assert stats.kstest(moving, "norm").pvalue > 0.001
         assert abs(amount.mean() - mean) < 4 * amount.std() / 200
 
 
 def test_one_wild_cell_has_a_limited_pull(data):
     def log_density(mean, amount):
-        return noise.around(mean, mean, scatter(-7.0, 0.01), data, PLACE).weigh(amount)[0].item()
+        return data.law.around(mean, mean, scatter(-7.0, 0.01), data, PLACE).weigh(amount)[0].item()
 
     for amount in (0.1, 10.0, -10.0):
         assert abs(log_density(0.0101, amount) - log_density(0.01, amount)) < 0.13
-
-
-def test_an_origin_is_taken_to_be_larger_only_if_most_of_its_amounts_are():
-    known = np.where(np.add.outer(np.arange(6), np.arange(6)) < 6, 1.0, np.nan)
-    payments, case = (known * 0.5 ** np.arange(6) for _ in range(2))
-    payments[5, 0] *= 4
-    assert (uplift(payments, case, np.ones(6)) == 1).all()
-    case[5, 0] *= 3
-    assert uplift(payments, case, np.ones(6)) == pytest.approx([1, 1, 1, 1, 1, 3])

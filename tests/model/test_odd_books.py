@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_allprior as bap
-from tests.books import edited, quick, simulate
+from tests.books import edited, quick, resized, simulate
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")]
 
@@ -41,6 +41,7 @@ def steady():
 
 def test_a_steady_book_has_no_exceptional_cell(steady):
     assert steady.exceptional_cells().empty
+    assert "neighbours" not in " ".join(steady.assumptions)
 
 
 @pytest.mark.parametrize(
@@ -60,6 +61,22 @@ def test_a_wild_cell_is_named_and_leaves_the_reserve(steady, origin, valuation, 
     assert list(named.index.unique("origin")) == [origin]
     before, after = (one.reserves().loc["A", "Total"] for one in (steady, fit))
     assert abs(after.unpaid - before.unpaid) < before.sd / 4
+
+
+@pytest.mark.parametrize(
+    ("origin", "multiple", "said"),
+    [("2017", 3.0, "larger"), ("2017", 0.3, "smaller"), ("2020", 3.0, "larger")],
+)
+def test_an_origin_out_of_scale_with_its_premium_is_followed_and_named(
+    steady, origin, multiple, said
+):
+    fit = default_fit(resized(steady.portfolio, origin, multiple))
+    ratio = (fit.reserves().unpaid / steady.reserves().unpaid)["A"].drop("Total")
+    assert ratio.pop(origin) == pytest.approx(multiple, rel=0.2)
+    assert ratio.iloc[-5:].to_numpy() == pytest.approx(1, abs=0.1)
+    assert [f"({origin})" in x and said in x for x in fit.assumptions if "neighbours" in x] == [
+        True
+    ]
 
 
 def test_erratic_insurers_keep_their_noise_to_themselves():

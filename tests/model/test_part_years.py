@@ -38,7 +38,8 @@ def test_the_curve_follows_claims_that_are_paid_at_a_steady_rate(truth, rate):
     data = structure_of(bap.AllPriorModel(portfolio({"A": truth}, year_ends("2021-06")))).data
     logs = np.log(paid(np.arange(1, 42)))[None]
     tables = {"log_share": logs[:, :-1], "log_factor": np.diff(logs), "log_movement": np.diff(logs)}
-    tables |= ages.curve(tables)
+    tables["early_growth"] = 0.0
+    tables |= {name: formula(tables) for name, formula in ages.CURVE.items()}
 
     def share(at):
         return np.exp(ages.log_share(tables, data, np.zeros(len(at.age), int), at, 1.0))

@@ -1,5 +1,6 @@
 import os
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -33,3 +34,13 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_equations_and_the_tables_of_priors_are_those_of_the_terms():
+    script = runpy.run_path(str(ROOT / "docs" / "generate.py"))
+    pages = script["generated"]()
+    stale = [path.name for path, text in pages.items() if path.read_text(encoding="utf-8") != text]
+    assert stale == [], "Run python docs/generate.py"
+    assert {x[1] for text in pages.values() for x in script["BLOCK"].findall(text)} == {
+        *script["blocks"]()
+    }

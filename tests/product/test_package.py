@@ -18,8 +18,8 @@ PINNED = Path(__file__).with_name("public_names.json")
 # Each may import only those before it.
 LAYERS = [
     "errors", "_arguments", "_ranks", "_files", "_compat", "_display", "portfolio", "readers",
-    "examples", "methods", "compiler", "model", "inference", "results", "allprior_model",
-    "checks", "peers", "company", "plots", "report", "cli",
+    "examples", "methods", "compiler", "priors", "model", "terms", "migration", "inference",
+    "results", "allprior_model", "checks", "peers", "company", "plots", "report", "cli",
 ]  # fmt: skip
 
 

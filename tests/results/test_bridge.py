@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import bayes_allprior as bap
 from bayes_allprior.allprior_model import structure_of
-from bayes_allprior.inference.simulation import extended, over_draws, sample_prior
+from bayes_allprior.inference.simulation import over_draws, sample_prior
 from bayes_allprior.model.forecast import forecast
 from bayes_allprior.results.chain_ladder import chain_ladder
 from bayes_allprior.results.effects import expected_by_effect
@@ -61,8 +61,7 @@ def test_with_every_effect_on_it_is_the_forecast(name):
     data, draws = structure.data, sample_prior(structure, 3, seed=1)
 
     def work(values, tables, rng):
-        calm = values | {name: x - 50 for name, x in values.items() if name.endswith("_spread")}
-        expected = forecast(extended(structure, calm, tables, rng), data, rng)["expected"]
+        expected = forecast(structure.extended(values, tables, rng, 0.0), data, rng)["expected"]
         return {"x": (("insurer",), expected[..., 1:].sum(axis=-1) * data.scale)}
 
     found = expected_by_effect(structure, draws)

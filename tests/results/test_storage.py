@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -10,8 +11,10 @@ import xarray as xr
 
 import bayes_allprior as bap
 from bayes_allprior import _compat
+from bayes_allprior.allprior_model import specification_of
 from bayes_allprior.checks.refits import refit
 from tests.books import edited, quick
+from tests.figures import a_year_on, assert_same, figures
 from tests.results.test_tables import TABLES
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -47,6 +50,7 @@ def test_a_saved_fit_opens_whole(rough_fit, saved):
     with h5py.File(saved) as file:
         assert file["forecast/future"].dtype == np.float32
         assert "development_factor" not in file["posterior"]
+        assert not [name for name in file["posterior"] if name.endswith("_raw")]
 
 
 def test_odd_names_and_absent_parts_survive(book, tmp_path):
@@ -79,7 +83,7 @@ def change_a_number(path):
 
 def from_the_future(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
 
 
 @pytest.mark.parametrize(
@@ -88,7 +92,7 @@ def from_the_future(path):
         (lambda path: path.write_bytes(path.read_bytes()[:50_000]), "damaged"),
         (lambda path: path.write_text("insurer,origin"), "not a saved fit"),
         (change_a_number, "checksum"),
-        (from_the_future, "format version 3.*Upgrade"),
+        (from_the_future, "format version 4.*Upgrade"),
         (lambda path: xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf"), "not a fit"),
         (Path.unlink, "no such file"),
     ],
@@ -122,6 +126,52 @@ def test_a_fit_of_each_format_opens_whole(version, tmp_path):
     assert table.percentile.tolist() == pytest.approx(found["percentiles"])
 
 
+@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.smoke
+def test_a_stored_fit_is_untouched_by_new_priors_and_another_centring(version, monkeypatch):
+    path, book = STORED / f"fit_{version}.nc", bap.load_example("shapland")
+    later, before = a_year_on(bap.load(path)), specification_of(bap.AllPriorModel(book))
+    for term, name, change in [
+        (bap.terms.Pattern, "decay", {"median": 0.7, "spread": 0.3}),
+        (bap.terms.Calendar, "payment_calendar", {"spread": 0.2}),
+        (bap.terms.Calendar, "calendar_fade", {"value": 0.5}),
+        (bap.terms.Noise, "noise_limit", {"value": 5.0}),
+    ]:
+        monkeypatch.setitem(term.priors, name, dataclasses.replace(term.priors[name], **change))
+    monkeypatch.setattr("bayes_allprior.model.context._centring", lambda *_: np.array(0.37))
+    after = specification_of(bap.AllPriorModel(book))
+    assert after.priors != before.priors
+    assert {float(p.centring) for p in after.parameters if p.spread} == {0.37}
+    expected = json.loads((STORED / f"fit_{version}_figures.json").read_text())
+    assert_same(figures(bap.load(path), later), expected)
+
+
+def test_a_fit_of_format_3_keeps_its_reserves_and_names_its_terms():
+    fit = bap.load(STORED / "fit_3.nc")
+    expected = pd.read_csv(STORED / "fit_3_reserves.csv", index_col=[0, 1])
+    pd.testing.assert_frame_equal(fit.reserves(), expected, check_index_type=False)
+    assert repr(fit.settings["model"]["extra"][0]) == "Reform(year=2012)"
+
+
+def test_a_fit_of_format_3_needs_no_term_and_no_preparing(monkeypatch):
+    for name in ("model.context.Context.__init__", "model.inputs.prepare._horizon"):
+        monkeypatch.setattr(f"bayes_allprior.{name}", None)
+    expected = json.loads((STORED / "fit_3_figures.json").read_text())
+    del expected["roll-forward"]
+    assert_same(figures(bap.load(STORED / "fit_3.nc")), expected)
+
+
+@pytest.mark.filterwarnings("ignore:These priors no longer")
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_old_fits_settings_and_scenarios_still_run(version):
+    fit = bap.load(STORED / f"fit_{version}.nc")
+    assert np.isfinite(quick(fit.portfolio, 5, 10, **fit.settings["model"]).unpaid).all()
+    scenarios = {"slow": {"tail_slowing": 3.0}, "a line of today's": "commercial_auto"}
+    table = bap.checks.sensitivity(fit, scenarios, progressbar=False)
+    assert np.isfinite(table.change).all()
+    assert "prior" in str(fit.idata)
+
+
 def test_an_old_fit_is_reported_and_refitted_under_the_model_that_it_had(tmp_path):
     fit = bap.load(STORED / "fit_1.nc")
     bap.write_report(fit, tmp_path / "report.html")
@@ -130,7 +180,7 @@ def test_an_old_fit_is_reported_and_refitted_under_the_model_that_it_had(tmp_pat
     assert "insurer_exceptional" not in _compat.group(again.idata, "posterior")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_prior_file_of_each_format_still_fits(book, version):
     fit = quick(book, 5, 10, priors=STORED / f"priors_{version}.toml")
     priors = fit.settings["model"]["priors"]

@@ -8,9 +8,10 @@ from bayes_allprior.errors import listing
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.inputs.exposure import MAX_LOSS_RATIO
 from bayes_allprior.model.inputs.stated import stated
-from bayes_allprior.model.priors import Priors, load_priors
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.link_ratios import latest_known
+from bayes_allprior.priors.definition import Priors
+from bayes_allprior.priors.loading import DEFAULT_SOURCE, RETIRED, named_by, no_effect
 
 
 def assumptions(portfolio: Portfolio, data: ModelData, priors: Priors) -> list[str]:
@@ -18,11 +19,11 @@ def assumptions(portfolio: Portfolio, data: ModelData, priors: Priors) -> list[s
     found = [*stated(data), *_of_the_model(data, priors), *_of_the_dates(portfolio, data)]
     for marked, text in (*_of_the_triangles(portfolio, data), *_of_prior_rows(portfolio, data)):
         if np.any(marked):
-            found.append(f"{_where(marked, data)}: {text}")
+            found.append(f"{where(marked, data)}: {text}")
     return found
 
 
-def _where(marked: np.ndarray, data: ModelData) -> str:
+def where(marked: np.ndarray, data: ModelData) -> str:
     """Name the marked insurers, or the marked origins of each."""
     if marked.ndim == 1:
         if marked.all() and len(marked) > 1:
@@ -32,7 +33,7 @@ def _where(marked: np.ndarray, data: ModelData) -> str:
     for i in np.flatnonzero(marked.any(axis=1)):
         groups.setdefault(listing(data.labels(data.origins[marked[i]]), 4), []).append(int(i))
     everyone = np.arange(len(marked))
-    return "; ".join(f"{_where(np.isin(everyone, i), data)} ({w})" for w, i in groups.items())
+    return "; ".join(f"{where(np.isin(everyone, i), data)} ({w})" for w, i in groups.items())
 
 
 def _of_the_model(data: ModelData, priors: Priors) -> Iterator[str]:
@@ -41,11 +42,12 @@ def _of_the_model(data: ModelData, priors: Priors) -> Iterator[str]:
         yield "There are no paid losses, so the fit is to reported losses and gives IBNR only."
     if len(data.insurers) == 1:
         yield "There is one insurer, so the peer pattern rests on the priors and on its own data."
-    defaults = load_priors()
-    if priors["source"] != defaults["source"]:
+    if priors["source"] != DEFAULT_SOURCE:
         yield f"The priors come from a file: {priors['source']}"
-    elif changed := [name for name in priors if priors[name] != defaults[name]]:
+    if changed := named_by(priors, "user", *["file"] * (priors["source"] == DEFAULT_SOURCE)):
         yield f"These priors differ from the defaults: {listing(changed, 8)}."
+    if lost := named_by(priors, RETIRED):
+        yield no_effect(lost)
     if excluded := int(data.excluded.sum() + data.prior_excluded.sum()):
         yield (
             f"{excluded} excluded cells, and the movements into and out of them, are not fitted. "
@@ -102,16 +104,6 @@ def _of_the_triangles(portfolio: Portfolio, data: ModelData) -> Iterator[tuple[n
         data.sized_by_losses,
         f"the premium is not positive or the losses are over {MAX_LOSS_RATIO} times as large, so "
         "exposure is taken from the losses.",
-    )
-    yield (
-        data.uplift > 1,
-        "most of the row's amounts are far above its neighbours' for its premium, so the origin is "
-        "taken to be that much larger. If they are one large claim, exclude them.",
-    )
-    yield (
-        data.uplift < 1,
-        "most of the row's amounts are far below its neighbours' for its premium, so the origin is "
-        "taken to be that much smaller. If it is only slow to pay, exclude them.",
     )
     yield (
         data.in_book & ~data.written,

@@ -58,9 +58,8 @@ class ModelData:
     tail_start: int
     prior_row_last_age: int
     anchor_age: int
-    has_exceptions: bool
-    follows_prior_payments: bool
-    least_share: float
+    law: Any
+    """The family of the noise, which has the methods of `noise.Mixture`."""
     largest_amount: float | str
     noise_limit: float
     linear_from: float
@@ -88,7 +87,6 @@ class ModelData:
     in_book: np.ndarray  # insurer, origin
     exposure: np.ndarray
     distance: np.ndarray
-    uplift: np.ndarray
     sized_by_losses: np.ndarray
     prior_exposure: np.ndarray  # insurer, prior origin
     prior_distance: np.ndarray
@@ -97,6 +95,8 @@ class ModelData:
     paid: np.ndarray  # insurer, origin, calendar
     case: np.ndarray
     excluded: np.ndarray
+    begun: np.ndarray
+    """Whether a step that ends there can tell of the pattern."""
     prior_paid: np.ndarray  # insurer, calendar
     prior_case: np.ndarray
     prior_excluded: np.ndarray
@@ -119,6 +119,11 @@ class ModelData:
     def length(self, c: np.ndarray | int, back: int = 1) -> np.ndarray:
         """Return how many periods lie between calendar positions and those `back` before them."""
         return back + (self.short_by(c - back) - self.short_by(c))
+
+    @property
+    def future_lengths(self) -> np.ndarray:
+        """How many periods each step of the forecast spans."""
+        return self.length(self.n_calendar + np.arange(self.horizon))
 
     @property
     def is_between_ages(self) -> bool:
@@ -179,6 +184,29 @@ class ModelData:
         """Log age against age three, near which a triangle says most."""
         return np.log(self.years / 3)
 
+    @property
+    def last_inside(self) -> float:
+        """The age in `years` at which the last factor before the tail starts."""
+        return (max(self.tail_start, 2) - 1.5) / self.periods_per_year + 0.5
+
+    @property
+    def age_over_tail_start(self) -> np.ndarray:
+        """Each age as a multiple of that at which the tail starts, or 1 before it."""
+        return np.maximum(self.years / (self.last_inside + 1 / self.periods_per_year), 1)
+
+    @property
+    def coords(self) -> dict[str, list]:
+        """The labels of the dimensions that an actuary's quantities have."""
+        older = {"prior_origin": self.labels(self.prior_origins)} if len(self.prior_origins) else {}
+        found: dict[str, list] = {
+            "insurer": self.insurers,
+            "origin": self.labels(self.origins),
+            "age": list(range(1, self.horizon)),
+            "reading": ["chain ladder", "Bornhuetter-Ferguson", "case reserve"],
+            "reading_age": list(range(1, max(self.last_age.max(), 2))),
+        }
+        return found | older
+
     def by_age(self, curve: list[float]) -> np.ndarray:
         """Spread a curve by age in years over the ages, held level past its ends."""
         return np.interp(self.years, np.arange(len(curve) or 1) + 1, curve or [0.0])
@@ -206,29 +234,27 @@ class ModelData:
         """The Prior rows' observed cells."""
         seen = self.use_prior_row & ~self.prior_excluded
         paid, case = (np.where(seen, x, np.nan) for x in (self.prior_paid, self.prior_case))
-        payment = paid - _lagged(paid)
+        payment = paid - lagged(paid)
         i, c = np.nonzero(np.isfinite(payment) | np.isfinite(case))
         origin = self.first_origin[i] - 1
-        return Cells(i, origin, c, np.zeros(len(i)), _lagged(case)[i, c], payment[i, c], case[i, c])
+        return Cells(i, origin, c, np.zeros(len(i)), lagged(case)[i, c], payment[i, c], case[i, c])
 
     def _triangle_cells(self, first: bool) -> Cells:
         paid, case = (np.where(self.excluded, np.nan, x) for x in (self.paid, self.case))
         age = np.arange(self.n_calendar) - np.arange(len(self.origins))[:, None]
         is_first = (age >= self.first_age) & (age < self.first_age + self.stride)
-        before = np.where(is_first, 0.0, _lagged(paid, self.stride))
+        before = np.where(is_first, 0.0, lagged(paid, self.stride))
         wanted = is_first & ~self.sized_by_losses[..., None] if first else ~is_first & (age > 1)
         wanted = wanted & (np.arange(self.n_calendar)[::-1] % self.stride == 0)
         for lag in range(1, self.stride):  # a step over an excluded cell goes with it
-            wanted = wanted & (_lagged(self.excluded * 1.0, lag) != 1)
-        if self.has_exceptions:
-            # Such an origin was often taken over later, so its pattern starts once it has moved.
-            moved = np.cumsum(np.abs(np.nan_to_num(_lagged(paid, self.stride))), axis=-1) > 0
-            wanted = wanted & (moved | ~self.sized_by_losses[..., None])
+            wanted = wanted & (lagged(self.excluded * 1.0, lag) != 1)
+        wanted = wanted & self.begun
         at = i, w, c = np.nonzero(wanted & self.written[..., None] & np.isfinite(paid - before))
         return Cells(
-            i, w, c, before[at], _lagged(case, self.stride)[at], (paid - before)[at], case[at]
+            i, w, c, before[at], lagged(case, self.stride)[at], (paid - before)[at], case[at]
         )
 
 
-def _lagged(amounts: np.ndarray, lag: int = 1) -> np.ndarray:
+def lagged(amounts: np.ndarray, lag: int = 1) -> np.ndarray:
+    """Return the amounts some calendar periods earlier, or NaN."""
     return np.concatenate([np.full_like(amounts[..., :lag], np.nan), amounts[..., :-lag]], axis=-1)

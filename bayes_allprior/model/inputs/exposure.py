@@ -1,6 +1,5 @@
 """The size of each origin: its premium, or what stands in for it."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +9,6 @@ from bayes_allprior.portfolio.link_ratios import latest_known, volume_weighted_f
 TYPICAL_LOSS_RATIO = 0.67
 MAX_LOSS_RATIO = 5
 """Past this, an origin's premium is too small to stand for its size."""
-LEAST_UPLIFT = 1.5
-_SMOOTH = 0.2
 
 
 @dataclass(frozen=True)
@@ -40,50 +37,6 @@ def premium_implied(losses: np.ndarray) -> np.ndarray:
     to_ultimate = np.append(np.cumprod(factors[::-1])[::-1], 1.0)
     latest, age = latest_known(losses)
     return np.maximum(latest, 0.0) * to_ultimate[age - 1] / TYPICAL_LOSS_RATIO
-
-
-def uplift(
-    payments: np.ndarray, case: np.ndarray, exposure: np.ndarray, age_by_age: bool = False
-) -> np.ndarray:
-    """Return how far each origin's losses stand from its neighbours' for its exposure, or 1.
-
-    One odd amount is an exceptional cell. When most of a row's are high, or most are low, it is the
-    origin that is not the size that its premium says, as after a change of reinsurance. With
-    `age_by_age` it must also stand out at the very ages that it has reached. Otherwise a pattern
-    that has sped up makes a young quarter look large.
-    """
-    found = np.ones(len(exposure))
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        shares = np.hstack([payments, case]) / np.where(exposure > 0, exposure, np.nan)[:, None]
-        typical = np.nanmedian(shares, axis=0)
-        # Late amounts are too few and too small to speak for a row.
-        telling = (typical > 0.2 * np.nanmax(typical)) & (np.isfinite(shares).sum(axis=0) > 2)
-        # In a book so thin that it is often empty, any claim at all would stand out.
-        if (
-            not telling.any()
-            or (shares[:, telling] <= 0).sum() > 0.1 * (shares[:, telling] > 0).sum()
-        ):
-            return found
-        logs = np.log(np.maximum(shares[:, telling] / typical[telling], 0.01))
-        # A lumpy book's rows are often low by chance, and one that has barely begun may be late.
-        is_under_way = (payments > 0).sum(axis=1) > 1
-        high, low = _excess(logs, np.inf, age_by_age), _excess(-logs, _SMOOTH, age_by_age)
-        return np.exp(high - low * is_under_way)
-
-
-def _excess(logs: np.ndarray, most_scatter: float, age_by_age: bool) -> np.ndarray:
-    """Return how far most of each row stands above the rows near it, or 0 if that is usual."""
-    level = np.nanquantile(logs, 0.5, axis=1, method="lower")
-    distance = np.abs(np.arange(len(level)) - np.arange(len(level))[:, None])
-    is_near = (distance > 0) & (distance < 4)
-    jump = level - np.nanmedian(np.where(is_near, level, np.nan), axis=1)
-    scatter = np.nanmedian(np.abs(jump))
-    stands_out = (jump > max(np.log(LEAST_UPLIFT), 4.5 * scatter)) & (scatter < most_scatter)
-    if age_by_age:
-        gaps = logs - np.nanmedian(np.where(is_near[..., None], logs, np.nan), axis=1)
-        stands_out &= np.nanquantile(gaps, 0.5, axis=1, method="lower") > np.log(LEAST_UPLIFT) / 2
-    return np.where(stands_out & (level > 0), np.minimum(jump, level + np.log(LEAST_UPLIFT)), 0.0)
 
 
 def dispersion(losses: np.ndarray) -> float:

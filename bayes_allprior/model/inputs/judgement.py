@@ -65,10 +65,17 @@ def narrowed(
 
 
 def for_insurers(options: Mapping[str, Any], insurers: Collection[str]) -> dict[str, Any]:
-    """Return a model's options without the exclusions and the judgement of other insurers."""
+    """Return a model's options without the exclusions, judgement and terms of other insurers."""
     found = {**options, "exclude": [cell for cell in options["exclude"] if cell[0] in insurers]}
     judgement = narrowed(found.pop("judgement", {}), {name: name for name in insurers})
-    return found | ({"judgement": judgement} if judgement else {})
+    extra = [x for x in found.pop("extra", None) or () if whom(x) in (None, *insurers)]
+    return found | {name: x for name, x in (("judgement", judgement), ("extra", extra)) if x}
+
+
+def whom(term: object) -> str | None:
+    """Return the one insurer that an added term is about, which is its ``insurer`` argument."""
+    name = getattr(term, "insurer", None)
+    return name if isinstance(name, str) else None
 
 
 def _entries(kind: str, given: Any, portfolio: Portfolio) -> Iterator[dict[str, Any]]:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from bayes_allprior.errors import InputError, listing
-from bayes_allprior.model.inputs.data import ModelData
+from bayes_allprior.model.inputs.data import ModelData, lagged
 from bayes_allprior.model.inputs.exposure import (
     MAX_LOSS_RATIO,
     Exposure,
@@ -17,14 +16,14 @@ from bayes_allprior.model.inputs.exposure import (
     dispersion,
     premium_implied,
     project,
-    uplift,
 )
 from bayes_allprior.model.inputs.judgement import Judgement
-from bayes_allprior.model.priors import Priors
+from bayes_allprior.model.noise import Mixture
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.portfolio.link_ratios import latest_known
 from bayes_allprior.portfolio.periods import elapsed, period_number, valuation_number
 from bayes_allprior.portfolio.tables import has_prior_row, valuations
+from bayes_allprior.priors.definition import Priors
 
 DEFAULT_HORIZON_YEARS = 40
 DEFAULT_TAIL_YEARS = 20
@@ -39,8 +38,12 @@ def prepare(
     use_case_reserves: bool = True,
     exclude: Sequence[Sequence[str]] = (),
     judgement: Judgement | None = None,
+    most_growth: float = MAX_LOSS_RATIO,
 ) -> ModelData:
-    """Scale the amounts, fill in exposure and lay everything on the calendar grid."""
+    """Scale the amounts, fill in exposure and lay everything on the calendar grid.
+
+    Exposure that is taken from an origin's losses is at most `most_growth` times them.
+    """
     data = portfolio.data
     reported_basis = _is_reported_basis(data)
     measure = "reported" if reported_basis else "paid"
@@ -83,9 +86,9 @@ def prepare(
         implied[:, -1] = implied[:, -2]
     latest = latest_known(np.fmax(seen, seen + case))[0]
     sized_by_losses = (latest > 0) & (latest > MAX_LOSS_RATIO * data.premium.values)
-    if priors["exceptional"]:  # the factors of a book that needs this can be anything
-        most = MAX_LOSS_RATIO * latest / earned**2
-        implied = np.where(sized_by_losses, np.minimum(implied, most), implied)
+    # The factors of a book that needs this can be anything.
+    most = most_growth * np.where(sized_by_losses, latest, 1.0) / earned**2
+    implied = np.where(sized_by_losses, np.minimum(implied, most), implied)
     exposures = [
         _exposure(data.isel(insurer=i), prior_origins, implied[i], sized_by_losses[i])
         for i in range(len(implied))
@@ -99,7 +102,7 @@ def prepare(
     scale = np.where(scale > 0, scale, 1.0)
 
     def scaled(amounts: np.ndarray) -> np.ndarray:
-        return _rounded((amounts.T / scale).T)
+        return rounded((amounts.T / scale).T)
 
     if not np.isfinite(seen).any(axis=(1, 2)).all():
         names = listing(np.array(portfolio.insurers)[~np.isfinite(seen).any(axis=(1, 2))])
@@ -108,16 +111,11 @@ def prepare(
         )
     spread = np.array([dispersion(triangle) for triangle in scaled(even)])
     last_age = (np.isfinite(losses).any(axis=1) * data.age.values).max(axis=1)
-    tail_start, uplifts = priors["tail_start"], np.ones(exposure.shape)
+    tail_start = priors["tail_start"]
     per_year, years = portfolio.periods_per_year, priors["yearly_steps_from"]
     stride = per_year if years and min(len(origins), last_age.max()) >= years * per_year else 1
-    if priors["exceptional"]:
-        steps = (
-            scaled(np.diff(even, prepend=0.0)),
-            scaled(np.where(dropped | is_odd[at], np.nan, case)),
-        )
-        found = map(partial(uplift, age_by_age=stride > 1), *steps, scaled(exposure))
-        uplifts = _rounded(np.stack(list(found)))
+    # An origin sized by its losses was often taken over later, and starts once it has moved.
+    before = np.abs(np.nan_to_num(lagged(by_calendar(seen, len(calendar), np.nan), stride)))
     return ModelData(
         insurers=portfolio.insurers,
         origins=origins,
@@ -130,17 +128,10 @@ def prepare(
         ),
         prior_row_last_age=min(horizon, data.attrs.get("prior_row_last_age", horizon)),
         anchor_age=anchor_age(scaled(even)),
-        has_exceptions=bool(priors["exceptional"]),
-        follows_prior_payments=bool(
-            priors["prior_row_payment_odds"]
-            and use_prior_row
-            and with_row.any()
-            and not reported_basis
-        ),
-        least_share=float(priors["least_share"]),
-        largest_amount=priors.get("largest_amount", "data"),
+        law=Mixture,
+        largest_amount=priors["largest_amount"],
         noise_limit=priors["noise_limit"],
-        linear_from=priors.get("noise_linear_from", np.inf),
+        linear_from=priors["noise_linear_from"],
         shortfall=shortfall,
         later_shortfall=shortfall[-1],
         earned=earned,
@@ -159,7 +150,6 @@ def prepare(
         in_book=in_book,
         exposure=scaled(exposure),
         distance=distance[:, older:] * in_book,
-        uplift=uplifts,
         sized_by_losses=sized_by_losses,
         prior_exposure=scaled(amount[:, :older] * in_row),
         prior_distance=distance[:, :older] * in_row,
@@ -169,6 +159,7 @@ def prepare(
         paid=by_calendar(scaled(losses), len(calendar), np.nan),
         case=by_calendar(scaled(case), len(calendar), np.nan),
         excluded=by_calendar(dropped, len(calendar), False),
+        begun=(before.cumsum(axis=-1) > 0) | ~sized_by_losses[..., None],
         prior_paid=scaled(_from_zero(row[f"prior_{measure}"].values)),
         prior_case=scaled(prior_case),
         prior_excluded=prior_dropped,
@@ -260,8 +251,6 @@ def _small_amount(
     # Amounts rounded to a coarse unit are never more exact than their smallest movement.
     unit = np.where(np.abs(steps) > 0, np.abs(steps), np.inf).min(axis=(1, 2), initial=np.inf)
     small = np.maximum(0.2 * spread, np.minimum(unit, 0.5 * spread))
-    if not priors["exceptional"]:
-        return small
     # A thin book's smallest amount may be a real claim. If it has both signs, it is rounding.
     amounts = np.concatenate([steps, case], axis=-1)
     up, down = (np.isclose(amounts.T, sign * unit, atol=0).any(axis=(0, 1)) for sign in (1, -1))
@@ -273,7 +262,7 @@ def _from_zero(cumulative: np.ndarray) -> np.ndarray:
     return cumulative - np.take_along_axis(cumulative, first[:, None], axis=1)
 
 
-def _rounded(amounts: np.ndarray) -> np.ndarray:
+def rounded(amounts: np.ndarray) -> np.ndarray:
     """Round to ten digits, so that a change of unit leaves the sampler's input the same."""
     mantissa, exponent = np.frexp(amounts)
     return np.ldexp(np.round(mantissa * 2**33) / 2**33, exponent)

@@ -1,0 +1,38 @@
+"""Random walks as sums of waves, and rough standard errors that help the sampler to start."""
+
+import numpy as np
+
+from bayes_allprior.model.inputs.data import ModelData
+
+
+def random_walk_basis(length: int, periods_per_year: int = 1) -> np.ndarray:
+    """Return rows that turn independent yearly steps into a random walk less its mean.
+
+    These cosines are the walk's principal components, so their weights stay nearly independent
+    in the posterior, where the steps themselves would not.
+    """
+    k = np.arange(1, max(length, 2))[:, None]
+    waves = np.cos(np.pi * k * (np.arange(length) + 0.5) / length) * (length > 1)
+    return waves * np.sqrt(2 / length / periods_per_year) / (2 * np.sin(np.pi * k / (2 * length)))
+
+
+def off_trend(basis: np.ndarray, covariate: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Remove from each row its weighted regression on `covariate`, which a parameter carries."""
+    weighted = weights * covariate
+    return basis - np.outer(basis @ weighted, covariate) / (weighted @ covariate or 1.0)
+
+
+def error_by_row(basis: np.ndarray) -> np.ndarray:
+    """Return the standard error of each row's weight, if each column is seen with an error of 1."""
+    return 1 / (np.linalg.norm(basis, axis=1) + 1e-9)
+
+
+def own_error(data: ModelData) -> np.ndarray:
+    """Return a standard error for each insurer that grows with its noise, as a column."""
+    cells = np.bincount(data.later_cells.insurer, minlength=len(data.insurers))
+    return np.sqrt(data.dispersion * 45 / (cells + 0.01))[:, None]
+
+
+def joint_error(data: ModelData) -> float:
+    """Return the standard error that all the insurers' data leaves together."""
+    return (own_error(data) ** -2).sum() ** -0.5
