@@ -271,6 +271,7 @@ class AllPriorModel:
             "set_aside": self._set_aside,
         }
         edited = self._edited_model()
+        lineup.check_unchanged(self._model)
         fit = fitted(self._portfolio, self._model, edited, asked, cores, progressbar, record)
         if not fit.diagnostics().converged:
             warnings.warn(str(fit.diagnostics()), ConvergenceWarning, stacklevel=2)

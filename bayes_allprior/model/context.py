@@ -56,6 +56,8 @@ class Context:
         self.origin, self.prior_origin = data.origins / per_year, data.prior_origins / per_year
         self.calendar = (data.origins[0] - 1 + positions) / per_year
         self.is_future = positions >= data.n_calendar
+        for axis in (self.insurer, self.age, self.origin, self.prior_origin, self.calendar):
+            axis.flags.writeable = False  # every term reads the same ones
         self.future_lengths = self._values.get(FUTURE_LENGTHS, data.future_lengths)
         self.volatility = self._values.get(VOLATILITY, 0.0)
 
@@ -80,10 +82,14 @@ class Context:
 
     def prior(self, name: str) -> Any:
         """Return the value of one of the term's priors or settings, or False if it is off."""
+        return self._priors.get(self._own(name), False)
+
+    def _own(self, name: str) -> str:
+        """Return what the model calls one of the term's priors."""
         term = self._terms[self._label]
-        if name not in term.priors:
+        if (found := name if name in term.priors else name + term._suffix) not in term.priors:
             raise unknown(f"prior of {term._name},", name, term.priors)
-        return self._priors.get(name, False)
+        return found
 
     def parameter(
         self, name: str, error: Any = 0.3, *, slope: str | None = None, covariate: Any = None,
@@ -95,14 +101,14 @@ class Context:
         sampler to start. `slope` is another prior, of the regression on a `covariate`. `pools` says
         whether the ``pooling`` setting applies. A prior that is off gives zero.
         """
-        if not (prior := self.prior(name)):
+        if not (prior := self.prior(name := self._own(name))):
             return 0.0
         if "median" not in prior:
             raise InputError(f"The prior {name} has no median. Give it one, or use m.deviations.")
         if "spread" not in prior:
             return self.industry(name, name, mean)
         if slope and self.prior(slope):
-            self.parameter(slope)
+            self.parameter(slope := self._own(slope))
         else:
             slope = covariate = None
         self.industry(name, f"industry_{name}", mean)
@@ -119,7 +125,7 @@ class Context:
 
         With a `basis`, the last dimension numbers its rows, and the result is their weighted sum.
         """
-        if not (prior := self.prior(name)):
+        if not (prior := self.prior(name := self._own(name))):
             return 0.0
         other = [dim for dim in dims if dim != "insurer"]
         if len(other) > 1 or (basis is None and {*other} - {*_DIMS, "origin", "prior_origin"}):

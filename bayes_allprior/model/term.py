@@ -74,6 +74,8 @@ class Term:
     equation: ClassVar[str] = ""
     _prefix: ClassVar[str] = ""
     """What an argument may leave off a prior's name."""
+    _suffix: str = ""
+    """What the names of its priors have gained, if it is not the model's first of its class."""
     _absent: ClassVar[Mapping[str, float]] = {}
     """What the predictors are if the term is left out. Those not here must come from another."""
 
@@ -114,8 +116,15 @@ class Term:
         return inspect.cleandoc(type(self).__doc__ or "").partition("\n")[0]
 
     def _arguments(self) -> dict[str, Any]:
-        own = {name: x for name, x in vars(self).items() if not name.startswith("_")}
+        own = {name: x for name, x in vars(self).items() if name[0] != "_" and name != "priors"}
         return own | vars(self).get("_changes", {})
+
+    def _number(self, number: int) -> None:
+        """Tell its priors from those of the same term given earlier."""
+        own = vars(self)
+        for table, named in (("priors", self.priors), ("_changes", own.get("_changes", {}))):
+            own[table] = {f"{k.removesuffix(self._suffix)}_{number}": x for k, x in named.items()}
+        self._suffix = f"_{number}"
 
     def _formulas(self) -> list[tuple[str, str, Callable[..., Any]]]:
         """List each predictor that it adds to, with the method's name and the method."""

@@ -6,6 +6,8 @@ import copy
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from bayes_allprior.errors import InputError, listing, unknown
 from bayes_allprior.model.inputs.judgement import whom
 from bayes_allprior.model.inputs.prepare import prepare
@@ -145,8 +147,12 @@ def chosen_terms(given: Mapping[str, Any]) -> Options:
         elif not (isinstance(term, str) and term == "default"):
             found[role] = _checked(term, role)
     extra = given.get("extra") or []
-    extra = extra if isinstance(extra, list | tuple) else [extra]
-    return found | ({"extra": [_checked(x, "extra") for x in extra]} if extra else {})
+    extra = [_checked(x, "extra") for x in (extra if isinstance(extra, list | tuple) else [extra])]
+    for k, term in enumerate(extra):
+        same = [x for x in extra[:k] if type(x) is type(term)]
+        if any(x.priors.keys() & term.priors.keys() for x in same):
+            term._number(len(same) + 1)
+    return found | ({"extra": extra} if extra else {})
 
 
 def check_insurers(options: Mapping[str, Any], portfolio: Portfolio) -> None:
@@ -247,6 +253,22 @@ def specified(portfolio: Portfolio, options: Options) -> Specification:
     data = prepare(portfolio, options["priors"], **data_options(options))
     check_judgement(data)
     return Specification(terms_of(options), data, options["priors"])
+
+
+def check_unchanged(model: Specification) -> None:
+    """Refuse terms that no longer give what was recorded when the model was made.
+
+    The sampler traces them again and the forecast does not, so the two would silently disagree.
+    """
+    structure, rng = model.structure, np.random.default_rng(0)
+    natural = structure.realise(lambda p, mean, sd: mean + 0.3 * sd * rng.standard_normal(p.shape))
+    values = structure.values(natural)
+    m, recorded = model.run({k: x.copy() for k, x in values.items()}), structure.tables(values)
+    if differing := [k for k, x in recorded.items() if not np.allclose(m[k], x, equal_nan=True)]:
+        raise InputError(
+            f"A term's formula has changed since the model was made, in {listing(differing, 3)}. "
+            "Make the model again. A formula must not draw random numbers, but use m.shocks."
+        )
 
 
 def data_options(options: Mapping[str, Any]) -> Options:

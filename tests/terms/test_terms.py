@@ -17,6 +17,7 @@ from bayes_allprior.model.forecast import forecast
 from bayes_allprior.terms import Prior, Term, adds_to
 from bayes_allprior.terms.lineup import ROLES
 from tests.books import without
+from tests.terms.test_own_fits import Reform
 
 
 def adding(predictor, formula, **priors):
@@ -102,6 +103,22 @@ def test_without_the_other_terms_it_is_the_chain_ladder(book):
 def test_contributions_add(book):
     future = [adding("log_cost", lambda m, x=x: np.log(x) * m.is_future) for x in (1.1, 1.2)]
     np.testing.assert_allclose(expected(book, extra=future)[0], 1.32 * expected(book)[0], rtol=1e-9)
+
+
+def test_a_term_can_be_given_twice_with_a_parameter_each(book):
+    twice = [Reform(2021, reform={"median": 1.1}), Reform(2021, reform={"median": 1.2})]
+    np.testing.assert_allclose(expected(book, extra=twice)[0], 1.32 * expected(book)[0], rtol=1e-9)
+    again = bap.AllPriorModel(book, **options_of(bap.AllPriorModel(book, extra=twice)))
+    medians = again.prior_table()["median"].iloc[-2:].to_dict()
+    assert medians == pytest.approx({("Reform", "reform"): 1.1, ("Reform 2", "reform_2"): 1.2})
+
+
+def test_a_formula_that_changes_before_the_fit_is_refused(book):
+    year = [2018]
+    model = bap.AllPriorModel(book, extra=[adding("log_cost", lambda m: 0.1 * (m.calendar > year))])
+    year[0] = 2019
+    with pytest.raises(bap.InputError, match="has changed since the model was made"):
+        model.fit()
 
 
 def test_a_tail_of_ones_own_sets_the_payments(book):
