@@ -39,7 +39,6 @@ PRIORS = {
     "noise": {"median": 0.002, "sd": 0.4},
     "case_ratio": {"median": 2.0, "sd": 0.2},
     "noise_power": {"sd": 0.1},
-    "noise_slope": {"sd": 0.2},
 }
 
 

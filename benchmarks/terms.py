@@ -22,11 +22,12 @@ from benchmarks.long_triangle import COLUMNS, forecast, valuations
 SHORT = {"tune": 90, "chains": 1, "cores": 1, "progressbar": False}
 PANELS = {"s": ((1997, 2002, 2007), None), "t": ((2001, 2004, 2007), 5)}
 PARTS = """
-    nothing:stl again:stl case_reserves:s blend:s calendar:s settlement:s prior_row:tl
+    nothing:stl again:stl case_reserves:sl blend:s calendar:s settlement:s prior_row:tl
     late_decay:tl late_case_share:tl prior_row_weight:tl case_ratio_curvature:l origin_effect:st
-    second_on_first_factor:s pattern_curvature:s pattern_deviation:s loss_ratio_drift:s
-    case_ratio_slope:s case_weight_slope:s weight_deviation:s market_calendar:s case_adequacy:s
-    noise_on_size:s noise_slope:s correlation+correlation_slope:s exceptional:s
+    second_on_first_factor:s pattern_curvature:sl pattern_deviation:s loss_ratio_drift:s
+    case_ratio_slope:s case_weight_slope:stl weight_deviation:st market_calendar:s
+    case_adequacy:s correlation+correlation_slope:s exceptional:s
+    case_reserves+prior_row_weight:l
 """
 
 

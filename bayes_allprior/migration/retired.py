@@ -129,7 +129,7 @@ class _Blend(Term):
 def _odds(m: Context, target: str, reading: str) -> Array:
     data, name = m.data, f"{target}_{reading}_odds"
     odds = m.parameter(name) + m.parameter(f"{name}_slope") * data.log_age
-    odds = odds + m.parameter(f"{name}_on_size") * data.size
+    odds = odds + m.parameter(f"{name}_on_size") * _size(data)
     if prior := m.prior("odds_deviation"):
         m["payment_log_noise"]  # which declares the covariate
         m.parameter(slope := f"{reading}_odds_on_noise")
@@ -151,16 +151,16 @@ class _Calendar(terms.Calendar):
 
 class _Noise(terms.Noise):
     priors = {
-        **{k: x for k, x in terms.Noise.priors.items() if k not in ("noise_slope", "noise_power")},
+        **{k: x for k, x in terms.Noise.priors.items() if k != "noise_power"},
         **_shared(*(f"{x}_noise_{y}" for x in _TARGETS for y in ("slope", "power"))),
-        **_shared("exceptional_on_noise"),
+        **_shared("exceptional_on_noise", "noise_on_size"),
         **_shared("first_correlation", scale="correlation"),
         **_shared("case_claim_size", scale="log"),
         "noise_power_deviation": _FIXED_SD,
     }
 
     def _level(self, m: Context) -> Array:
-        return m.parameter("noise", slope="noise_on_size", covariate=m.data.size, pools=False)
+        return m.parameter("noise", slope="noise_on_size", covariate=_size(m.data), pools=False)
 
     @adds_to("payment_log_noise")
     def _payment_slope(self, m: Context) -> Array:
@@ -219,6 +219,12 @@ RETIRED: dict[str, type[Term]] = {
     "noise": _Noise,
     "prior_row": _PriorRow,
 }
+
+
+def _size(data: ModelData) -> np.ndarray:
+    """Return each insurer's log scale against the pool's mean, as a column."""
+    size = np.log(data.scale / data.scale[0])
+    return np.round(size - size.mean(), 6)[:, None]
 
 
 def speed_basis(data: ModelData) -> np.ndarray:

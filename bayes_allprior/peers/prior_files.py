@@ -77,9 +77,9 @@ def _learned(fit: Fit) -> dict[str, Any]:
         rounded = {key: np.round(x, 6).tolist() for key, x in settings.items()}
         found[name] = found.get(name, {}) | rounded
 
-    # Size against these peers means nothing elsewhere, so what it explained becomes uncertainty.
+    # A fit of format 1 or 2 used size against its peers. What that explained becomes uncertainty.
     def by_size(name: str) -> np.ndarray:
-        return values.get(f"{name}_on_size", 0.0) * data.size.std()
+        return values.get(f"{name}_on_size", 0.0) * np.log(data.scale).std()
 
     for p in structure.parameters:
         name, own = p.prior, definitions.get(p.prior)

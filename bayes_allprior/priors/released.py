@@ -19,7 +19,6 @@ SUCCESSORS = _WEIGHTS | {
     "payment_case_odds_slope": "case_weight_slope",
     "loss_ratio_cycle": "loss_ratio_drift",
     "odds_deviation": "weight_deviation",
-    "payment_noise_slope": "noise_slope",
     "payment_noise_power": "noise_power",
 }
 DELETED = (
@@ -33,7 +32,8 @@ DELETED = (
         "odds_without_premium",
     ),
     *(f"{x}_{y}_odds_on_size" for x in ("payment", "case") for y in ("premium", "case")),
-    *("case_noise_slope", "case_noise_power", "noise_power_deviation", "prior_row_noise"),
+    *("noise_on_size", "payment_noise_slope", "case_noise_slope"),
+    *("case_noise_power", "noise_power_deviation", "prior_row_noise"),
     *("prior_loss_ratio_noise", "first_correlation", "exceptional_on_noise", "case_claim_size"),
 )
 

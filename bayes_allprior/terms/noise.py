@@ -18,25 +18,15 @@ class Noise(Term):
     """
 
     equation = r"""
-        \text{odds of zero} = \frac{1}{x + x^2 / 2}, \qquad x = \frac{\mu}{\chi_i \phi_{id}},
+        \text{odds of zero} = \frac{1}{x + x^2 / 2}, \qquad x = \frac{\mu}{\chi_i \phi_i},
             \qquad m = \operatorname{E}(y \mid y \ne 0)
-        \operatorname{Var}(y \mid \text{ordinary}) = \phi_{id}\, m \Big(\frac{m}{0.1}\Big)^{q - 1}
+        \operatorname{Var}(y \mid \text{ordinary}) = \phi_i\, m \Big(\frac{m}{0.1}\Big)^{q - 1}
             + (0.03\, m)^2 + \frac{u_i^2}{4}
-        \log \phi_{id} = \log \phi_i + \psi \log \tfrac{d}{3}, \qquad \operatorname{E} \log \phi_i
-            = \log \bar\phi + \omega \log(\text{size of } i)
     """
     priors = {
         "noise": Prior(
             0.011, sd=1.5, spread=0.55, scale="log", symbol=r"\phi",
-            meaning="Variance over mean, in premiums, of a payment of 10% of premium at 36 months",
-        ),
-        "noise_on_size": Prior(
-            -0.5, sd=0.2, symbol=r"\omega", optional=True,
-            meaning="The power of an insurer's size, against its peers', by which that grows",
-        ),
-        "noise_slope": Prior(
-            0.0, sd=0.5, symbol=r"\psi", optional=True,
-            meaning="The power of age by which it grows",
+            meaning="Variance over mean, in premiums, of a payment of 10% of premium",
         ),
         "noise_power": Prior(
             1.2, sd=0.3, symbol="q",
@@ -84,8 +74,7 @@ class Noise(Term):
 
     @adds_to("payment_log_noise", "case_log_noise")
     def _level(self, m: Context) -> Array:
-        own = m.parameter("noise", 0.0, slope="noise_on_size", covariate=m.data.size, pools=False)
-        return own + m.parameter("noise_slope") * log_age(m)
+        return m.parameter("noise", 0.0, pools=False)
 
     @adds_to("case_log_noise")
     def _of_case(self, m: Context) -> Array:
@@ -145,5 +134,5 @@ class PriorRow(Term):
 
 
 def log_age(m: Context) -> np.ndarray:
-    """Return log age against 3. Nothing is known of noise past the triangle, so it stays level."""
+    """Return log age against 3. Nothing is known past the triangle, so it stays level."""
     return m.data.log_age[np.minimum(np.arange(m.data.horizon), m.data.tail_start - 1)]

@@ -113,7 +113,7 @@ def test_pymcs_own_sampler_agrees_with_fit(small):
 @pytest.mark.slow
 def test_every_kind_of_edit_is_honoured(small):
     edited = pm.observe(small.pymc_model, {"industry_tail_decay": 2.0})
-    with pm.do(edited, {"noise_slope": 0.0}) as graph:
+    with pm.do(edited, {"second_on_first_factor": 0.0}) as graph:
         bias = pm.Normal("bias", 1.0, 0.1)
         pm.Potential("opinion", pm.logp(pm.Normal.dist(0.9, 0.002), graph["tail_decay"][0]))
         pm.Deterministic("biased_decay", bias * graph["tail_decay"], dims="insurer")
@@ -121,7 +121,7 @@ def test_every_kind_of_edit_is_honoured(small):
     fit = small.fit(150, **SHORT)
     draws = _compat.group(fit.idata, "posterior")
     assert (draws.industry_tail_decay == 2).all()
-    assert (draws.noise_slope == 0).all()
+    assert (draws.second_on_first_factor == 0).all()
     assert draws.tail_decay.mean() == pytest.approx(0.9, abs=0.01)
     assert draws.bias.std() == pytest.approx(0.1, rel=0.3)
     np.testing.assert_allclose(draws.biased_decay, draws.bias * draws.tail_decay)

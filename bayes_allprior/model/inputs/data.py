@@ -169,12 +169,6 @@ class ModelData:
         return (self.exposure > 0) | moved.any(axis=-1)
 
     @property
-    def size(self) -> np.ndarray:
-        """Log scale against the portfolio's mean, as a column."""
-        size = np.log(self.scale / self.scale[0])
-        return np.round(size - size.mean(), 6)[:, None]
-
-    @property
     def years(self) -> np.ndarray:
         """Ages 1 to the horizon, as the age of an accident year whose claims are as old."""
         return (np.arange(self.horizon) + 0.5) / self.periods_per_year + 0.5
