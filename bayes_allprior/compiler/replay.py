@@ -19,6 +19,8 @@ Arrays = dict[str, Any]
 _NAMES = "add subtract multiply divide maximum where abs sqrt exp expm1 log log1p arcsinh"
 OPERATIONS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in _NAMES.split()}
 OPERATIONS["less"] = lambda a, b: (a < b) * 1.0
+# Draws go a few hundred at a time, so that the working memory stays in the cache.
+_NUMBERS, _LEAST_DRAWS = 1_500_000, 64
 _ADDITION = ("operand", 0), ("operand", 1), ("add", 0, 1)
 
 
@@ -51,15 +53,24 @@ class Formula:
         lead = np.broadcast_shapes(
             *(np.shape(inputs[k])[: -x.ndim or None] for k, x in self.inputs.items() if k in inputs)
         )
-        memory = np.zeros((plan.size, int(np.prod(lead))))
+        count = int(np.prod(lead))
+        columns = {
+            k: np.broadcast_to(x, lead + plan.inputs[k].shape).reshape(count, -1).T
+            for k, x in given.items()
+        }
+        found = {k: np.empty((*x.shape[::-1], count)) for k, x in plan.outputs.items()}
+        memory = np.zeros((plan.size, min(count, max(_NUMBERS // plan.size, _LEAST_DRAWS))))
         memory[plan.fixed] = plan.constants[:, None]
-        for name, x in given.items():
-            slots = plan.inputs[name]
-            memory[slots.ravel()] = np.broadcast_to(x, lead + slots.shape).reshape(-1, slots.size).T
-        with np.errstate(over="ignore"):  # as in 1 / (1 + exp(x))
-            for out, work in plan.steps:
-                memory[out] = work(memory)
-        return {k: memory[x.T].T.reshape(lead + x.shape) for k, x in plan.outputs.items()}
+        for start in range(0, count, width := memory.shape[1]):
+            part = slice(start := min(start, count - width), start + width)
+            for name, x in columns.items():
+                memory[plan.inputs[name].ravel()] = x[:, part]
+            with np.errstate(over="ignore"):  # as in 1 / (1 + exp(x))
+                for out, work in plan.steps:
+                    memory[out] = work(memory)
+            for name, slots in plan.outputs.items():
+                found[name][..., part] = memory[slots.T]
+        return {k: x.T.reshape(lead + plan.outputs[k].shape) for k, x in found.items()}
 
     def changed_by(self, inputs: Collection[str]) -> list[str]:
         """Name the outputs that depend on some inputs."""

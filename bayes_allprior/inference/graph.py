@@ -27,19 +27,22 @@ class Scaled(pm.distributions.transforms.Transform):  # type: ignore[name-define
 
     name = "scaled"
 
-    def __init__(self, scale: float, log: bool) -> None:
-        self.scale, self.log = scale, log
+    def __init__(self, scale: float, parameter: Parameter) -> None:
+        self.scale, self.parameter, self.log = scale, parameter, parameter.median is not None
 
     def forward(self, value: Array, *_: Any) -> Array:
         """Return what is sampled."""
-        return (pt.log(value) if self.log else value) / self.scale
+        return (pt.log(value) if self.log else self.parameter.stretched(value)) / self.scale
 
     def backward(self, value: Array, *_: Any) -> Array:
         """Return the variable."""
-        return pt.exp(value * self.scale) if self.log else value * self.scale
+        place = value * self.scale
+        return pt.exp(place) if self.log else self.parameter.unstretched(place, pt)
 
     def log_jac_det(self, value: Array, *_: Any) -> Array:
         """Return the log of the variable's slope in what is sampled."""
+        if self.parameter.stretch:
+            return np.log(self.scale) - self.parameter.log_slope(self.backward(value), pt)
         return np.log(self.scale) + value * (self.scale * self.log)
 
 
@@ -84,8 +87,11 @@ def joint_density(model: Any, specification: Specification) -> Array:
             if scale is None:
                 sampled[p.name] = p.from_draws(x)
             else:
-                sampled[p.name] = x.reshape(p.shape) * scale - np.log(p.median or 1.0)
+                sampled[p.name] = p.unstretched(x.reshape(p.shape) * scale) - np.log(
+                    p.median or 1.0
+                )
                 constant += np.log(scale) * np.prod(p.shape)
+                constant -= p.log_slope(sampled[p.name]).sum() if p.stretch else 0.0
         terms = [np.ravel(x) for x in specification.log_density(sampled, fixed)]
         return [np.concatenate(terms, axis=0).sum(axis=0) + constant]
 
@@ -181,7 +187,7 @@ def build(specification: Specification) -> ReservingModel:
 
 def _random_variable(p: Parameter, mean: Array, sd: Array, scale: float) -> Array:
     mean, sd = mean.reshape(p.labelled_shape), sd.reshape(p.labelled_shape)
-    options = {"dims": p.dims or None, "default_transform": Scaled(scale, p.median is not None)}
+    options = {"dims": p.dims or None, "default_transform": Scaled(scale, p)}
     if p.median is None:
         return pm.Normal(p.variable, mean, sd, **options)
     return pm.LogNormal(p.variable, np.log(p.median), sd, **options)

@@ -151,6 +151,7 @@ class Context:
 
         Those drawn `apart` leave the rest of the forecast's random numbers as they were.
         """
+        shape = shape or (1,)
         self.shock_shapes[key := f"shocks of {self._label}: {name}"] = shape, apart
         return self._values.get(key, np.zeros(shape))
 

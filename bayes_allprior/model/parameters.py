@@ -95,16 +95,16 @@ class Parameter:
         """Return a sampled variable's place in the sampler's vector."""
         return x + self.stretch / self.sd**2 * x**3 if self.stretch else x
 
-    def unstretched(self, place: Array) -> Array:
+    def unstretched(self, place: Array, xp: Any = np) -> Array:
         """Undo `stretched`, by the cubic's one real root."""
         if not self.stretch:
             return place
         unit = self.sd / np.sqrt(3 * self.stretch)
-        return 2 * unit * np.sinh(np.arcsinh(1.5 * place / unit) / 3)
+        return 2 * unit * xp.sinh(xp.arcsinh(1.5 * place / unit) / 3)
 
-    def log_slope(self, x: Array) -> Array:
+    def log_slope(self, x: Array, xp: Any = np) -> Array:
         """Return the log of the slope of `stretched`."""
-        return np.log1p(3 * self.stretch / self.sd**2 * x**2)
+        return xp.log1p(3 * self.stretch / self.sd**2 * x**2)
 
     def prior_mean(self, values: Values) -> Array:
         """Return the mean given the earlier parameters."""

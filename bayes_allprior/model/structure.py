@@ -19,7 +19,7 @@ from bayes_allprior.model.context import FUTURE_LENGTHS, VOLATILITY
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.observations import Observed, observe
 from bayes_allprior.model.parameters import Array, Parameter, Values
-from bayes_allprior.model.tables import QUANTITIES, TABLES
+from bayes_allprior.model.tables import BY_CALENDAR, QUANTITIES, TABLES
 
 Source = Callable[[Parameter, Array, Array], Array]
 """Supplies a variable, given its parameter, its prior mean and its prior sd."""
@@ -54,19 +54,26 @@ class Structure:
         """Return what the cells use, or other things by name. The future has no new shocks."""
         if names is None:
             names = [x for x in TABLES if self.data.is_between_ages or x not in ages.CURVE]
-        return self.formula(values | {FUTURE_LENGTHS: self.data.future_lengths}, names)
+        found = self.formula(values | {FUTURE_LENGTHS: self.data.future_lengths}, names)
+        for name in found.keys() & BY_CALENDAR if self._overrun else ():
+            found[name] = np.concatenate([found[name], found[name][..., -1:]], axis=-1)
+        return found
+
+    @property
+    def _overrun(self) -> bool:
+        """Whether a short step by `towards` leaves one at the horizon, past the formula's last."""
+        return self.data.last_step > self.data.horizon + 1
 
     def extended(
         self, values: Values, tables: Values, rng: np.random.Generator, volatility: float = 1.0
     ) -> Values:
         """Return the tables with the terms' shocks drawn on into the future."""
         count, (apart,) = len(tables["log_factor"]), rng.spawn(1)
-        drawn = {
-            name: (apart if is_apart else rng).standard_normal(
-                (count, *self.formula.inputs[name].shape)
-            )
-            for name, is_apart in self.shocks.items()
-        }
+        drawn = {}
+        for name, is_apart in self.shocks.items():
+            *lead, length = self.formula.inputs[name].shape
+            shape = count, *lead, length + (self._overrun and not is_apart)
+            drawn[name] = (apart if is_apart else rng).standard_normal(shape)[..., :length]
         changed = [name for name in self._shocked if name in tables]
         return tables | self.tables(values | drawn | {VOLATILITY: volatility}, changed)
 

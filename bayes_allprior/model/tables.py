@@ -116,3 +116,11 @@ TABLES = [
     *("prior_log_noise", "prior_own_weight"),
 ]
 """All that the cells, the Prior row and the forecast read. A saved fit holds their formula."""
+
+BY_CALENDAR = {
+    "log_payment_level",
+    "log_deflator",
+    "log_cost",
+    "log_case_adequacy",
+    "log_inflation",
+}

@@ -49,7 +49,8 @@ def test_it_recovers_its_size_and_the_reserve(reformed, own):
     assert size.std() < 0.04
     assert total(own) == pytest.approx(reformed[1], rel=0.08)
     steps = own.bridge().sum()
-    assert steps.calendar > 3 * abs(steps.exceptional)
+    # The chain ladder takes the step for development, and so counts it twice.
+    assert -steps.calendar > 3 * abs(steps.exceptional)
     assert abs(steps.simulation) < 4 * own.reserves().mcse.iloc[-1]
 
 
