@@ -20,7 +20,9 @@ from bayes_allprior.allprior_model import specification_of
 from bayes_allprior.compiler import Program
 from bayes_allprior.inference import geometry, sampler
 
-DRAWS = 500
+DRAWS = 250
+PATIENCE = 2
+"""JAX's process is stopped at this multiple of ours. It would be used if it were within 1.3."""
 
 
 class InJax(NDArrayOperatorsMixin):
@@ -96,6 +98,13 @@ def one_density(count: int) -> None:
     np.testing.assert_allclose(*found, rtol=1e-6, atol=1e-6)
 
 
+def seconds(name: str, insurers: str, limit: float | None) -> float:
+    """Time a fit in a process of its own."""
+    start = time.perf_counter()
+    subprocess.run([sys.executable, __file__, name, insurers], check=True, timeout=limit)
+    return time.perf_counter() - start
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     if sys.argv[1:2] in (["ours"], ["jax"]):
@@ -105,8 +114,10 @@ if __name__ == "__main__":
         sys.exit()
     for insurers in sys.argv[1:] or ["1", "15", "150"]:
         print(f"{insurers} insurers", flush=True)
+        ours = seconds("ours", insurers, None)
+        print(f"  The whole process: ours {ours:.0f} s", flush=True)
+        try:
+            print(f"  JAX {seconds('jax', insurers, PATIENCE * ours):.0f} s", flush=True)
+        except subprocess.TimeoutExpired:
+            print(f"  JAX was stopped at {PATIENCE * ours:.0f} s", flush=True)
         one_density(int(insurers))
-        for name in ("ours", "jax"):
-            began = time.perf_counter()
-            subprocess.run([sys.executable, __file__, name, insurers], check=True)
-            print(f"  The whole process, {name}: {time.perf_counter() - began:.0f} s", flush=True)

@@ -43,18 +43,25 @@ class Chain:
         )
         self._settings, self._size = settings, len(start)
         self._sampler: Any = None
+        # An interrupt can close a chain while another thread starts it. A sampler that was left
+        # running would then call code and read memory that had been freed.
+        self._starting = threading.Lock()
 
     def advance(self, count: int, stop: Callable[[], bool]) -> None:
         """Run until there are `count` points, those of tuning included, or until `stop()`."""
         with self._turn:
             self._wanted = count
             self._turn.notify_all()
-        self._sampler = self._sampler or nutpie_internals.started(self._model, **self._settings)
-        while len(self.points) < count and not stop():
+        with self._starting:
+            if self._closed:
+                return
+            sampler = self._sampler or nutpie_internals.started(self._model, **self._settings)
+            self._sampler = sampler
+        while len(self.points) < count and not (self._closed or stop()):
             if self._error:
                 raise self._error[0]
             with suppress(TimeoutError):
-                self._sampler.wait(timeout=0)  # to raise any error of nutpie's
+                sampler.wait(timeout=0)  # to raise any error of nutpie's
             with self._turn:
                 self._turn.wait_for(lambda: len(self.points) >= count, 0.1)
         self._wanted = 0
@@ -75,9 +82,10 @@ class Chain:
         with self._turn:
             self._closed = True
             self._turn.notify_all()
-        if self._sampler is not None:
-            self._sampler.cancel()
-        self._sampler = self._model = None
+        with self._starting:
+            if self._sampler is not None:
+                self._sampler.cancel()
+            self._sampler = self._model = None
 
     def _evaluate(self, size: int, point: Any, gradient: Any, logp: Any, _: Any) -> int:
         point, gradient = (np.ctypeslib.as_array(x, (size,)) for x in (point, gradient))

@@ -1,5 +1,6 @@
 """When the sampler stops, and what the verdict then says."""
 
+import contextlib
 import dataclasses
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +14,7 @@ from bayes_allprior import _compat
 from bayes_allprior.allprior_model import specification_of
 from bayes_allprior.compiler import Pieces, Program
 from bayes_allprior.compiler.program import Frame
-from bayes_allprior.inference import measures, sampler, stopping, verdict
+from bayes_allprior.inference import measures, nutpie_internals, sampler, stopping, verdict
 from bayes_allprior.inference.chains import Chain
 from bayes_allprior.inference.geometry import Geometry
 from bayes_allprior.inference.mixing import r_hat_and_ess
@@ -45,6 +46,25 @@ def test_a_chain_that_is_extended_is_the_chain_that_never_stopped():
         chain.close()
     np.testing.assert_array_equal(*found)
     assert found[0][100:].std() == pytest.approx(1, abs=0.08)
+
+
+def test_a_chain_that_is_closed_while_it_starts_is_stopped(monkeypatch):
+    chain, start, samplers = normal_chain(), nutpie_internals.started, []
+    closing = threading.Thread(target=chain.close)
+
+    def interrupted(*arguments, **settings):
+        samplers.append(start(*arguments, **settings))
+        closing.start()
+        closing.join(0.2)
+        return samplers[0]
+
+    monkeypatch.setattr(nutpie_internals, "started", interrupted)
+    with contextlib.suppress(ValueError):  # nutpie's, if it is asked after it has stopped
+        chain.advance(1000, lambda: False)
+    closing.join()
+    chain.advance(1000, lambda: False)
+    assert chain._sampler is None
+    assert len(samplers) == 1
 
 
 def test_the_geometry_changes_the_coordinates_and_not_the_posterior(fit):

@@ -54,6 +54,7 @@ def test_a_steady_book_has_no_exceptional_cell(steady):
         pytest.param("2016", 2018, -1, 9999, id="reversal"),
     ],
 )
+@pytest.mark.usefixtures("few_forecasts")
 def test_a_wild_cell_is_named_and_leaves_the_reserve(steady, origin, valuation, multiple, until):
     fit = default_fit(moved(steady.portfolio, origin, valuation, multiple, until))
     named = fit.exceptional_cells()
@@ -67,6 +68,7 @@ def test_a_wild_cell_is_named_and_leaves_the_reserve(steady, origin, valuation, 
     ("origin", "multiple", "said"),
     [("2017", 3.0, "larger"), ("2017", 0.3, "smaller"), ("2020", 3.0, "larger")],
 )
+@pytest.mark.usefixtures("few_forecasts")
 def test_an_origin_out_of_scale_with_its_premium_is_followed_and_named(
     steady, origin, multiple, said
 ):

@@ -126,8 +126,7 @@ def test_a_fit_of_each_format_opens_whole(version, tmp_path):
     assert table.percentile.tolist() == pytest.approx(found["percentiles"])
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
-@pytest.mark.smoke
+@pytest.mark.parametrize("version", [1, 2, pytest.param(3, marks=pytest.mark.smoke)])
 def test_a_stored_fit_is_untouched_by_new_priors_and_another_centring(version, monkeypatch):
     path, book = STORED / f"fit_{version}.nc", bap.load_example("shapland")
     later, before = a_year_on(bap.load(path)), specification_of(bap.AllPriorModel(book))

@@ -72,7 +72,6 @@ def test_the_report_names_it_and_a_refit_keeps_it(own, tmp_path):
     assert table.sd["Total", "none"] > table.sd["Total", "as fitted"]
 
 
-@pytest.mark.smoke
 def test_its_saved_fit_opens_whole_where_its_code_is_unknown(own, tmp_path):
     own.save(tmp_path / "fit.nc")
     code = (
