@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayes_allprior import _compat, _display
 from bayes_allprior._arguments import whole_number
@@ -22,7 +21,6 @@ from bayes_allprior.model.observations import observe
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.portfolio import TOTAL
 from bayes_allprior.results.fit import Fit, draws_of
-from bayes_allprior.results.replication import predictive_groups, prior_group
 
 LEVEL = 0.01
 """A check fails below this p-value, which is shared out among the insurers."""
@@ -144,13 +142,13 @@ def prior_predictive(
     structure = structure_of(model)
     data = structure.data
     seed = whole_number("random_seed", random_seed, 0)
-    prior = prior_group(structure, whole_number("draws", draws, 10), seed)
-    groups = predictive_groups(structure, prior, seed)
+    drawn = model.sample_prior_predictive(whole_number("draws", draws, 10), random_seed=seed)
+    prior, replicated_cells = (_compat.group(drawn, x) for x in ("prior", "prior_predictive"))
 
     found = {}
     scopes = _scopes(data.insurers)
     for term, seen in structure.observed.items():
-        replicates = groups["posterior_predictive"][term].values[0]
+        replicates = replicated_cells[term].values[0]
         for insurer, members in scopes.items():
             if (cells := np.isin(seen.insurer, members)).any():
                 totals = (
@@ -171,15 +169,8 @@ def prior_predictive(
     observed, replicated = np.stack(list(found.values()), axis=-1)
     table = _tested(list(found), observed, replicated, len(data.insurers))
     sides = [f"the total is {side} than the priors allow" for side in ("lower", "higher")]
-    kept: dict[str, xr.Dataset] = {
-        "prior": prior,
-        "prior_predictive": groups["posterior_predictive"],
-        "observed_data": groups["observed_data"],
-    }
     failures = _in_words(table, lambda _, high: sides[high])
-    return PredictiveCheck(
-        table, failures, "Prior predictive check", lambda: _compat.inference_data(kept)
-    )
+    return PredictiveCheck(table, failures, "Prior predictive check", lambda: drawn)
 
 
 def _scopes(insurers: list[str]) -> dict[str, list[int]]:

@@ -31,7 +31,7 @@ from bayes_allprior.portfolio.periods import period_number
 from bayes_allprior.portfolio.tables import valuations
 from bayes_allprior.priors.loading import NOT_PRIORS
 from bayes_allprior.results.fit import Fit, draws_of
-from bayes_allprior.terms.lineup import ROLES, Recorded, with_code
+from bayes_allprior.terms.lineup import Recorded, given_terms, with_code
 
 _STREAM, _DRAWS = 15, 4000
 
@@ -325,8 +325,7 @@ def _under_earlier_assumptions(
         changed.append("the edit to the PyMC model")
     if not changed:
         return changed, later, []
-    terms = (*map(old.get, ROLES), *old.get("extra", ()))
-    if lost := [repr(x) for x in terms if isinstance(x, Recorded)]:
+    if lost := [repr(x) for x in given_terms(old) if isinstance(x, Recorded)]:
         text = (
             f"The earlier fit was saved without the code of {listing(lost)}, so it cannot be "
             "repeated on the later data. 'experience' includes the effect of changing "

@@ -190,13 +190,9 @@ class Context:
             self._values[own.name] = replace(own, centring=1.0).value(middle, self._values)
         return self._values[own.name]
 
-    def value(self, name: str) -> Array:
-        """Return a parameter that has been declared, by its name in the posterior."""
-        return self._values[name]
-
     def sd_of(self, name: str) -> Array:
         """Return the learned standard deviation of a prior whose deviations have been read."""
-        return self.parameters[f"{name}_spread"].median * np.exp(self.value(f"{name}_spread"))
+        return self.parameters[f"{name}_spread"].median * np.exp(self._values[f"{name}_spread"])
 
     def _sum(self, name: str) -> Array:
         axis, _, applies, optional = PREDICTORS[name]

@@ -127,9 +127,14 @@ def from_data(options: Options) -> Options:
     return _with_each_term(options, lambda x: from_dict(x) if x["is_ours"] else Recorded(x))
 
 
+def given_terms(options: Options) -> list[Term]:
+    """Return the terms that replace a usual one, or are added."""
+    return [x for x in (*map(options.get, ROLES), *options.get("extra", ())) if x]
+
+
 def with_code(options: Options, other: Options) -> Options:
     """Put in the place of any recorded term the same one from another model, if that has it."""
-    known = [x for x in (*map(other.get, ROLES), *other.get("extra", ())) if x]
+    known = given_terms(other)
     return _with_each_term(options, lambda x: known[known.index(x)] if x in known else x)
 
 
