@@ -6,25 +6,28 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_allprior import _display
 from bayes_allprior.errors import ConvergenceWarning, listing
 from bayes_allprior.portfolio import PRIOR
 from bayes_allprior.results.chain_ladder import chain_ladder
+from bayes_allprior.results.credibility import has_stored_weights
+from bayes_allprior.results.credibility_tables import inside_the_triangle
 from bayes_allprior.results.draws import Draws
+from bayes_allprior.results.effects import expected_by_effect
 from bayes_allprior.results.summaries import SAMPLE
 
 # Each column's name in words, and what it is.
 STEPS = {
     "chain_ladder": ("Chain ladder", "Volume-weighted factors of all origins, with no tail."),
     "credibility": (
-        "Credibility with peers",
-        "The peers' factors, given the weight that the insurer's own data leaves them.",
+        "Credibility",
+        "Each age's complement, given the weight that the book's own payments there leave it.",
     ),
     "smoothing": (
-        "Smoothing the factors",
-        "The model's pattern, in which each factor also learns from the ages beside it and from "
-        "the other data, and none from an excluded cell.",
+        "Smoothing",
+        "What the credibility weights leave unexplained in the model's factors.",
     ),
     "settlement_speed": (
         "Settlement speed",
@@ -65,14 +68,9 @@ STEPS = {
 
 def bridge_table(draws: Draws) -> pd.DataFrame:
     """Return the steps by insurer, which add up to the mean of the stored forecast."""
-    forecast, stored = draws.forecast, draws.credibility
-    start, _ = chain_ladder(draws.portfolio)
-    weighted = start + np.nan_to_num((1 - stored.weight) * (stored.peer_reserve - start))
-    reached = {"chain_ladder": start, "credibility": weighted}
-    reached |= dict(
-        zip(draws.by_effect.effect.values.tolist(), draws.by_effect.values, strict=True)
-    )
-    steps = dict(zip(reached, np.diff(list(reached.values()), axis=0, prepend=0.0), strict=True))
+    forecast, start = draws.forecast, chain_ladder(draws.portfolio)[0]
+    walk = _stored_steps if has_stored_weights(draws.credibility) else _steps
+    steps = {"chain_ladder": start} | walk(draws, start)
     prior = forecast.expected.reindex(origin=[PRIOR], fill_value=0.0)
     steps["prior_row"] = prior.mean([*SAMPLE, "origin"]).values
     mean = forecast.future.mean(SAMPLE).sum("origin").values
@@ -84,6 +82,30 @@ def bridge_table(draws: Draws) -> pd.DataFrame:
     table = pd.DataFrame(steps | {"simulation": noise}, index)
     # An effect that the data lacks is nil, and not the rounding error of a difference.
     return table.mask(table.abs().lt(1e-12 * table.abs().sum(axis=1), axis=0), 0.0)
+
+
+def _steps(draws: Draws, start: np.ndarray) -> dict[str, np.ndarray]:
+    """Put the book's own factors on the model's level, and weigh them as the table by age does."""
+    shift, remainder, own = inside_the_triangle(draws)
+    steps = _differences(start, expected_by_effect(draws.structure, draws.posterior, own))
+    # The last reading comes on together with the model's factors, so their part is taken out.
+    rest, has_case = steps["case_reserves"] - shift - remainder, draws.structure.data.has_case
+    steps["case_reserves"] = rest * has_case
+    steps["smoothing"] = steps["smoothing"] + remainder + rest * ~has_case
+    return {"credibility": shift} | steps
+
+
+def _stored_steps(draws: Draws, start: np.ndarray) -> dict[str, np.ndarray]:
+    """Keep the steps that an earlier release gave, from its one weight for each insurer."""
+    stored = draws.credibility
+    shift = np.nan_to_num((1 - stored.weight) * (stored.peer_reserve - start))
+    reached = expected_by_effect(draws.structure, draws.posterior)
+    return {"credibility": shift} | _differences(start + shift, reached)
+
+
+def _differences(start: np.ndarray, reached: xr.DataArray) -> dict[str, np.ndarray]:
+    changes = np.diff(reached.values, axis=0, prepend=start[None])
+    return dict(zip(reached.effect.values.tolist(), changes, strict=True))
 
 
 def undefined_factors(draws: Draws) -> dict[str, str]:

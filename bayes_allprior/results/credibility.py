@@ -1,8 +1,9 @@
-"""How far each insurer's own data moved its pattern from its peers'.
+"""What a fit stores of how each insurer's pattern compares with its peers'.
 
 For a quantity x with peer value m, the weight is ``1 - Var(x | m, data) / Var(x | m)``: the share
 of the variance between insurers that the insurer's own data removes. In the normal model with
-known variances this is exactly Buhlmann's Z.
+known variances this is exactly Buhlmann's Z. The weights that add up to the reserve are measured on
+use, in `credibility_weights`.
 """
 
 from __future__ import annotations
@@ -79,7 +80,6 @@ def credibility(
         "posterior": np.exp(own).mean(axis=0),
     }
     by_age = {f"{name}_factor": x for name, x in factors.items()}
-    by_age["factor_weight"] = own_weight(*(measured(np.expm1(x)) for x in (own, peer, new)))
     overall = {
         "own_reserve": own_reserve(portfolio),
         "peer_reserve": developed(portfolio, factors["peer"]),
@@ -96,6 +96,11 @@ def credibility(
         | {name: (("insurer",), x) for name, x in overall.items()},
         {"insurer": data.insurers, "age": links},
     )
+
+
+def has_stored_weights(stored: xr.Dataset) -> bool:
+    """Say whether a fit is from a release that stored such a weight for each age too."""
+    return "factor_weight" in stored
 
 
 def own_weight(own: np.ndarray, peer: np.ndarray, new: np.ndarray) -> np.ndarray:

@@ -1,8 +1,9 @@
 """The expected reserve, as the model's effects are switched on one after another.
 
 The chain ladder does not ignore a change of speed, a calendar effect or an exceptional payment: it
-averages them into its factors. So while one is off here, the factors carry its average over the
-same cells. Switching it on then shows only what the chain ladder misses of it.
+averages them into its factors. So until the last reading of an origin's size is on, the factors are
+scaled to reproduce the book's own payments at each age. Switching an effect on then shows only what
+the chain ladder misses of it.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from bayes_allprior.model import cells, forecast, observations
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
+from bayes_allprior.results.expectations import run_off
 
 # In the order in which they come on, each with the value that its tables have until then.
 EFFECTS: dict[str, dict[str, float]] = {
@@ -32,8 +34,14 @@ EFFECTS: dict[str, dict[str, float]] = {
 _DRAWS = 2000
 
 
-def expected_by_effect(structure: Structure, posterior: xr.Dataset) -> xr.DataArray:
-    """Return the triangle's mean reserve by effect and insurer, with that and earlier ones on."""
+def expected_by_effect(
+    structure: Structure, posterior: xr.Dataset, own: np.ndarray | None = None
+) -> xr.DataArray:
+    """Return the triangle's mean reserve by effect and insurer, with that and earlier ones on.
+
+    `own` has what the book's own ratios give in each of the later cells. Without it the factors
+    reproduce the model's payments instead, as in the bridge of a fit that stores its weights.
+    """
     data = structure.data
     has_inflation = "log_inflation" in structure.formula.changed_by(structure.formula.inputs)
     has_inflation |= structure.tables(structure.centres)["log_inflation"].any()
@@ -41,7 +49,7 @@ def expected_by_effect(structure: Structure, posterior: xr.Dataset) -> xr.DataAr
 
     def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
         # Future shocks have a mean of one, so leaving them out only takes away noise.
-        model = _Switchboard(structure.extended(values, tables, rng, volatility=0.0), data)
+        model = _Switchboard(structure.extended(values, tables, rng, volatility=0.0), data, own)
         found = [model.reserve(names[k + 1 :]) for k in range(len(names))]
         return {"reserve": (("effect", "insurer"), np.stack(found, axis=1) * data.scale)}
 
@@ -52,7 +60,7 @@ def expected_by_effect(structure: Structure, posterior: xr.Dataset) -> xr.DataAr
 class _Switchboard:
     """A batch of draws, in which any last few of the `EFFECTS` can be off."""
 
-    def __init__(self, tables: Values, data: ModelData) -> None:
+    def __init__(self, tables: Values, data: ModelData, own: np.ndarray | None) -> None:
         self.tables, self.data, self.seen = tables, data, data.later_cells
         i, w, c = self.seen.insurer, self.seen.origin, self.seen.calendar
         amounts, place = observations.non_recurring(tables, data)
@@ -65,21 +73,43 @@ class _Switchboard:
         calendar[:, first.insurer, first.origin, first.calendar] = -first.payment * np.expm1(-cost)
         calendar = calendar.cumsum(axis=-1)
         self.apart = {"calendar": calendar, "exceptional": whole - calendar}
-        surprise = np.diff(whole - calendar)[:, i, w, c - 1] / deflator
-        others = list(EFFECTS)[list(EFFECTS).index("exceptional") + 1 :]
-        self.explained = self._fitted(*self._without(others)) + self._by_age(surprise)
+        self.volume = self._by_age(cells.as_size(self.seen.paid_before))
+        self.own = None if own is None else self._by_age(own)
+        if own is None:
+            surprise = np.diff(whole - calendar)[:, i, w, c - 1] / deflator
+            others = list(EFFECTS)[list(EFFECTS).index("exceptional") + 1 :]
+            fitted = self._fitted(*self._without(others))
+            self.explained, self.gain = self._by_age(fitted[0] + surprise), 1.0
+        else:
+            start, self.explained = map(self._by_age, (self.seen.paid_before, self.seen.payment))
+            # The chain ladder nets negative amounts, and takes an undefined factor as one.
+            is_defined = (start > 0) & (start + self.explained > 0)
+            self.gain = np.divide(self.volume, start, out=np.zeros(start.shape), where=is_defined)
 
     def reserve(self, off: Collection[str]) -> np.ndarray:
         """Return the expected reserve by draw and insurer."""
         tables, data, apart = self._without(off)
-        if "exceptional" in off:
-            volume = self._by_age(cells.as_size(self.seen.paid_before))
-            ends = volume + self.explained, volume + self._fitted(tables, data, apart)
+        explained = self.explained if "exceptional" in off else self.own
+        if explained is not None and "case_reserves" in off:
+            fitted, gross = self._fitted(tables, data, apart)
+            volume = self.volume
+            if "premium" in off:
+                explained = explained * self.gain
+            else:
+                rate = self._past(*self._without([*off, "premium"])[:2]).movement.on_paid
+                volume = self._by_age(gross / (rate + 1e-100))
+            ends = volume + explained, volume + self._by_age(fitted)
             usable = (volume > 0) & (ends[0] > 0) & (ends[1] > 0)
             shift = np.log(np.divide(*ends, out=np.ones(usable.shape), where=usable)) / data.stride
             tables["log_factor"] = tables["log_factor"] + shift
-            tables["log_share"] = tables["log_share"] - shift[..., ::-1].cumsum(-1)[..., ::-1]
-        return _expected(tables, data, apart, "tail" not in off)
+            # What premium says of a row's size does not change with the factors.
+            if "premium" in off:
+                tables["log_share"] = tables["log_share"] - shift[..., ::-1].cumsum(-1)[..., ::-1]
+        at = i, _, _ = forecast.opening(data)
+        future = np.zeros((len(apart), len(i)))
+        for c, k, moved in run_off(tables, data, apart[:, *at], "tail" not in off):
+            future[:, k] += moved[:, 0] * (c >= data.n_calendar)
+        return np.add.reduceat(future, np.flatnonzero(np.diff(i, prepend=-1)), axis=1)
 
     def _without(self, off: Collection[str]) -> tuple[Values, ModelData, np.ndarray]:
         fixed = {name: value for effect in off for name, value in EFFECTS[effect].items()}
@@ -94,31 +124,14 @@ class _Switchboard:
         i, w, c = self.seen.insurer, self.seen.origin, self.seen.calendar
         return cells.later_step(tables, data, i, w, c, np.zeros(len(i), bool), back=data.stride)
 
-    def _fitted(self, tables: Values, data: ModelData, apart: np.ndarray) -> np.ndarray:
-        """Return the payments that the factors give in the cells that were observed."""
-        seen = self.seen
+    def _fitted(self, tables: Values, data: ModelData, apart: np.ndarray) -> list[np.ndarray]:
+        """Return the net and gross payments that the factors give in the observed cells."""
+        seen, step = self.seen, self._past(tables, data)
         size = seen.paid_before - apart[:, seen.insurer, seen.origin, seen.calendar - 1]
-        return self._by_age(self._past(tables, data).payment.at(cells.as_size(size), 0.0))
+        return [x.at(cells.as_size(size), 0.0) for x in (step.payment, step.movement)]
 
     def _by_age(self, amounts: np.ndarray) -> np.ndarray:
         """Add up the observed cells by insurer and by the middle factor of their step."""
         sums = np.zeros((len(self.data.insurers), self.data.horizon, *amounts.shape[:-1]))
         np.add.at(sums, (self.seen.insurer, self.seen.age - 2 - self.data.stride // 2), amounts.T)
         return np.moveaxis(sums, (0, 1), (-2, -1))
-
-
-def _expected(tables: Values, data: ModelData, apart: np.ndarray, tail: bool) -> np.ndarray:
-    """Run the rows as `forecast.movements` does, but without noise.
-
-    `apart` is what of their paid amounts says nothing of their size.
-    """
-    at = i, _, _ = forecast.opening(data)
-    paid = np.asfortranarray(cells.as_size(data.paid[at] - apart[:, *at]))
-    case, future = np.zeros_like(paid), np.zeros_like(paid)
-    case[:] = cells.as_size(data.case[at])
-    for c, k, step in forecast.steps(tables, data, tail):
-        payment, case[:, k] = (x.at(paid[:, k], case[:, k]) for x in (step.payment, step.case))
-        paid[:, k] += payment * step.deflator
-        if c >= data.n_calendar:
-            future[:, k] += payment * np.exp(tables["log_inflation"][:, i[k], c])
-    return np.add.reduceat(future, np.flatnonzero(np.diff(i, prepend=-1)), axis=1)
