@@ -75,7 +75,7 @@ def measured(
     # A mean over the draws is larger than the figure at their middle, and its slope is too.
     gains = {name: _over(mean[name][1], x[0, 1]) for name, x in middle.items()}
     slopes = {name: x * gains[name] for name, x in slopes.items()}
-    variance = mean["unit"] ** 2 / (mean["information"] + 1e-100)
+    variance = _variances(known, mean)
     # An exceptional amount tells next to nothing of its mean.
     seen = Rows(slopes["amounts"][:, 0], mean["ordinary"] / variance, known.insurer)
     row = None
@@ -108,9 +108,24 @@ def _means(structure: Structure, draws: xr.Dataset) -> Values:
     return found
 
 
+def _variances(known: Amounts, mean: Values) -> np.ndarray:
+    """Return the variances of normal amounts that would tell as much of their means.
+
+    A zero tells more than the average amount. With the usual variance it would act as a recovery.
+    """
+    variance = mean["unit"] ** 2 / (mean["information"] + 1e-100)
+    net, gross = mean["amounts"]
+    heeded = mean["score"] / mean["unit"] * variance
+    lowest = np.minimum(known.actual, (net - gross) / 2) - net
+    return variance * np.where(heeded < lowest, np.maximum(_over(lowest, heeded), 0.25), 1.0)
+
+
 class _Sum(NamedTuple):
-    """A part's evidence. The parameters move by `pull` for each unit by which it rises, and by
-    `undone` if it is withheld. `leverage` is how far its own fitted value moves."""
+    """A part's evidence.
+
+    The parameters move by `pull` for each unit by which it rises, and by `undone` if it is
+    withheld. `leverage` is how far its own fitted value moves.
+    """
 
     cells: np.ndarray
     share: np.ndarray
@@ -162,10 +177,12 @@ class _Book:
     ) -> _Sum:
         """Weigh a sum of cells. `news` takes out of each what the earlier ones foretold."""
         mean = self.mean
-        surprise = self.known.actual[cells] - mean["amounts"][0, cells]
-        # The noise is skewed and has heavy tails, so it heeds less of a large surprise.
+        # The noise is skewed and has heavy tails, so it heeds less of a large surprise, and a
+        # little more of a middling amount.
         heeded = mean["score"][cells] / mean["unit"][cells] * variance
-        capped = np.clip(heeded, np.minimum(surprise, 0), np.maximum(surprise, 0))
+        surprise = self.known.actual[cells] - mean["amounts"][0, cells]
+        slack = np.sqrt(self.variance[cells]) / 2
+        capped = np.clip(heeded, np.minimum(surprise, 0) - slack, np.maximum(surprise, 0) + slack)
         adjusted = mean["bare"][0, cells] + np.linalg.solve(news, capped)
         parts = np.linalg.solve(news.T, share)
         slope, noise = self.slopes["amounts"][:, 0, cells] @ parts, parts**2 @ variance
