@@ -26,7 +26,7 @@ def figures(fit, later=None):
         found = {
             "plot": [np.nansum(line.get_ydata()) for line in plot.get_lines()],
             "factors": fit.factors()["mean"],
-            "tail": fit.tail()["mean"],
+            "tail": fit.tail()["mean"].drop("tail_duration", level="quantity", errors="ignore"),
             "bridge": fit.bridge(),
             "one year": fit.one_year_risk(draws=2000).select_dtypes("number"),
             "checks": bap.checks.posterior_predictive(fit).table.percentile,

@@ -27,6 +27,7 @@ from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
 from bayes_allprior.results.cash_flows import Rate, basis
 from bayes_allprior.results.fit import Fit, draws_of
 from bayes_allprior.results.outlook import Outlook, Tabulate
+from bayes_allprior.results.prior_notes import sentences
 from bayes_allprior.results.reserves import checked_percentiles
 
 
@@ -221,11 +222,11 @@ class CompanyFit(Outlook):
     def __repr__(self) -> str:
         table = _display.text_table(summary(self))
         head = [title(self), *map(_display.printable, verdicts(self))]
-        return "\n".join([*head, table, basis(0.0), *_display.wrapped(views(self))])
+        return "\n".join([*head, table, basis(0.0), *_display.wrapped(remarks(self))])
 
     def _repr_html_(self) -> str:
         lines, notes = (
-            [*verdicts(self), basis(0.0), *views(self)],
+            [*verdicts(self), basis(0.0), *remarks(self)],
             {"Assumptions": self.assumptions},
         )
         return _display.html(title(self), lines, summary(self), notes)
@@ -272,6 +273,13 @@ def views(company: CompanyFit) -> list[str]:
     """Return the user's judgement in each line."""
     fits = company.fits.items()
     return [f"{text} ({line})" for line, fit in fits for text in judgements(fit.assumptions)]
+
+
+def remarks(company: CompanyFit) -> list[str]:
+    """Return what a printed company says of each line's priors, and of the user's judgement."""
+    fits = company.fits.items()
+    notes = [of_line(line, text) for line, fit in fits for text in sentences(draws_of(fit))]
+    return notes + views(company)
 
 
 def verdicts(company: CompanyFit) -> list[str]:

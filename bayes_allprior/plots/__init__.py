@@ -1,6 +1,7 @@
 """Plots of fits and checks. One with a single panel takes and returns a Matplotlib axes."""
 
 from bayes_allprior.plots.by_insurer import peers, prior_row_effect, shrinkage
+from bayes_allprior.plots.decay import tail
 from bayes_allprior.plots.forecasts import cash_flows, development, prior_row, reserve
 from bayes_allprior.plots.published import projections
 from bayes_allprior.plots.validation import backtest, predictive, residuals, sensitivity
@@ -22,4 +23,5 @@ __all__ = [
     "roll_forward",
     "sensitivity",
     "shrinkage",
+    "tail",
 ]

@@ -14,6 +14,7 @@ from bayes_allprior.results.assembly import cut_off, ends_with_the_records
 from bayes_allprior.results.booked import booked_table, has_booked
 from bayes_allprior.results.bridge import undefined_factors
 from bayes_allprior.results.fit import Fit, draws_of
+from bayes_allprior.results.prior_notes import prior_notes
 
 _MOST_WARNINGS = 3
 
@@ -50,6 +51,7 @@ def of_the_fit(
         )
         whose = "the pool's" if len(names) == 1 and names[0] not in {*failed.insurer} else "this"
         yield Concern(f"The model fails checks on {whose} data ({what}).", True, "checks")
+    yield from (Concern(x.text, x.is_conflict, "priors") for x in prior_notes(draws, names))
     is_fixed = ends_with_the_records(fit.portfolio, fit.horizon)
     for text in cut_off(draws.forecast.sel(insurer=names), fit.horizon, is_fixed):
         yield Concern(text, not is_fixed)

@@ -52,6 +52,10 @@ def tables(fit: Fit) -> dict[str, pd.DataFrame]:
         "Credibility by age": fit.credibility("age"),
         "Factors": fit.factors(),
         "Tail": fit.tail(),
+        "Tail by age": fit.tail(by="age"),
+        "Tail by source": fit.tail(by="source"),
+        "Tail by method": fit.tail(by="method"),
+        "Prior influence": fit.prior_influence(),
         "Exceptional cells": fit.exceptional_cells(),
     }
     if draws_of(fit).has_prior_row:

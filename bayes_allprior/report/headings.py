@@ -5,10 +5,13 @@ import re
 import pandas as pd
 
 from bayes_allprior.results.bridge import STEPS
+from bayes_allprior.results.influence import RESERVES
+from bayes_allprior.results.tail_sources import SOURCES
 
 UNIT = "Amounts are in the data's own unit."
 # Fractions that people read as percentages.
 PERCENTAGES = {"weight", "level", "margin_ratio", "probability", "probability_adequate"}
+PERCENTAGES |= {f"{name}_share" for name in (*SOURCES, *RESERVES)}
 
 _HEADINGS = {name: words for name, (words, _) in STEPS.items()} | {
     "paid": "Paid to date",
@@ -58,6 +61,20 @@ _HEADINGS = {name: words for name, (words, _) in STEPS.items()} | {
     "figures": "Figures (count)",
     "other": "Other line",
     "left_out": "The model's mean for what it lacks",
+    "triangle_share": "The triangle (%)",
+    "prior_row_payments_share": "The Prior row's payments (%)",
+    "prior_row_case_share": "Its case reserves (%)",
+    "peers_share": "Peers (%)",
+    "priors_share": "Priors (%)",
+    "judgement_share": "Judgement (%)",
+    "tail_decay": "First year's decay",
+    "tail_duration": "Duration (years)",
+    "prior_reserve": "The Prior row's reserve",
+    "conflict": "Conflict (standard deviations)",
+    "total_share": "Share in the total (%)",
+    "prior_row_share": "Share in the Prior row (%)",
+    "total_shift": "Shift in the total, if twice as wide",
+    "prior_row_shift": "Shift in the Prior row, if twice as wide",
     "opening": "Opening reserve",
     "closing": "Closing reserve",
 }

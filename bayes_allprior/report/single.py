@@ -34,6 +34,8 @@ def context(fit: Fit, insurer: str | None) -> dict[str, Any]:
     by_size = list(answers["mean"].abs().sort_values(ascending=False).index)
     with_row = tables["Prior diagonals"].index.unique("insurer") if draws.has_prior_row else []
     pictured = [name for name in by_size if name in names and name in with_row][:2]
+    with_tail = tables["Tail by age"].index.unique("insurer")
+    decaying = [name for name in by_size if name in names and name in with_tail][:2]
     aside = f"No total includes {', '.join(fit.set_aside)}, which could not be fitted."
     found = [
         *concerns.of_booked(answers.loc[names]),
@@ -69,6 +71,8 @@ def context(fit: Fit, insurer: str | None) -> dict[str, Any]:
         "reserves": _by_origin(own["Reserves"].loc[TOTAL] if insurer is None else own["Reserves"]),
         "prior": _prior_row(tables, names),
         "tail": own["Tail"].drop(columns="mean"),
+        "tail_notes": tables["Tail by source"].attrs.get("notes", []),
+        "priors": _notable(own["Prior influence"], insurer is None),
         "risk": tables["Risk"].loc[whole] if "Risk" in tables else None,
         "one_year": tables["One year"].loc[whole],
         "worst": watched.agg({"r_hat": "max", "ess_bulk": "min"}),
@@ -82,6 +86,7 @@ def context(fit: Fit, insurer: str | None) -> dict[str, Any]:
             "prior": [panel(plots.prior_row, fit, name) for name in pictured]
             + [panel(plots.reserve, fit, x, "Prior") for x in pictured if insurer],
             "development": insurer and panel(plots.development, fit, insurer, width=6.6),
+            "tail": [panel(plots.tail, fit, name) for name in decaying],
             "run_off": [panel(plot, fit, insurer) for plot in about],
             "shrinkage": has_peers
             and len(tables["Credibility by age"])
@@ -110,6 +115,16 @@ def _credibility(tables: dict[str, pd.DataFrame], mean: pd.Series) -> pd.DataFra
         "converged": steps.converged,
     }
     return _display.stated(pd.DataFrame(columns))
+
+
+def _notable(priors: pd.DataFrame, is_pool: bool) -> pd.DataFrame:
+    """Keep the priors with the largest shares, and those that the data is furthest from."""
+    sizes = pd.DataFrame({"share": priors.filter(like="share").max(axis=1), "gap": priors.conflict})
+    if is_pool:
+        ranks = sizes.groupby("insurer").rank(method="first", ascending=False)
+        return priors[(ranks.share <= 2) | (ranks.gap <= 1)]
+    ranks = sizes.rank(method="first", ascending=False)
+    return priors[(ranks.share <= 6) | (ranks.gap <= 3)]
 
 
 def _prior_row(tables: dict[str, pd.DataFrame], names: list[str]) -> pd.DataFrame | None:

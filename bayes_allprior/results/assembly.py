@@ -20,6 +20,7 @@ from bayes_allprior.results.credibility import credibility
 from bayes_allprior.results.fit import Fit
 from bayes_allprior.results.judgement import outcomes
 from bayes_allprior.results.origins import odd_origins
+from bayes_allprior.results.standardised import has_own_evidence
 from bayes_allprior.results.stored_model import to_group
 
 _PACKAGES = (
@@ -88,6 +89,7 @@ def fitted(
             },
             "basis": "reported" if structure.data.reported_basis else "paid",
             "edited": edited is not None,
+            "own_evidence": has_own_evidence(model),
             "sampler": asked.arguments(),
             "run": run,
             "versions": {"python": sys.version.split()[0]} | {p: version(p) for p in _PACKAGES},

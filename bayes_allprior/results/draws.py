@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.results.effects import expected_by_effect
 from bayes_allprior.results.paths import path_quantiles
 from bayes_allprior.results.stored_model import from_group
+
+Found = TypeVar("Found")
 
 
 def read_only(group: xr.Dataset) -> xr.Dataset:
@@ -124,6 +127,11 @@ class Draws:
         """The latest few simulations of next year, which several tables share."""
         return {}
 
+    @cached_property
+    def worked_out(self) -> dict[str, Any]:
+        """What each function that is `kept` has returned."""
+        return {}
+
     def apply(self, work: Work, stream: int, most: int) -> xr.Dataset:
         """Run `work` over about `most` draws. Each `stream` has its own random numbers."""
         return over_draws(self.structure, thinned(self.posterior, most), work, [self.seed, stream])
@@ -156,3 +164,16 @@ class Draws:
                 "The data has no Prior row. Add rows with the origin 'Prior', or make one from a "
                 "longer history with Portfolio.collapse."
             )
+
+
+def kept(work: Callable[[Draws], Found]) -> Callable[[Draws], Found]:
+    """Run a function once for each fit. What it returns must be copied before a user gets it."""
+    key = f"{work.__module__}.{work.__name__}"
+
+    @wraps(work)
+    def once(draws: Draws) -> Found:
+        if key not in draws.worked_out:
+            draws.worked_out[key] = work(draws)
+        return draws.worked_out[key]
+
+    return once

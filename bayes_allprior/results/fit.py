@@ -20,7 +20,7 @@ from bayes_allprior.inference.verdict import Diagnostics, diagnose
 from bayes_allprior.model.inputs.stated import judgements
 from bayes_allprior.model.specification import MODEL_VERSION
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
-from bayes_allprior.results import booked, bridge, cash_flows, prior_row, storage
+from bayes_allprior.results import booked, bridge, cash_flows, prior_notes, prior_row, storage
 from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
 from bayes_allprior.results.cash_flows import Rate
 from bayes_allprior.results.draws import Draws, read_only
@@ -29,6 +29,7 @@ from bayes_allprior.results.outlook import Outlook, Tabulate
 from bayes_allprior.results.replication import predictive_groups, prior_group
 from bayes_allprior.results.reserves import reserve_table, to_date
 from bayes_allprior.results.summaries import frame, interval
+from bayes_allprior.results.tail import tail_table
 from bayes_allprior.terms.lineup import as_data, from_data
 
 _PRIOR_DRAWS = 1000
@@ -235,10 +236,34 @@ class Fit(Outlook):
         """Return the factor from each age to the next, by insurer, for its average origin."""
         return self._intervals(self._draws.named.development_factor, prob)
 
-    def tail(self, prob: float = 0.9) -> pd.DataFrame:
-        """Return each insurer's ``tail_factor``, from its oldest age, and annual ``tail_decay``."""
-        both = self._draws.named[["tail_factor", "tail_decay"]].to_dataarray("quantity")
-        return self._intervals(both.transpose("chain", "draw", "insurer", "quantity"), prob)
+    def tail(self, prob: float = 0.9, *, by: str = "insurer") -> pd.DataFrame:
+        """Describe each insurer's tail. docs/tail.md says how to read the tables.
+
+        Parameters
+        ----------
+        prob : float
+        by : {"insurer", "age", "source", "method"}
+            The ``tail_factor`` from the oldest age, the first year's ``tail_decay`` and the
+            ``tail_duration`` in years; the annual decay at each age; each kind of evidence's share
+            in the factor and the duration; or the means beside Shapland's calibration.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        return tail_table(self._draws, prob, by)
+
+    def prior_influence(self) -> pd.DataFrame:
+        """Return what each prior does to each insurer's total and Prior row, with no refit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``conflict`` is how many sds the data lies from the prior. A ``share`` is the prior's
+            part of the reserve's parameter variance, and a ``shift`` is how far the reserve would
+            move were the prior twice as wide. ``attrs["notes"]`` has what the printed fit says.
+        """
+        return prior_notes.influence_table(self._draws)
 
     def prior_loss_ratios(self, prob: float = 0.9) -> pd.DataFrame:
         """Return the loss ratios of the years inside the Prior row, where premium is known."""
@@ -327,12 +352,12 @@ class Fit(Outlook):
     def __repr__(self) -> str:
         table = _display.text_table(summary(self))
         verdict = str(self._draws.diagnostics)
-        views = _display.wrapped(judgements(self.assumptions))
+        views = _display.wrapped(remarks(self))
         return "\n".join([self._draws.title, verdict, table, _display.UNDISCOUNTED, *views])
 
     def _repr_html_(self) -> str:
         notes = {"Assumptions": self.assumptions}
-        lines = [str(self._draws.diagnostics), _display.UNDISCOUNTED, *judgements(self.assumptions)]
+        lines = [str(self._draws.diagnostics), _display.UNDISCOUNTED, *remarks(self)]
         return _display.html(self._draws.title, lines, summary(self), notes)
 
     @property
@@ -386,6 +411,11 @@ def as_fit(fit: object) -> Fit:
 def draws_of(fit: object) -> Draws:
     """Check an argument that must be a fit, and return its draws."""
     return as_fit(fit)._draws
+
+
+def remarks(fit: Fit) -> list[str]:
+    """Return what a printed fit says of its priors and of the user's judgement."""
+    return [*prior_notes.sentences(draws_of(fit)), *judgements(fit.assumptions)]
 
 
 def summary(fit: Fit) -> pd.DataFrame:
