@@ -31,8 +31,8 @@ def tail(fit: Fit, insurer: str | None = None, *, ax: Axes | None = None) -> Axe
     if table.empty:
         raise InputError(f"The horizon of {fit.horizon} leaves no tail to plot. Raise it.")
     table, draws, ax = table.loc[name], draws_of(fit), style.axes(ax)
-    band = {"color": style.MODEL, "alpha": 0.18, "linewidth": 0, "label": "90% interval"}
-    ax.fill_between(table.index, table.lower, table.upper, **band)
+    band = ax.fill_between(table.index, table.lower, table.upper, color=style.MODEL, alpha=0.18)
+    band.set(linewidth=0, label="90% interval")
     ax.plot(table.index, table["median"], ".-", color=style.MODEL, markersize=4, label="median")
     his = shapland(draws, name)
     if his.get("last_age", 0) > table.index[0]:

@@ -12,6 +12,7 @@ from bayes_allprior.results.draws import Draws
 from bayes_allprior.results.fit import Fit, draws_of, summary
 from bayes_allprior.results.one_year import usual_draws
 from bayes_allprior.results.outlook import Outlook
+from bayes_allprior.results.tail import beside_shapland
 from bayes_allprior.terms.lineup import load_priors
 
 
@@ -41,8 +42,9 @@ def rows_of(
     return own.droplevel(level) if drop and own.index.nlevels > 1 else own
 
 
-def tables(fit: Fit) -> dict[str, pd.DataFrame]:
-    """Return every table that applies to the fit, by title."""
+def tables(fit: Fit, insurer: str | None = None) -> dict[str, pd.DataFrame]:
+    """Return every table that applies, by title. One that is slow may have only the `insurer`."""
+    names = [insurer] if insurer else fit.portfolio.insurers
     found = {
         "Summary": draws_of(fit).flagged(summary(fit)),
         "Reserves": fit.reserves(),
@@ -54,7 +56,7 @@ def tables(fit: Fit) -> dict[str, pd.DataFrame]:
         "Tail": fit.tail(),
         "Tail by age": fit.tail(by="age"),
         "Tail by source": fit.tail(by="source"),
-        "Tail by method": fit.tail(by="method"),
+        "Tail by method": draws_of(fit).flagged(beside_shapland(draws_of(fit), names)),
         "Prior influence": fit.prior_influence(),
         "Exceptional cells": fit.exceptional_cells(),
     }

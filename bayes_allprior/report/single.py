@@ -17,11 +17,12 @@ from bayes_allprior.results.bridge import undefined_factors
 from bayes_allprior.results.fit import Fit, draws_of
 
 _MOST_PLOTTED = 20
+_NOTABLE_CONFLICT = 2.5
 
 
 def context(fit: Fit, insurer: str | None) -> dict[str, Any]:
     """Return what the page shows: one `insurer` among its peers, or else each alike."""
-    draws, everyone, tables = draws_of(fit), fit.portfolio.insurers, contents.tables(fit)
+    draws, everyone, tables = draws_of(fit), fit.portfolio.insurers, contents.tables(fit, insurer)
     names, whole = ([insurer], insurer) if insurer else (everyone, TOTAL)
     own = {title: contents.rows_of(table, insurer, drop=True) for title, table in tables.items()}
     booked = tables["Booked"].xs(TOTAL, level="origin") if "Booked" in tables else None
@@ -72,7 +73,7 @@ def context(fit: Fit, insurer: str | None) -> dict[str, Any]:
         "prior": _prior_row(tables, names),
         "tail": own["Tail"].drop(columns="mean"),
         "tail_notes": tables["Tail by source"].attrs.get("notes", []),
-        "priors": _notable(own["Prior influence"], insurer is None),
+        "priors": contents.rows_of(_notable(tables["Prior influence"], names), insurer, drop=True),
         "risk": tables["Risk"].loc[whole] if "Risk" in tables else None,
         "one_year": tables["One year"].loc[whole],
         "worst": watched.agg({"r_hat": "max", "ess_bulk": "min"}),
@@ -117,14 +118,11 @@ def _credibility(tables: dict[str, pd.DataFrame], mean: pd.Series) -> pd.DataFra
     return _display.stated(pd.DataFrame(columns))
 
 
-def _notable(priors: pd.DataFrame, is_pool: bool) -> pd.DataFrame:
-    """Keep the priors with the largest shares, and those that the data is furthest from."""
-    sizes = pd.DataFrame({"share": priors.filter(like="share").max(axis=1), "gap": priors.conflict})
-    if is_pool:
-        ranks = sizes.groupby("insurer").rank(method="first", ascending=False)
-        return priors[(ranks.share <= 2) | (ranks.gap <= 1)]
-    ranks = sizes.rank(method="first", ascending=False)
-    return priors[(ranks.share <= 6) | (ranks.gap <= 3)]
+def _notable(priors: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Keep the priors with the largest shares, and any that the data is far from."""
+    shares = priors.filter(like="share").max(axis=1).groupby("insurer")
+    is_large = shares.rank(method="first", ascending=False) <= (6 if len(names) == 1 else 2)
+    return priors[is_large | (priors.conflict > _NOTABLE_CONFLICT)]
 
 
 def _prior_row(tables: dict[str, pd.DataFrame], names: list[str]) -> pd.DataFrame | None:

@@ -42,7 +42,7 @@ def write_workbook(fit: Fit | CompanyFit, path: PathLike, *, insurer: str | None
     else:
         name = contents.chosen(as_fit(fit).portfolio.insurers, insurer, fit.set_aside)
         first, subject, verdict = fit, contents.title(fit, name), str(fit.diagnostics())
-        whole = contents.tables(fit) | {"Convergence": fit.diagnostics().table}
+        whole = contents.tables(fit, name) | {"Convergence": fit.diagnostics().table}
         sheets = {title: contents.rows_of(table, name) for title, table in whole.items()}
         if len(sheets["Summary"]) < len(whole["Summary"]):
             sheets["Peers"] = whole["Summary"]

@@ -129,7 +129,7 @@ class Draws:
 
     @cached_property
     def worked_out(self) -> dict[str, Any]:
-        """What each function that is `kept` has returned."""
+        """Slow results that several tables share, such as those of functions that are `kept`."""
         return {}
 
     def apply(self, work: Work, stream: int, most: int) -> xr.Dataset:

@@ -59,16 +59,18 @@ class Sample:
         self.values = self.structure.values(natural)
         is_late = np.tile(self.kept > np.median(self.kept), places.sizes["chain"])
         self.halves = np.flatnonzero(~is_late), np.flatnonzero(is_late)
-        self.scores = [
+        scores = [
             *(self._of_prior(p, natural[p.name]) for p in self.structure.parameters),
             *_of_judgement(self.structure, self.values, draws.record["model"].get("extra", ())),
         ]
+        # Judgement on an insurer that was set aside has no terms.
+        self.scores = [x for x in scores if len(x.insurer)]
 
     def _of_prior(self, p: Parameter, x: np.ndarray) -> Scores:
         mean, sd = self.structure.prior(p, self.values)
         is_own = p.dims[:1] == ("insurer",)
         insurer = np.indices(p.shape)[0].ravel() if is_own else np.full(x[0].size, SHARED)
-        z = ((x - mean) / sd).reshape(len(x), -1)
+        z = ((x - mean) / sd).reshape(len(x), len(insurer))
         return Scores(p.prior, z, insurer, len(p.dims) == is_own, not p.prior)
 
 
@@ -77,7 +79,7 @@ def _of_judgement(structure: Structure, values: Values, extra: Sequence) -> Iter
     for target in targets(data):
         z = (target.modelled(structure.tables(values)) - target.value) / target.sd
         insurer = np.repeat(target.insurer, z.shape[-1])
-        yield Scores("", z.reshape(len(z), -1), insurer, is_judgement=True)
+        yield Scores("", z.reshape(len(z), len(insurer)), insurer, is_judgement=True)
     for opinion in (x for x in extra if type(x) is Opinion):
         found = structure.tables(values, [opinion.quantity])[opinion.quantity]
         for dim in structure.quantities[opinion.quantity][1:]:

@@ -41,7 +41,7 @@ def tail_table(draws: Draws, prob: float, by: str) -> pd.DataFrame:
         "insurer": lambda: _intervals(_summary(draws).to_dataarray("quantity"), "quantity", prob),
         "age": lambda: _intervals(_decays(draws), "age", prob),
         "source": lambda: _sources(draws),
-        "method": lambda: _beside_shapland(draws),
+        "method": lambda: beside_shapland(draws, draws.portfolio.insurers),
     }
     if not isinstance(by, str) or by not in views:
         raise unknown("value of by,", by, views)
@@ -91,6 +91,9 @@ def _decays(draws: Draws) -> xr.DataArray:
 
 
 def _intervals(values: xr.DataArray, dim: str, prob: float) -> pd.DataFrame:
+    if not values.size:  # the horizon leaves no tail
+        nothing = values.isel(chain=0, draw=0)
+        return frame(dict.fromkeys(("mean", "median", "lower", "upper"), nothing), ["insurer", dim])
     return frame(interval(values, prob), ["insurer", dim]).dropna(how="all")
 
 
@@ -106,12 +109,13 @@ def _sources(draws: Draws) -> pd.DataFrame:
     return table.div(table.sum(axis=1), axis=0)[varies]
 
 
-@kept
-def _beside_shapland(draws: Draws) -> pd.DataFrame:
+def beside_shapland(draws: Draws, names: list[str]) -> pd.DataFrame:
+    """Return some insurers' posterior means, each with Shapland's figures below."""
     means, rows = _summary(draws).mean(SAMPLE).to_dataframe(), {}
     data = draws.structure.data
     row = draws.forecast.future.reindex(origin=[PRIOR]).mean(SAMPLE).values[:, 0]
-    for i, name in enumerate(data.insurers):
+    for name in names:
+        i = data.insurers.index(name)
         rows[name, POSTERIOR] = {
             **means.loc[name, ["tail_factor", "tail_decay", "tail_duration"]],
             "last_age": data.horizon,
@@ -125,6 +129,12 @@ def _beside_shapland(draws: Draws) -> pd.DataFrame:
 
 def shapland(draws: Draws, name: str) -> dict[str, Any]:
     """Return the figures of `methods.all_prior` for an insurer, or else why it has none."""
+    if (key := f"Shapland's {name}") not in draws.worked_out:
+        draws.worked_out[key] = _calibrated(draws, name)
+    return draws.worked_out[key]
+
+
+def _calibrated(draws: Draws, name: str) -> dict[str, Any]:
     measure, column = ("reported", "ibnr") if draws.reported_basis else ("paid", "unpaid")
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # it is a caution too

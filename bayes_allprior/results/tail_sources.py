@@ -1,4 +1,4 @@
-"""How much of what is known of the tail comes from each kind of evidence."""
+"""Each kind of evidence's share in the posterior variance of the tail."""
 
 from __future__ import annotations
 

@@ -126,6 +126,8 @@ def test_every_kind_of_edit_is_honoured(small):
     assert draws.bias.std() == pytest.approx(0.1, rel=0.3)
     np.testing.assert_allclose(draws.biased_decay, draws.bias * draws.tail_decay)
     assert "PyMC model was edited" in fit.assumptions[-1]
+    assert "is not counted" in repr(fit.tail(by="source"))
+    assert fit.prior_influence().conflict.xs("second_on_first_factor", level="prior").isna().all()
     with pytest.raises(bap.InputError, match="edited"):
         bap.checks.prior_row_effect(fit)
 

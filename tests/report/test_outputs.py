@@ -16,6 +16,7 @@ from tests.books import edited, quick, with_booked, without
 
 pytestmark = pytest.mark.slow
 
+EXPLAINED = ("Tail by age", "Tail by source", "Tail by method", "Prior influence")
 NAMES = {"A": "<script>document.title='run'</script>", "B": "=1+1", "C": r"$\x$"}
 
 
@@ -147,7 +148,7 @@ def test_outputs_about_one_insurer(odd, tmp_path, monkeypatch):
 
     bap.write_workbook(fit, tmp_path / "reserves.xlsx", insurer=name)
     sheets = pd.read_excel(tmp_path / "reserves.xlsx", sheet_name=None, header=3, engine="openpyxl")
-    for title in ("Reserves", "Bridge", "Booked", "Risk"):
+    for title in ("Reserves", "Bridge", "Booked", "Risk", *EXPLAINED):
         assert set(sheets[title].insurer) == {name}
         assert not sheets[title].converged.any()
     assert list(sheets["Peers"].insurer) == [*NAMES.values(), "Total"]
@@ -175,7 +176,9 @@ def test_csv_guards_formulas_and_leaves_numbers(odd, tmp_path):
     assert float(rows[-1]["unpaid"]) == -odd.reserves().unpaid.iloc[-1]
 
 
-@pytest.mark.parametrize("name", ["development", "prior_row", "reserve", "cash_flows", "bridge"])
+@pytest.mark.parametrize(
+    "name", ["development", "prior_row", "reserve", "cash_flows", "bridge", "tail"]
+)
 def test_one_panel_plots_draw_on_the_axes_given(odd, name):
     ax = Figure().add_subplot()
     assert getattr(bap.plots, name)(odd, NAMES["C"], ax=ax) is ax

@@ -47,6 +47,7 @@ def test_it_recovers_its_size_and_the_reserve(reformed, own):
     size = np.exp(_compat.group(own.idata, "posterior").reform)
     assert size.mean() == pytest.approx(1.3, abs=0.05)
     assert size.std() < 0.04
+    assert 0.3 < own.prior_influence().conflict["A", "reform"] < 1.5  # log(1.3) is one sd out
     assert total(own) == pytest.approx(reformed[1], rel=0.08)
     steps = own.bridge().sum()
     # The chain ladder takes the step for development, and so counts it twice.
@@ -117,6 +118,9 @@ def test_an_opinion_is_weighed_as_a_normal_observation(book):
     sd = np.average((before - mean) ** 2, weights=weights) ** 0.5
     assert (after.mean(), after.std()) == pytest.approx((mean, sd), abs=0.2 * sd)
     assert "Opinion(quantity='tail_factor'" in fit.assumptions[0]
+    # Its share is the part of the variance that it took away, which the fit without it shows.
+    share = fit.tail(by="source").judgement_share["C", "tail_factor"]
+    assert share == pytest.approx(1 - after.var() / before.var(), abs=0.15)
 
 
 def test_terms_of_ours_come_back_from_a_file_and_repeat_the_fit(book, tmp_path):
