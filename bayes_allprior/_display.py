@@ -17,7 +17,7 @@ UNDISCOUNTED = "Undiscounted, with no margin."
 _PLACES = {
     "percentile": 1, "weight": 2, "factor": 4, "decay": 3, "ratio": 3, "adequate": 2, "p_value": 3,
     "r_hat": 3, "change": 3, "cover90": 2, "bias": 2, "residual": 2, "correlation": 2,
-    "ks": 2, "mae": 2, "ess_bulk": 0, "probability": 2, "confidence": 3, "share": 2,
+    "ks": 2, "mae": 2, "ess_bulk": 0, "probability": 2, "confidence": 3, "_share": 2,
     "conflict": 1, "duration": 1,
 }  # fmt: skip
 # Rows that differ only in these hold like numbers. In other tables each cell has its own decimals.

@@ -120,7 +120,7 @@ def test_an_opinion_is_weighed_as_a_normal_observation(book):
     assert "Opinion(quantity='tail_factor'" in fit.assumptions[0]
     # Its share is the part of the variance that it took away, which the fit without it shows.
     share = fit.tail(by="source").judgement_share["C", "tail_factor"]
-    assert share == pytest.approx(1 - after.var() / before.var(), abs=0.15)
+    assert share == pytest.approx(1 - float(after.var()) / before.var(), abs=0.15)
 
 
 def test_terms_of_ours_come_back_from_a_file_and_repeat_the_fit(book, tmp_path):
