@@ -17,11 +17,12 @@ from bayes_allprior.results.bridge import undefined_factors
 from bayes_allprior.results.fit import Fit, draws_of
 
 _MOST_PLOTTED = 20
+_NOTABLE_CONFLICT = 2.5
 
 
 def context(fit: Fit, insurer: str | None) -> dict[str, Any]:
     """Return what the page shows: one `insurer` among its peers, or else each alike."""
-    draws, everyone, tables = draws_of(fit), fit.portfolio.insurers, contents.tables(fit)
+    draws, everyone, tables = draws_of(fit), fit.portfolio.insurers, contents.tables(fit, insurer)
     names, whole = ([insurer], insurer) if insurer else (everyone, TOTAL)
     own = {title: contents.rows_of(table, insurer, drop=True) for title, table in tables.items()}
     booked = tables["Booked"].xs(TOTAL, level="origin") if "Booked" in tables else None
@@ -34,6 +35,8 @@ def context(fit: Fit, insurer: str | None) -> dict[str, Any]:
     by_size = list(answers["mean"].abs().sort_values(ascending=False).index)
     with_row = tables["Prior diagonals"].index.unique("insurer") if draws.has_prior_row else []
     pictured = [name for name in by_size if name in names and name in with_row][:2]
+    with_tail = tables["Tail by age"].index.unique("insurer")
+    decaying = [name for name in by_size if name in names and name in with_tail][:2]
     aside = f"No total includes {', '.join(fit.set_aside)}, which could not be fitted."
     found = [
         *concerns.of_booked(answers.loc[names]),
@@ -69,6 +72,8 @@ def context(fit: Fit, insurer: str | None) -> dict[str, Any]:
         "reserves": _by_origin(own["Reserves"].loc[TOTAL] if insurer is None else own["Reserves"]),
         "prior": _prior_row(tables, names),
         "tail": own["Tail"].drop(columns="mean"),
+        "tail_notes": tables["Tail by source"].attrs.get("notes", []),
+        "priors": contents.rows_of(_notable(tables["Prior influence"], names), insurer, drop=True),
         "risk": tables["Risk"].loc[whole] if "Risk" in tables else None,
         "one_year": tables["One year"].loc[whole],
         "worst": watched.agg({"r_hat": "max", "ess_bulk": "min"}),
@@ -82,6 +87,7 @@ def context(fit: Fit, insurer: str | None) -> dict[str, Any]:
             "prior": [panel(plots.prior_row, fit, name) for name in pictured]
             + [panel(plots.reserve, fit, x, "Prior") for x in pictured if insurer],
             "development": insurer and panel(plots.development, fit, insurer, width=6.6),
+            "tail": [panel(plots.tail, fit, name) for name in decaying],
             "run_off": [panel(plot, fit, insurer) for plot in about],
             "shrinkage": has_peers
             and len(tables["Credibility by age"])
@@ -110,6 +116,13 @@ def _credibility(tables: dict[str, pd.DataFrame], mean: pd.Series) -> pd.DataFra
         "converged": steps.converged,
     }
     return _display.stated(pd.DataFrame(columns))
+
+
+def _notable(priors: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Keep the priors with the largest shares, and any that the data is far from."""
+    shares = priors.filter(like="share").max(axis=1).groupby("insurer")
+    is_large = shares.rank(method="first", ascending=False) <= (6 if len(names) == 1 else 2)
+    return priors[is_large | (priors.conflict > _NOTABLE_CONFLICT)]
 
 
 def _prior_row(tables: dict[str, pd.DataFrame], names: list[str]) -> pd.DataFrame | None:
