@@ -76,8 +76,7 @@ def over_draws(
     `tables` names those that are wanted, if they are not the usual ones.
     """
     shape = tuple(posterior.sizes[dim] for dim in SAMPLE)
-    count, data = int(np.prod(shape)), structure.data
-    size = max(_CELLS_IN_A_BATCH // (len(data.insurers) * max(len(data.origins), 10)), 1)
+    count, size = int(np.prod(shape)), batch_size(structure.data)
     starts = range(0, count, size)
 
     def batch(start: int, rng: np.random.Generator) -> Labelled:
@@ -102,6 +101,11 @@ def over_draws(
         },
         {dim: posterior[dim].values for dim in SAMPLE},
     )
+
+
+def batch_size(data: ModelData) -> int:
+    """Return how many draws to work on at once."""
+    return max(_CELLS_IN_A_BATCH // (len(data.insurers) * max(len(data.origins), 10)), 1)
 
 
 def available_cores() -> int:

@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_allprior.errors import InputError, unknown
 from bayes_allprior.results.booked import has_booked
 from bayes_allprior.results.bridge import bridge_table
+from bayes_allprior.results.credibility_tables import by_factor, by_origin
 from bayes_allprior.results.draws import Draws
 from bayes_allprior.results.fit import Fit, draws_of, summary
 from bayes_allprior.results.one_year import usual_draws
@@ -50,6 +51,10 @@ def tables(fit: Fit, insurer: str | None = None) -> dict[str, pd.DataFrame]:
         "Reserves": fit.reserves(),
         "Bridge": draws_of(fit).flagged(bridge_table(draws_of(fit))),
         **({"Booked": fit.booked()} if has_booked(draws_of(fit)) else {}),
+        "Credibility reserves": draws_of(fit).flagged(by_origin(draws_of(fit), names)),
+        "Credibility factors": draws_of(fit).flagged(by_factor(draws_of(fit), names)),
+        "Credibility workings": fit.credibility_reserves("age"),
+        "Credibility cells": fit.credibility("cell"),
         "Credibility": fit.credibility(),
         "Credibility by age": fit.credibility("age"),
         "Factors": fit.factors(),

@@ -14,6 +14,7 @@ from bayes_allprior.report import concerns, contents, images, opening
 from bayes_allprior.report.concerns import Concern
 from bayes_allprior.report.images import panel
 from bayes_allprior.results.bridge import undefined_factors
+from bayes_allprior.results.credibility import has_stored_weights
 from bayes_allprior.results.fit import Fit, draws_of
 
 _MOST_PLOTTED = 20
@@ -67,7 +68,10 @@ def context(fit: Fit, insurer: str | None) -> dict[str, Any]:
         "everyone": opening.side_by_side(answers),
         "bridge": opening.without_nil(tables["Bridge"]),
         "undefined": [text for name, text in undefined_factors(draws).items() if name in names],
-        "credibility": _credibility(tables, answers["mean"]).loc[names],
+        "credibility": own["Credibility reserves"]
+        if insurer
+        else tables["Credibility reserves"].xs(TOTAL, level="origin"),
+        "has_stored_weights": has_stored_weights(draws.credibility),
         "tables": own,
         "reserves": _by_origin(own["Reserves"].loc[TOTAL] if insurer is None else own["Reserves"]),
         "prior": _prior_row(tables, names),
@@ -102,22 +106,6 @@ def context(fit: Fit, insurer: str | None) -> dict[str, Any]:
     }
 
 
-def _credibility(tables: dict[str, pd.DataFrame], mean: pd.Series) -> pd.DataFrame:
-    """Return the bridge's first step in figures that a reader can recompute."""
-    steps, stored = tables["Bridge"], tables["Credibility"]
-    weighted = steps.chain_ladder + steps.credibility
-    columns = {
-        "chain_ladder": steps.chain_ladder,
-        "peer_reserve": stored.peer_reserve,
-        "weight": stored.weight,
-        "weighted_reserve": weighted,
-        "later_steps": mean - weighted,
-        "posterior_mean": mean,
-        "converged": steps.converged,
-    }
-    return _display.stated(pd.DataFrame(columns))
-
-
 def _notable(priors: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """Keep the priors with the largest shares, and any that the data is far from."""
     shares = priors.filter(like="share").max(axis=1).groupby("insurer")
@@ -143,7 +131,13 @@ def _by_origin(reserves: pd.DataFrame) -> pd.DataFrame:
 
 
 def _one_of_many(fit: Fit, name: str, tables: dict[str, pd.DataFrame], plotted: bool) -> dict:
-    titles = ("Reserves", "Booked", "Credibility by age", "Prior diagonals")
+    titles = (
+        "Reserves",
+        "Booked",
+        "Credibility reserves",
+        "Credibility factors",
+        "Prior diagonals",
+    )
     own = {x: contents.rows_of(tables[x], name, drop=True) for x in titles if x in tables}
     own["Reserves"] = _by_origin(own["Reserves"])
     return {

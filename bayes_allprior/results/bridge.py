@@ -14,7 +14,7 @@ from bayes_allprior.portfolio import PRIOR
 from bayes_allprior.results.chain_ladder import chain_ladder
 from bayes_allprior.results.credibility import has_stored_weights
 from bayes_allprior.results.credibility_tables import inside_the_triangle
-from bayes_allprior.results.draws import Draws
+from bayes_allprior.results.draws import Draws, kept
 from bayes_allprior.results.effects import expected_by_effect
 from bayes_allprior.results.summaries import SAMPLE
 
@@ -39,7 +39,7 @@ STEPS = {
     ),
     "exceptional": (
         "Exceptional cells",
-        "One-off payments are not developed, and count in the factors at their usual rate.",
+        "One-off payments are not developed, and large surprises are capped in the factors.",
     ),
     "premium": (
         "Premium and loss ratios",
@@ -68,9 +68,8 @@ STEPS = {
 
 def bridge_table(draws: Draws) -> pd.DataFrame:
     """Return the steps by insurer, which add up to the mean of the stored forecast."""
-    forecast, start = draws.forecast, chain_ladder(draws.portfolio)[0]
-    walk = _stored_steps if has_stored_weights(draws.credibility) else _steps
-    steps = {"chain_ladder": start} | walk(draws, start)
+    forecast = draws.forecast
+    steps = dict((_stored_steps if has_stored_weights(draws.credibility) else _steps)(draws))
     prior = forecast.expected.reindex(origin=[PRIOR], fill_value=0.0)
     steps["prior_row"] = prior.mean([*SAMPLE, "origin"]).values
     mean = forecast.future.mean(SAMPLE).sum("origin").values
@@ -84,23 +83,25 @@ def bridge_table(draws: Draws) -> pd.DataFrame:
     return table.mask(table.abs().lt(1e-12 * table.abs().sum(axis=1), axis=0), 0.0)
 
 
-def _steps(draws: Draws, start: np.ndarray) -> dict[str, np.ndarray]:
+@kept
+def _steps(draws: Draws) -> dict[str, np.ndarray]:
     """Put the book's own factors on the model's level, and weigh them as the table by age does."""
-    shift, remainder, own = inside_the_triangle(draws)
+    start, (shift, remainder, own) = chain_ladder(draws.portfolio)[0], inside_the_triangle(draws)
     steps = _differences(start, expected_by_effect(draws.structure, draws.posterior, own))
     # The last reading comes on together with the model's factors, so their part is taken out.
     rest, has_case = steps["case_reserves"] - shift - remainder, draws.structure.data.has_case
     steps["case_reserves"] = rest * has_case
     steps["smoothing"] = steps["smoothing"] + remainder + rest * ~has_case
-    return {"credibility": shift} | steps
+    return {"chain_ladder": start, "credibility": shift} | steps
 
 
-def _stored_steps(draws: Draws, start: np.ndarray) -> dict[str, np.ndarray]:
+@kept
+def _stored_steps(draws: Draws) -> dict[str, np.ndarray]:
     """Keep the steps that an earlier release gave, from its one weight for each insurer."""
-    stored = draws.credibility
+    start, stored = chain_ladder(draws.portfolio)[0], draws.credibility
     shift = np.nan_to_num((1 - stored.weight) * (stored.peer_reserve - start))
     reached = expected_by_effect(draws.structure, draws.posterior)
-    return {"credibility": shift} | _differences(start + shift, reached)
+    return {"chain_ladder": start, "credibility": shift} | _differences(start + shift, reached)
 
 
 def _differences(start: np.ndarray, reached: xr.DataArray) -> dict[str, np.ndarray]:

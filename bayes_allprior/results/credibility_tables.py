@@ -2,38 +2,32 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_allprior.errors import DataWarning, InputError
-from bayes_allprior.methods.all_prior import all_prior
+from bayes_allprior.inference.simulation import SAMPLE
 from bayes_allprior.methods.chain_ladder import future_development
 from bayes_allprior.portfolio import PRIOR, TOTAL
 from bayes_allprior.results import expectations
-from bayes_allprior.results.credibility_weights import Blend, Part, measured
+from bayes_allprior.results.credibility import has_stored_weights
+from bayes_allprior.results.credibility_weights import Blend, Part, parts_of
 from bayes_allprior.results.draws import Draws
 from bayes_allprior.results.reserves import reserve_table
-from bayes_allprior.terms.opinion import Opinion
+from bayes_allprior.results.tail import shapland
 
 TAIL = "Tail"
 _ROWS = ["insurer", "origin"]
 
 
-@cache
-def parts_of(draws: Draws) -> list[list[Part]]:
-    """Return each insurer's parts, from which every table here follows."""
-    opinions = [x for x in draws.options.get("extra") or () if isinstance(x, Opinion)]
-    return measured(draws.structure, draws.posterior, opinions)
+def by_origin(draws: Draws, names: list[str]) -> pd.DataFrame:
+    """Return the rows of the reserve table, each from its parts in `by_part`.
 
-
-def by_origin(draws: Draws) -> pd.DataFrame:
-    """Return the rows of the reserve table, each from its parts in `by_age`."""
-    parts, name = by_age(draws), _answer(draws)
+    Shapland's calibration is slow, so only the insurers in `names` have it.
+    """
+    parts, name = by_part(draws), _answer(draws)
     sums = pd.DataFrame(
         {
             "complement": parts.complement,
@@ -50,10 +44,10 @@ def by_origin(draws: Draws) -> pd.DataFrame:
     # Each part counts in own as far as it is credible, so an age that shows nothing adds no noise.
     own = (sums.complement + sums.departure / weight).where(weight > 0, 0.0)
     table = _reconciled(own, sums.complement, weight, name, reserves[name])
-    return table.assign(unadjusted=_totalled(_unadjusted(draws), reserves.index).unadjusted)
+    return table.join(_totalled(_unadjusted(draws, names), reserves.index))
 
 
-def by_age(draws: Draws) -> pd.DataFrame:
+def by_part(draws: Draws) -> pd.DataFrame:
     """Return the parts of each origin's reserve."""
     data, found = draws.structure.data, {}
     origins = pd.Index([PRIOR, *data.labels(data.origins)])
@@ -82,14 +76,39 @@ def by_age(draws: Draws) -> pd.DataFrame:
     return table.iloc[np.lexsort(tuple(places))]
 
 
-def by_factor(draws: Draws) -> pd.DataFrame:
-    """Return each insurer's factors inside its triangle, and then its tail factor."""
-    data, found = draws.structure.data, {}
-    for name, last, parts in zip(data.insurers, data.last_age, parts_of(draws), strict=True):
-        own, complement, weight, fitted, _ = Blend(*np.hstack([x.factors for x in parts]))
-        table = _reconciled(1 + own, 1 + complement, weight, "posterior", 1 + fitted)
-        found[name] = table.set_axis([*map(str, range(1, last)), TAIL])
+def by_factor(draws: Draws, names: list[str]) -> pd.DataFrame:
+    """Return some insurers' factors inside their triangles, each followed by its tail factor."""
+    tails, found = draws.named.tail_factor.mean(SAMPLE), {}
+    for name in names:
+        stored = draws.credibility.sel(insurer=name).dropna("age", subset=["posterior_factor"])
+        posterior = np.append(stored.posterior_factor, tails.sel(insurer=name))
+        plain = np.append(stored.own_factor, _calibrated(draws, name, "tail_factor"))
+        table = _factors(draws, name, posterior).assign(unadjusted=plain)
+        found[name] = table.set_axis([*map(str, stored.age.values), TAIL])
     return pd.concat(found, names=["insurer", "age"])
+
+
+def by_age(draws: Draws) -> pd.DataFrame:
+    """Return the stored factors, with their weights and what those are between."""
+    stored, names = draws.credibility, ["own_factor", "peer_factor", "posterior_factor"]
+    if has_stored_weights(stored):
+        table = stored[[*names, "factor_weight"]].to_dataframe(["insurer", "age"])
+        return table.dropna(how="all").rename(columns={"factor_weight": "weight"})
+    table = stored[names].to_dataframe(["insurer", "age"]).dropna(how="all")
+    added = ["weight", "own", "complement", "remainder"]
+    table[added] = np.nan
+    for name, posterior in table.posterior_factor.groupby("insurer"):
+        found = _factors(draws, name, np.append(posterior, np.nan))
+        table.loc[posterior.index, added] = found[added].to_numpy()[:-1]
+    return table
+
+
+def by_insurer(draws: Draws) -> pd.DataFrame:
+    """Return the stored chain-ladder reserves at each insurer's own factors and at its peers'."""
+    names = [f"{name}_reserve" for name in ("own", "peer", "blended", "posterior", "tail")]
+    table = draws.credibility[[*names, "weight"]].to_dataframe()
+    weighted = table.weight * table.own_reserve + (1 - table.weight) * table.peer_reserve
+    return table.assign(weighted_reserve=weighted)
 
 
 def by_cell(draws: Draws) -> pd.DataFrame:
@@ -140,6 +159,12 @@ def _parts(draws: Draws) -> Iterator[tuple[int, str, Part]]:
         yield from ((i, *x) for x in zip(ages, parts, strict=True))
 
 
+def _factors(draws: Draws, name: str, posterior: np.ndarray) -> pd.DataFrame:
+    parts = parts_of(draws)[draws.structure.data.insurers.index(name)]
+    own, complement, weight, *_ = Blend(*np.hstack([x.factors for x in parts]))
+    return _reconciled(1 + own, 1 + complement, weight, "posterior", posterior)
+
+
 def _answer(draws: Draws) -> str:
     return "ibnr" if draws.reported_basis else "unpaid"
 
@@ -168,18 +193,16 @@ def _totalled(table: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(rows, index, table.columns)
 
 
-def _unadjusted(draws: Draws) -> pd.DataFrame:
+def _unadjusted(draws: Draws, names: list[str]) -> pd.DataFrame:
     """Return the plain chain ladder, and for the Prior row Shapland's calibration."""
-    portfolio, measure = draws.portfolio, "reported" if draws.reported_basis else "paid"
-    found = pd.DataFrame(
-        future_development(portfolio, measure), portfolio.insurers, portfolio.origins
+    book, measure = draws.portfolio, "reported" if draws.reported_basis else "paid"
+    found = pd.DataFrame(future_development(book, measure), book.insurers, book.origins)
+    found[PRIOR] = pd.Series({x: _calibrated(draws, x, "prior_reserve") for x in names})
+    return pd.DataFrame(
+        {"unadjusted": found.to_numpy(float).ravel()},
+        pd.MultiIndex.from_product([found.index, found.columns], names=_ROWS),
     )
-    found[PRIOR] = np.nan
-    for name in np.array(portfolio.insurers)[draws.structure.data.has_prior_row]:
-        try:
-            with warnings.catch_warnings(action="error", category=DataWarning):
-                plain = all_prior(portfolio.select(name), measure=measure).reserves()
-        except (InputError, DataWarning):  # the method does not apply, or does not fit the row
-            continue
-        found.loc[name, PRIOR] = plain[_answer(draws)][name, PRIOR]
-    return found.stack().rename_axis(_ROWS).to_frame("unadjusted")
+
+
+def _calibrated(draws: Draws, name: str, figure: str) -> float:
+    return shapland(draws, name).get(figure, np.nan)

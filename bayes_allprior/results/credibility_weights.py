@@ -13,22 +13,21 @@ what is left over shows how far the model is from being one.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.inference.simulation import thinned, values_of
+from bayes_allprior.inference.simulation import batch_size, thinned, values_of
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.results import expectations
+from bayes_allprior.results.draws import Draws, kept
 from bayes_allprior.results.expectations import PRIOR_ROW, TAIL, Amounts
 from bayes_allprior.results.linearised import Linearised, Rows
-from bayes_allprior.terms.opinion import Opinion
 
-_DRAWS, _CELLS_IN_A_BATCH = 2000, 80_000
+_DRAWS = 2000
 # A straight line is no guide to a complement that is over so many times from the fit.
 _FURTHEST = 5.0
 
@@ -63,11 +62,10 @@ class Part(NamedTuple):
     factors: Blend
 
 
-def measured(
-    structure: Structure, posterior: xr.Dataset, opinions: Sequence[Opinion] = ()
-) -> list[list[Part]]:
+@kept
+def parts_of(fit: Draws) -> list[list[Part]]:
     """Return each insurer's parts: its years of age, then the tail and the Prior row."""
-    data, draws = structure.data, thinned(posterior, _DRAWS)
+    structure, data, draws = fit.structure, fit.structure.data, thinned(fit.posterior, _DRAWS)
     known, mean = expectations.recorded(data), _means(structure, draws)
     model = Linearised(structure, values_of(structure, draws))
     middle = expectations.expectations(model.tables, data)
@@ -75,7 +73,7 @@ def measured(
     # A mean over the draws is larger than the figure at their middle, and its slope is too.
     gains = {name: _over(mean[name][1], x[0, 1]) for name, x in middle.items()}
     slopes = {name: x * gains[name] for name, x in slopes.items()}
-    variance = _variances(known, mean)
+    variance = mean["unit"] ** 2 / (mean["information"] + 1e-100)
     # An exceptional amount tells next to nothing of its mean.
     seen = Rows(slopes["amounts"][:, 0], mean["ordinary"] / variance, known.insurer)
     row = None
@@ -84,7 +82,7 @@ def measured(
         gain = _over(mean["multiples"], of_reserves.sum(axis=1))
         row = of_means, of_reserves * gain[:, None]
     found = []
-    for i, precision in enumerate(model.precisions(seen, *model.judgements(opinions))):
+    for i, precision in enumerate(model.precisions(seen, fit.record["model"].get("extra", ()))):
         book = _Book(i, known, mean, slopes, variance, np.linalg.inv(precision))
         ages = np.arange(data.last_age[i] - 1)
         years = [ages[ages // data.periods_per_year == k] for k in range(expectations.years(data))]
@@ -95,7 +93,7 @@ def measured(
 def _means(structure: Structure, draws: xr.Dataset) -> Values:
     data, rng = structure.data, np.random.default_rng(0)
     count = draws.sizes["chain"] * draws.sizes["draw"]
-    size = max(_CELLS_IN_A_BATCH // (len(data.insurers) * max(len(data.origins), 10)), 1)
+    size = batch_size(data)
     found: Values = {}
     for start in range(0, count, size):
         values = values_of(structure, draws, slice(start, start + size))
@@ -106,18 +104,6 @@ def _means(structure: Structure, draws: xr.Dataset) -> Values:
             batch["multiples"] = expectations.row_multiples(t, data)
         found = {name: found.get(name, 0) + x.sum(axis=0) / count for name, x in batch.items()}
     return found
-
-
-def _variances(known: Amounts, mean: Values) -> np.ndarray:
-    """Return the variances of normal amounts that would tell as much of their means.
-
-    A zero tells more than the average amount. With the usual variance it would act as a recovery.
-    """
-    variance = mean["unit"] ** 2 / (mean["information"] + 1e-100)
-    net, gross = mean["amounts"]
-    heeded = mean["score"] / mean["unit"] * variance
-    lowest = np.minimum(known.actual, (net - gross) / 2) - net
-    return variance * np.where(heeded < lowest, np.maximum(_over(lowest, heeded), 0.25), 1.0)
 
 
 class _Sum(NamedTuple):
@@ -177,12 +163,10 @@ class _Book:
     ) -> _Sum:
         """Weigh a sum of cells. `news` takes out of each what the earlier ones foretold."""
         mean = self.mean
-        # The noise is skewed and has heavy tails, so it heeds less of a large surprise, and a
-        # little more of a middling amount.
-        heeded = mean["score"][cells] / mean["unit"][cells] * variance
         surprise = self.known.actual[cells] - mean["amounts"][0, cells]
-        slack = np.sqrt(self.variance[cells]) / 2
-        capped = np.clip(heeded, np.minimum(surprise, 0) - slack, np.maximum(surprise, 0) + slack)
+        # The noise is skewed and has heavy tails, so it heeds only a part of a large surprise.
+        heeded = mean["score"][cells] / mean["unit"][cells] * variance
+        capped = np.clip(heeded, np.minimum(surprise, 0), np.maximum(surprise, 0))
         adjusted = mean["bare"][0, cells] + np.linalg.solve(news, capped)
         parts = np.linalg.solve(news.T, share)
         slope, noise = self.slopes["amounts"][:, 0, cells] @ parts, parts**2 @ variance

@@ -19,7 +19,6 @@ from bayes_allprior.inference.verdict import Diagnostics
 from bayes_allprior.model.specification import Specification
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.portfolio import PRIOR, Portfolio
-from bayes_allprior.results.effects import expected_by_effect
 from bayes_allprior.results.paths import path_quantiles
 from bayes_allprior.results.stored_model import from_group
 
@@ -116,11 +115,6 @@ class Draws:
     def paths(self) -> np.ndarray:
         """Percentiles of each origin's cumulative amount by age."""
         return path_quantiles(self.structure, self.posterior, self.seed)
-
-    @cached_property
-    def by_effect(self) -> xr.DataArray:
-        """The triangle's expected reserve, as the model's effects are switched on."""
-        return expected_by_effect(self.structure, self.posterior)
 
     @cached_property
     def simulated_years(self) -> dict[tuple[bytes, int], xr.Dataset]:

@@ -66,7 +66,8 @@ def expectations(t: Values, data: ModelData) -> Values:
     apart, place = observations.non_recurring(t, data)
     triangle = [_means(*x) for x in _triangle_steps(t, data, apart, place)]
     ahead = _triangle_ahead(t, data, apart, place)
-    read, bare, row = [], [], np.zeros(ahead.shape[:3])
+    read: list[np.ndarray] = []
+    bare, row = read, np.zeros(ahead.shape[:3])
     if data.has_prior_row.any():
         unread = replace(data, prior_excluded=np.ones_like(data.prior_excluded))
         held, plain = (prior_row.by_age(t, x, data.prior_row_last_age) for x in (data, unread))

@@ -14,18 +14,19 @@ import xarray as xr
 from bayes_allprior import _compat, _display
 from bayes_allprior._arguments import probability
 from bayes_allprior._files import PathLike
-from bayes_allprior.errors import ConvergenceWarning, InputError, unknown
+from bayes_allprior.errors import ConvergenceWarning, InputError
 from bayes_allprior.inference.money import in_money
 from bayes_allprior.inference.verdict import Diagnostics, diagnose
 from bayes_allprior.model.inputs.stated import judgements
 from bayes_allprior.model.specification import MODEL_VERSION
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
-from bayes_allprior.results import booked, bridge, cash_flows, prior_notes, prior_row, storage
+from bayes_allprior.results import booked, cash_flows, prior_notes, prior_row, storage
 from bayes_allprior.results.amounts import simulated_amounts, stored_amounts
 from bayes_allprior.results.cash_flows import Rate
 from bayes_allprior.results.draws import Draws, read_only
 from bayes_allprior.results.fitted_cells import exceptional_table
 from bayes_allprior.results.outlook import Outlook, Tabulate
+from bayes_allprior.results.reconciliations import Reconciliations
 from bayes_allprior.results.replication import predictive_groups, prior_group
 from bayes_allprior.results.reserves import reserve_table, to_date
 from bayes_allprior.results.summaries import frame, interval
@@ -35,7 +36,7 @@ from bayes_allprior.terms.lineup import as_data, from_data
 _PRIOR_DRAWS = 1000
 
 
-class Fit(Outlook):
+class Fit(Outlook, Reconciliations):
     """A fitted model. Make one with `AllPriorModel.fit` or `load`.
 
     Every table is in the data's unit of money, and says whether it has ``converged``. Its
@@ -158,30 +159,6 @@ class Fit(Outlook):
             )
         )
 
-    def bridge(self) -> pd.DataFrame:
-        """Walk each insurer from the plain chain ladder to the mean unpaid, with no refit.
-
-        Each step is measured with those before it in place, so the steps depend on their order.
-
-        Returns
-        -------
-        pandas.DataFrame
-            By insurer: the paid ``chain_ladder``, and then ``credibility``, ``smoothing``,
-            ``settlement_speed``, ``calendar``, ``exceptional``, ``premium``, ``case_reserves``,
-            ``tail``, ``prior_row`` and the Monte Carlo difference, ``simulation``. They add up to
-            the mean in `reserves`, so ``converged`` is in ``attrs``, with any ``notes``. A factor
-            that the data leaves undefined is taken as 1, with a note. A fit to reported losses
-            alone walks from their chain ladder to the IBNR, with any ``unrecorded`` movement.
-
-        Warns
-        -----
-        ConvergenceWarning
-            If the fit has not converged.
-        """
-        doubts = [] if self._is_converged else [str(self.diagnostics())]
-        notes = list(bridge.undefined_factors(self._draws).values())
-        return bridge.marked(bridge.bridge_table(self._draws), doubts, notes)
-
     def booked(self) -> pd.DataFrame:
         """Set the booked reserve in the posterior, by insurer and origin, with totals.
 
@@ -200,37 +177,6 @@ class Fit(Outlook):
         """
         booked.need_booked(self._draws)
         return self._draws.flagged(booked.booked_table(self._draws), booked.BASIS)
-
-    def credibility(self, by: str = "insurer") -> pd.DataFrame:
-        """Compare each insurer's own chain ladder with the peer pattern and the posterior.
-
-        Parameters
-        ----------
-        by : {"insurer", "age"}
-            Reserves by insurer, or factors by insurer and age.
-
-        Returns
-        -------
-        pandas.DataFrame
-            By age, the ``own_factor``, ``peer_factor`` and ``posterior_factor``. By insurer, the
-            chain-ladder reserves that those three give (``own_reserve``, ``peer_reserve`` and
-            ``blended_reserve``) and the model's ``posterior_reserve``, all within the triangle's
-            ages, then the rest as ``tail_reserve``. ``weight`` is the share of the variance between
-            insurers that the insurer's own data removes. ``weighted_reserve`` is ``weight`` times
-            ``own_reserve``, plus the rest times ``peer_reserve``: where the `bridge` stands after
-            its ``credibility`` step.
-        """
-        stored = self._groups["credibility"]
-        if by == "age":
-            names = ["own_factor", "peer_factor", "posterior_factor", "factor_weight"]
-            table = stored[names].to_dataframe(["insurer", "age"]).dropna(how="all")
-            return self._draws.flagged(table.rename(columns={"factor_weight": "weight"}))
-        if by != "insurer":
-            raise unknown("value of by,", by, ["insurer", "age"])
-        names = [f"{name}_reserve" for name in ("own", "peer", "blended", "posterior", "tail")]
-        table = stored[[*names, "weight"]].to_dataframe()
-        weighted = table.weight * table.own_reserve + (1 - table.weight) * table.peer_reserve
-        return self._draws.flagged(table.assign(weighted_reserve=weighted))
 
     def factors(self, prob: float = 0.9) -> pd.DataFrame:
         """Return the factor from each age to the next, by insurer, for its average origin."""

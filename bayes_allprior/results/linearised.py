@@ -14,17 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_allprior.inference.simulation import batch_size
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
-from bayes_allprior.model.tables import QUANTITIES
-from bayes_allprior.priors.definition import Z90
-from bayes_allprior.terms import judgement
-from bayes_allprior.terms.opinion import Opinion
+from bayes_allprior.results.standardised import SHARED, of_judgement
 
 # A secant across so many sds has the mean slope of a cubic, as a heavy-tailed effect is.
 _REACH = math.sqrt(3)
 _STEP = 1e-5
-_CELLS_IN_A_BATCH = 80_000
 
 
 class Rows(NamedTuple):
@@ -51,40 +48,22 @@ class Linearised:
         self._places = [(p, k) for p in self._free for k in range(p.shape[1])]
         self._is_own = np.array(["insurer" in p.dims for p, _ in self._places])
 
-    def slopes(
-        self, function: Callable[[Values], Values], names: list[str] | None = None
-    ) -> Values:
-        """Return the slopes of a function of some tables, with the direction as the first axis."""
-        middle = self.structure.tables(self._middle, names)
-        at, found = function(middle), []
+    def slopes(self, function: Callable[[Values], Values]) -> Values:
+        """Return the slopes of a function of the tables, with the direction as the first axis."""
+        at, found = function(self.tables), []
         for ends in self._secants():
-            up, down = (self.structure.tables(x, names) for x in ends)
+            up, down = map(self.structure.tables, ends)
             # The cells take a far shorter step, since a long one would make some look exceptional.
-            near = {k: x + _STEP * _secant(x, up[k], down[k]) for k, x in middle.items()}
+            near = {k: x + _STEP * _secant(x, up[k], down[k]) for k, x in self.tables.items()}
             found.append({k: (x - at[k]) / _STEP for k, x in function(near).items()})
         return {name: np.concatenate([x[name] for x in found]) for name in at}
 
-    def judgements(self, opinions: Sequence[Opinion]) -> Iterator[Rows]:
-        """Yield the benchmarks and the `opinions`, which are weighed as further observations."""
-        data = self.structure.data
-        for target in judgement.targets(data):
-            slopes = self.slopes(lambda t, x=target: {"": x.modelled(t)}, ["log_share"])[""]
-            owners, information = np.broadcast_arrays(target.insurer[:, None], target.sd**-2.0)
-            yield Rows(slopes.reshape(len(slopes), -1), information.ravel(), owners.ravel())
-        for opinion in opinions:
-            dims, owners = QUANTITIES[name := opinion.quantity][1:], np.arange(len(data.insurers))
-            at = [[*map(str, data.coords[x])].index(str(getattr(opinion, x))) for x in dims]
-            if opinion.insurer is not None:
-                owners = np.flatnonzero(np.array(data.insurers) == opinion.insurer)
-            slopes = self.slopes(dict, [name])[name][:, owners, *at]
-            sd = np.ptp(opinion.between) / (2 * Z90)
-            yield Rows(slopes, np.full(len(owners), sd**-2.0), owners)
+    def precisions(self, seen: Rows, extra: Sequence) -> Iterator[np.ndarray]:
+        """Yield the posterior precision of the shared parameters and each insurer's own in turn.
 
-    def precisions(self, *observed: Rows) -> Iterator[np.ndarray]:
-        """Yield the posterior precision of the shared parameters and each insurer's own in turn."""
-        rows = Rows(
-            *(np.concatenate(x, axis=-1) for x in zip(self._priors(), *observed, strict=True))
-        )
+        `seen` is the data, and `extra` the model's further terms.
+        """
+        rows = Rows(*map(np.hstack, zip(seen, self._beliefs(extra), strict=True)))
         insurers, own = range(len(self.structure.data.insurers)), self._is_own
         shared = np.ix_(~own, ~own)
 
@@ -97,32 +76,35 @@ class Linearised:
             return x[shared] - across.T @ np.linalg.solve(x[np.ix_(own, own)], across)
 
         lends = [lent(of(i)) for i in insurers]
-        everyone = of(-1)[shared] + sum(lends)
+        everyone = of(SHARED)[shared] + sum(lends)
         for i in insurers:
             found = of(i)
             found[shared] += everyone - lends[i]
             yield found
 
-    def _priors(self) -> Rows:
-        """Return each parameter's prior, as an observation that it is at its mean."""
-        prior = self.structure.prior
+    def _beliefs(self, extra: Sequence) -> Rows:
+        """Return each prior and each judgement, as an observation that it is met exactly."""
+        structure = self.structure
 
         def gaps(values: Values) -> np.ndarray:
-            found = [values[p.name] - prior(p, values)[0] for p in self._free]
-            return np.hstack([x.reshape(len(x), -1) for x in found])
+            found = [values[p.name] - structure.prior(p, values)[0] for p in self._free]
+            found += [x.z for x in of_judgement(structure, values, extra)]
+            return np.hstack([x.reshape(len(x), x[0].size) for x in found])
 
         slopes = [(gaps(up) - gaps(down)) / (2 * _REACH) for up, down in self._secants()]
         variances, owners = [], []
         for p in self._free:
-            sd = np.broadcast_to(prior(p, self._values)[1], self._values[p.name].shape)
+            sd = np.broadcast_to(structure.prior(p, self._values)[1], self._values[p.name].shape)
             variances.append(np.square(sd).mean(axis=0).ravel())
-            owners.append(np.where("insurer" in p.dims, np.indices(p.shape)[0].ravel(), -1))
+            owners.append(np.where("insurer" in p.dims, np.indices(p.shape)[0].ravel(), SHARED))
+        for scores in of_judgement(structure, self._middle, extra):
+            variances.append(np.ones(len(scores.insurer)))
+            owners.append(scores.insurer)
         return Rows(np.concatenate(slopes), 1 / np.hstack(variances), np.hstack(owners))
 
     def _secants(self) -> Iterator[tuple[Values, Values]]:
         """Yield the two ends of a batch of directions."""
-        data = self.structure.data
-        size = max(_CELLS_IN_A_BATCH // (len(data.insurers) * max(len(data.origins), 10)), 1)
+        size = batch_size(self.structure.data)
         for start in range(0, len(self._places), size):
             places = self._places[start : start + size]
             moves = {k: np.zeros((len(places), *x.shape[1:])) for k, x in self._middle.items()}

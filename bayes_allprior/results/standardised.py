@@ -61,7 +61,7 @@ class Sample:
         self.halves = np.flatnonzero(~is_late), np.flatnonzero(is_late)
         scores = [
             *(self._of_prior(p, natural[p.name]) for p in self.structure.parameters),
-            *_of_judgement(self.structure, self.values, draws.record["model"].get("extra", ())),
+            *of_judgement(self.structure, self.values, draws.record["model"].get("extra", ())),
         ]
         # Judgement on an insurer that was set aside has no terms.
         self.scores = [x for x in scores if len(x.insurer)]
@@ -74,7 +74,8 @@ class Sample:
         return Scores(p.prior, z, insurer, len(p.dims) == is_own, not p.prior)
 
 
-def _of_judgement(structure: Structure, values: Values, extra: Sequence) -> Iterator[Scores]:
+def of_judgement(structure: Structure, values: Values, extra: Sequence) -> Iterator[Scores]:
+    """Yield the scores of the benchmarks, and of the opinions among the `extra` terms."""
     data = structure.data
     for target in targets(data):
         z = (target.modelled(structure.tables(values)) - target.value) / target.sd

@@ -38,11 +38,15 @@ def test_it_runs_from_the_chain_ladder_to_the_mean(book, fit):
     assert table.attrs["converged"]
 
 
-def test_the_credibility_step_can_be_recomputed(fit):
-    table, steps = fit.credibility(), fit.bridge()
-    by_hand = table.weight * table.own_reserve + (1 - table.weight) * table.peer_reserve
-    np.testing.assert_allclose(table.weighted_reserve, by_hand)
-    np.testing.assert_allclose(steps.chain_ladder + steps.credibility, by_hand)
+def test_the_credibility_step_is_that_of_the_table_by_age(fit):
+    parts, steps = fit.credibility_reserves("age"), fit.bridge()
+    parts = parts.drop(["Tail", "Prior"], level="age")
+    by_hand = ((1 - parts.weight) * (parts.complement - parts.own)).groupby("insurer").sum()
+    np.testing.assert_allclose(steps.credibility, by_hand)
+    sums = parts.groupby("insurer").sum()
+    np.testing.assert_allclose(steps.smoothing, sums.remainder, atol=1e-3 * sums.unpaid.min())
+    levelled = steps.loc[:, :"case_reserves"].drop(columns=["credibility", "smoothing"])
+    np.testing.assert_allclose(levelled.sum(axis=1), sums.own, 1e-3)
 
 
 def test_the_waterfall_draws_the_steps(fit):

@@ -74,6 +74,8 @@ def test_credibility_shows_the_plain_chain_ladder_and_adds_up(book, fit):
     )
     np.testing.assert_allclose(by_age.posterior_factor, fit.factors().loc["A"]["mean"][:5])
     assert table.weight.A > table.weight.C
+    by_hand = table.weight * table.own_reserve + (1 - table.weight) * table.peer_reserve
+    np.testing.assert_allclose(table.weighted_reserve, by_hand)
 
 
 def test_the_tail_factor_is_the_product_of_the_later_factors(fit):
@@ -124,6 +126,7 @@ def test_value_at_risk(fit):
         (lambda fit: fit.cash_flows({2021: 0.03}), "not calendar years"),
         (lambda fit: fit.risk([99.5]), "probability"),
         (lambda fit: fit.credibility("origin"), "Unknown value of by"),
+        (lambda fit: fit.credibility_reserves("cell"), "Unknown value of by"),
     ],
 )
 def test_mistakes(fit, action, message):

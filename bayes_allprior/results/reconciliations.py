@@ -1,0 +1,112 @@
+"""The tables of a fit that lead from the book's own figures to the reserve."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from bayes_allprior.errors import unknown
+from bayes_allprior.results import bridge, credibility_tables
+from bayes_allprior.results.draws import Draws
+
+
+class Reconciliations:
+    """The bridge and the credibility tables."""
+
+    _draws: Draws
+
+    def bridge(self) -> pd.DataFrame:
+        """Walk each insurer from the plain chain ladder to the mean unpaid, with no refit.
+
+        Each step is measured with those before it in place, so the steps depend on their order.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By insurer: the paid ``chain_ladder``, and then ``credibility``, ``smoothing``,
+            ``settlement_speed``, ``calendar``, ``exceptional``, ``premium``, ``case_reserves``,
+            ``tail``, ``prior_row`` and the Monte Carlo difference, ``simulation``. They add up to
+            the mean in `reserves`, so ``converged`` is in ``attrs``, with any ``notes``. A factor
+            that the data leaves undefined is taken as 1, with a note. A fit to reported losses
+            alone walks from their chain ladder to the IBNR, with any ``unrecorded`` movement.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit has not converged.
+        """
+        verdict = self._draws.diagnostics
+        doubts = [] if verdict.converged else [str(verdict)]
+        notes = list(bridge.undefined_factors(self._draws).values())
+        return bridge.marked(bridge.bridge_table(self._draws), doubts, notes)
+
+    def credibility_reserves(self, by: str = "origin") -> pd.DataFrame:
+        """Show each reserve as ``weight * own + (1 - weight) * complement + remainder``.
+
+        docs/credibility.md says what each column is, and how to work it out again.
+
+        Parameters
+        ----------
+        by : {"origin", "age"}
+            The rows of `reserves`, with the Prior row and totals; or the part of each origin's
+            reserve that falls in each year of age and in the tail.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``own`` is the reserve at the book's own experience, on the model's level, and is nil
+            where there is none. ``complement`` is what the fit gives without it, and ``weight``
+            how far the answer moves with it. The answer is the mean ``unpaid``, or the ``ibnr`` of
+            a fit to reported losses alone. By origin, ``unadjusted`` is the plain chain ladder, or
+            Shapland's calibration for the Prior row. By age, the further columns are the workings.
+        """
+        draws = self._draws
+        if by == "origin":
+            return self._noted(credibility_tables.by_origin(draws, draws.portfolio.insurers))
+        if by == "age":
+            return self._noted(credibility_tables.by_part(draws))
+        raise unknown("value of by,", by, ["origin", "age"])
+
+    def credibility(self, by: str = "insurer") -> pd.DataFrame:
+        """Weigh each insurer's own factors, and compare them with its peers'.
+
+        docs/credibility.md says how to read the tables.
+
+        Parameters
+        ----------
+        by : {"insurer", "age", "factor", "cell"}
+
+        Returns
+        -------
+        pandas.DataFrame
+            By factor, each age's and the tail's ``posterior``, in the form of
+            `credibility_reserves`. By cell, the amounts that their ``own`` is made of.
+
+            By age, the plain ``own_factor``, the ``peer_factor`` and the ``posterior_factor``, with
+            the same ``weight``, ``own``, ``complement`` and ``remainder``. A fit that an earlier
+            release saved has only the ``weight`` that it stored.
+
+            By insurer, the chain-ladder reserves that those three factors give (``own_reserve``,
+            ``peer_reserve`` and ``blended_reserve``) and the model's ``posterior_reserve``, all
+            within the triangle's ages, then the rest as ``tail_reserve``. Here ``weight`` is the
+            share of the variance between insurers that all of the insurer's data removes.
+            ``weighted_reserve`` is that times ``own_reserve``, plus the rest times
+            ``peer_reserve``, and does not add up to the model's reserve.
+        """
+        tables = {
+            "insurer": credibility_tables.by_insurer,
+            "age": credibility_tables.by_age,
+            "factor": lambda x: credibility_tables.by_factor(x, x.portfolio.insurers),
+            "cell": credibility_tables.by_cell,
+        }
+        if by not in list(tables):
+            raise unknown("value of by,", by, tables)
+        return self._noted(tables[by](self._draws))
+
+    def _noted(self, table: pd.DataFrame) -> pd.DataFrame:
+        record, table = self._draws.record, self._draws.flagged(table)
+        if "remainder" in table and (record["edited"] or record.get("own_evidence")):
+            table.attrs["notes"] = [
+                "The weights do not allow for what your own terms or edits add to the log "
+                "density, so they may be too high."
+            ]
+        return table
