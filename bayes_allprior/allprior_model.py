@@ -67,7 +67,8 @@ class AllPriorModel:
     judgement : mapping or path, optional
         Expected loss ratios, a benchmark pattern or tail factor, a view of future inflation, and
         further exclusions, as a TOML file or a dict like one. docs/closing.md has the form.
-    pattern, tail, settlement, loss_ratios, case_reserves, blend, calendar, noise, prior_row : Term
+    pattern, recoveries, tail, settlement, loss_ratios : Term
+    case_reserves, blend, calendar, noise, prior_row : Term
         A term of `terms` with other priors, or your own in its place. None leaves it out.
     extra : list of Term, optional
         Further terms, such as a `terms.Opinion` or your own.
@@ -97,6 +98,7 @@ class AllPriorModel:
         exclude: Exclusions = None,
         judgement: JudgementSource = None,
         pattern: Choice = "default",
+        recoveries: Choice = "default",
         tail: Choice = "default",
         settlement: Choice = "default",
         loss_ratios: Choice = "default",
@@ -114,6 +116,7 @@ class AllPriorModel:
                 raise InputError(f"{name} is {value!r}. Give True or False.")
         given = (
             pattern,
+            recoveries,
             tail,
             settlement,
             loss_ratios,

@@ -16,7 +16,7 @@ from bayes_allprior.inference.geometry import Geometry
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.simulation import SAMPLE, as_draws
-from bayes_allprior.model.parameters import Parameter
+from bayes_allprior.inference.start import initial_points
 from bayes_allprior.model.specification import Specification
 
 if TYPE_CHECKING:
@@ -79,8 +79,7 @@ class Sampler:
             self._tuned(np.array([[self._edited.start(seed)] for seed in seeds]), [], self.tune)
             return
         self._program: Program | Pieces = Program(self._model.at, self._model.size)
-        density = self._program.frame()
-        starts = [[_initial_point(self._model, density, seed)] for seed in seeds]
+        starts = [[x] for x in initial_points(self._model, self._program.frame(), seeds)]
         lengths = [round(share * self.tune) for share in _PILOTS]
         lengths *= lengths[0] >= _LEAST_PILOT
         self._tuned(np.array(starts), lengths, self.tune - sum(lengths))
@@ -197,31 +196,3 @@ class Sampler:
         for chain in self._chains:
             chain.close()
         self._chains = chains
-
-
-def _initial_point(model: Specification, density: Density, seed: int) -> np.ndarray:
-    """Scatter a point about the prior's centre, then climb a short way with the spreads held.
-
-    From a start that fits very badly, the sampler's first steps can fling a chain so far out that
-    it never returns.
-    """
-    from scipy.optimize import minimize
-
-    rng = np.random.default_rng(seed)
-
-    def scatter(parameter: Parameter, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-        return mean + 0.4 * sd * rng.uniform(-1, 1, parameter.shape)
-
-    natural = model.structure.realise(scatter)
-    start, values = model.points(natural), model.structure.values(natural)
-    steps = [
-        np.minimum(p.sampled_prior(values)[1], 0.3) * (p.median is None) for p in model.parameters
-    ]
-    step = np.concatenate(steps, axis=None)
-
-    def objective(moves: np.ndarray) -> tuple[float, np.ndarray]:
-        logp, gradient = density(start + step * moves)
-        return -logp, -gradient * step
-
-    found = minimize(objective, 0 * start, jac=True, method="L-BFGS-B", options={"maxiter": 25})
-    return start + step * found.x if np.isfinite(found.fun) else start

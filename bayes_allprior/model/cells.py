@@ -31,6 +31,10 @@ class Line(NamedTuple):
         """Evaluate the line."""
         return self.constant + self.on_paid * paid + self.on_case * case
 
+    def plus(self, other: Line, sign: int = 1) -> Line:
+        """Add another line, or take it away."""
+        return Line(*(x + sign * y for x, y in zip(self, other, strict=True)))
+
 
 @dataclass(frozen=True)
 class Step:
@@ -48,7 +52,7 @@ class Step:
     def means(self, paid: Array, case: Array, data: ModelData, i: np.ndarray) -> tuple[Array, ...]:
         """Return the mean payment and case reserve, and then the sizes that set their noise."""
         payment, held = self.payment.at(paid, case), self.case.at(paid, case)
-        moved = payment if self.movement is self.payment else self.movement.at(paid, case)
+        moved = self.movement.at(paid, case)
         least = data.law.least_size(data, i)
         return (
             payment,
@@ -80,7 +84,7 @@ def first_step(
     """Return the first step of insurers `i` and origins `w`, from premium alone."""
     end, speed = ages.stage(data, w, w + age), t["speed"][..., i, w]
     paid = _ultimate(t, data, i, w) * np.exp(ages.log_share(t, data, i, end, speed))
-    v = np.expm1(ages.log_growth(t, data, i, end, end.next(), speed))
+    v = flows(t, data, i, end, end.next(), speed)[0]
     ratio = np.exp(ages.log_case_ratio(t, data, i, end) + t["log_case_adequacy"][..., i, w + age])
     scatter = scatter_at(t, data, i, end.age, np.exp(2 * t["first_log_sd"][..., i, 0 * i]))
     cost = np.exp(t["log_cost"][..., i, w + age])
@@ -105,8 +109,8 @@ def later_step(
     length = data.length(c, back) / data.stride
     speed = t["speed"][..., i, w]
 
-    def growth(start: ages.Stage, end: ages.Stage, steps: str = "log_factor") -> Array:
-        return np.expm1(ages.log_growth(t, data, i, start, end, speed, steps))
+    def next_outflow(at: ages.Stage) -> Array:
+        return flows(t, data, i, at, at.next(), speed)[0]
 
     share = np.exp(ages.log_share(t, data, i, start, speed))
     by_premium = _ultimate(t, data, i, w) * share
@@ -114,14 +118,15 @@ def later_step(
     # Otherwise a slow pattern could multiply one early amount a thousandfold.
     immature = (t["least_share"][..., i, 0 * i] / (share + 1e-12)) ** 2
     immature = immature + (end.exposed / start.exposed - 1)  # so do accidents yet to happen
-    v = growth(start, end)
+    v, back_in = flows(t, data, i, start, end, speed)
     log_ratio = ages.log_case_ratio(t, data, i, start)
     case_to_payment = np.exp(-log_ratio - t["log_case_adequacy"][..., i, c - back])
     if data.has_case.any() and not start.is_whole_step(end):
-        case_to_payment = case_to_payment * v / (growth(start, start.next()) + 1e-100)
+        case_to_payment = case_to_payment * v / (next_outflow(start) + 1e-100)
 
-    def blend(target: str, factor: Array, from_case: Array) -> Line:
-        premium, case = reading_odds(t, data, target, i, start.age, has_case / length)
+    def blend(target: str, factor: Array, from_case: Array = None) -> Line:
+        trust, from_case = (0.0, 0.0) if from_case is None else (has_case / length, from_case)
+        premium, case = reading_odds(t, data, target, i, start.age, trust)
         premium = premium + immature * (1 + premium + case)
         total = 1 + premium + case
         return Line(factor * premium * by_premium / total, factor / total, from_case * case / total)
@@ -130,16 +135,27 @@ def later_step(
         np.exp(sum(t[name][..., i, c - lag] for lag in range(back)) / back)
         for name in ("log_payment_level", "log_deflator")
     )
-    payment = movement = blend("payment", calendar * v, calendar * case_to_payment)
-    case = Line(0 * v)
-    if data.reported_basis:
-        movement = blend("payment", calendar * growth(start, end, "log_movement"), 0.0)
-    elif data.has_case.any():
+    paid_out = blend("payment", calendar * v, calendar * case_to_payment)
+    # A case reserve is for claims to be paid, and says nothing of what will be recovered.
+    recovered = blend("payment", calendar * back_in)
+    payment, movement, case = paid_out.plus(recovered, -1), paid_out.plus(recovered), Line(0 * v)
+    if data.has_case.any():
         ratio = np.exp(ages.log_case_ratio(t, data, i, end) + t["log_case_adequacy"][..., i, c])
-        factor = ratio * growth(end, end.next()) * (1 + v)
+        factor = ratio * next_outflow(end) * (1 + v - back_in)
         case = blend("case", factor, factor * case_to_payment / (v + 1e-100))
     scatter = scatter_at(t, data, i, end.age, length=length)
     return Step(payment, movement, case, *scatter, 1 / inflator)
+
+
+def flows(
+    t: Values, data: ModelData, i: np.ndarray, start: ages.Stage, end: ages.Stage, speed: Array
+) -> tuple[Array, Array]:
+    """Return what moves up between two stages and what moves down, over the amount at the first."""
+    net, gross = (
+        np.expm1(ages.log_growth(t, data, i, start, end, speed, steps))
+        for steps in ("log_factor", "log_movement")
+    )
+    return (gross + net) / 2, (gross - net) / 2
 
 
 def as_size(amount: np.ndarray) -> np.ndarray:

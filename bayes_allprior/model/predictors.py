@@ -38,6 +38,9 @@ PREDICTORS = {
     "direction": Predictor(
         "age", "The arctanh of net over gross reported movement", lambda data: data.reported_basis
     ),
+    "recovered_share": Predictor(
+        "age", "Recoveries over all that is paid or recovered", lambda x: not x.reported_basis, True
+    ),
     "early_growth": Predictor(
         None, "The log error of growth before age one", lambda data: data.shortfall.any()
     ),

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from bayes_allprior.model import ages
-from bayes_allprior.model.cells import Line, Step, reading_odds, scatter_at
+from bayes_allprior.model.cells import Line, Step, flows, reading_odds, scatter_at
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Array, Values
 
@@ -27,26 +27,26 @@ def by_age(t: Values, data: ModelData, last_age: int) -> Values:
         return ages.Stage(age, np.minimum(age, 1))
 
     @cache
-    def following(before: float, after: float, steps: str = "log_factor") -> Array:
+    def following(before: float, after: float) -> tuple[Array, Array]:
         start = stage(before)
         live = start.age < last_age
         end = np.where(live, np.clip(whole + 1 - after, start.age, last_age), start.age + 1)
-        growth = ages.log_growth(
-            t, data, i, start, ages.Stage(end, np.minimum(end, 1)), speed, steps
-        )
-        return np.exp(ages.log_share(t, data, i, start, speed)) * np.expm1(growth) * live
+        up, down = flows(t, data, i, start, ages.Stage(end, np.minimum(end, 1)), speed)
+        share = np.exp(ages.log_share(t, data, i, start, speed)) * live
+        return share * up, share * down
 
-    def moved(*steps: str) -> Array:
-        return np.concatenate([x for k in kinds for x in (zero, following(*k, *steps))], axis=-1)
+    def moved(way: int) -> Array:
+        return np.concatenate([x for k in kinds for x in (zero, following(*k)[way])], axis=-1)
 
     def held(after: float) -> Array:
-        return following(after, after) * np.exp(ages.log_case_ratio(t, data, i, stage(after)))
+        return following(after, after)[0] * np.exp(ages.log_case_ratio(t, data, i, stage(after)))
 
     zero, kinds = 0 * speed, data.steps[0]
     row = {
         "ultimate": t["prior_ultimate_ratio"][..., ::-1] * data.prior_exposure[:, ::-1],
-        "payment": moved(),
-        "movement": moved("log_movement") if data.reported_basis else None,
+        "paid_out": (paid_out := moved(0)),
+        "recovered": (recovered := moved(1)),
+        "payment": paid_out - recovered,
         "case": np.concatenate([x for _, after in kinds for x in (held(after), zero)], axis=-1),
     }
     if not data.reported_basis and last_age == data.prior_row_last_age:
@@ -76,10 +76,13 @@ def recent_level(t: Values, data: ModelData, row: Values) -> Array:
     lag = np.arange(shape[1]) - np.arange(shape[1])[:, None]
     weights = np.where(lag >= 0, 0.5 ** (np.abs(lag) / data.periods_per_year), 0.0)
     i, c = np.indices(shape).reshape(2, -1)
-    sums = diagonal_sum(row, "payment", data, i, c)[..., np.arange(len(i)).reshape(shape)]
-    expected = sums * np.exp(t["log_payment_level"][..., : shape[1]]) * np.isfinite(paid)
+    level = np.exp(t["log_payment_level"][..., : shape[1]]) * np.isfinite(paid)
+    expected, recovered = (
+        (diagonal_sum(row, x, data, i, c)[..., np.arange(len(i)).reshape(shape)] * level) @ weights
+        for x in ("paid_out", "recovered")
+    )
     small = data.small[:, None]
-    return (np.maximum(np.nan_to_num(paid) @ weights, 0.0) + small) / (expected @ weights + small)
+    return (np.maximum(np.nan_to_num(paid) @ weights + recovered, 0.0) + small) / (expected + small)
 
 
 def step(
@@ -101,11 +104,11 @@ def step(
     age = np.clip(c - data.first_origin[i] - data.short_by(c - 1), 1, data.horizon - 1)
     length = data.length(c) / data.stride
     calendar = np.exp(t["log_payment_level"][..., i, c])
-    payment = movement = Line(calendar * diagonal_sum(row, "payment", data, i, c))
+    payment, recovered = (
+        Line(calendar * diagonal_sum(row, x, data, i, c)) for x in ("paid_out", "recovered")
+    )
     case, expected_payment = Line(0 * calendar), payment.constant
-    if data.reported_basis:
-        movement = Line(calendar * diagonal_sum(row, "movement", data, i, c))
-    elif data.has_case.any():
+    if data.has_case.any():
         before = diagonal_sum(row_before or row, "case", data, i, c - 1)
         before = before * np.exp(t["log_case_adequacy"][..., i, np.maximum(c - 1, 0)]) + 1e-100
 
@@ -115,13 +118,13 @@ def step(
             return Line(expected * (1 - weight), 0.0, expected / before * weight)
 
         expected_case = diagonal_sum(row, "case", data, i, c)
-        payment = movement = scaled("payment", payment.constant)
+        payment = scaled("payment", payment.constant)
         case = scaled("case", expected_case * np.exp(t["log_case_adequacy"][..., i, c]))
     if not data.reported_basis:
         level = (row_before or row)["level"][..., i, np.clip(c - 1, 0, data.n_calendar - 1)]
         own = t["prior_own_weight"][..., i, 0 * i]
         rest = (1 - own) * payment.constant + own * level * expected_payment
-        payment = movement = Line(rest, 0.0, (1 - own) * payment.on_case)
+        payment = Line(rest, 0.0, (1 - own) * payment.on_case)
     extra = t["prior_log_noise"][..., i, 0 * i]
     scatter = scatter_at(t, data, i, age + data.length(c), extra_log_noise=extra, length=length)
-    return Step(payment, movement, case, *scatter)
+    return Step(payment.plus(recovered, -1), payment.plus(recovered), case, *scatter)

@@ -65,13 +65,18 @@ class Specification:
 
         The `fixed` parameters have no prior.
         """
-        m = self.run(values := self.values(sampled)).whole()
-        found = observations.log_likelihood(m, self.data)
+        m = self.run(self.values(sampled)).whole()
+        found = observations.log_likelihood(m, self.data) + self.log_priors(m, sampled, fixed)
+        return found + list(m.densities.values())
+
+    def log_priors(self, m: Context, sampled: Values, fixed: Container[str] = ()) -> list[Array]:
+        """Return the priors' part of that, given the run of the formulas at those variables."""
+        values, found = self.values(sampled), []
         for p in self.parameters:
             if p.name not in fixed:
                 mean, sd = m.formula_priors.get(p.name) or p.sampled_prior(values)
                 found.append(noise.log_normal((sampled[p.name] - mean) / sd, sd))
-        return found + list(m.densities.values())
+        return found
 
     def at(self, point: Array) -> list[Array]:
         """Return `log_density` at the sampler's flat vector."""

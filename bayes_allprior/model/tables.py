@@ -36,7 +36,8 @@ def _log_movement(m: Any) -> Array:
 
 
 def _log_factor(m: Any) -> Array:
-    return m["log_movement"] * (np.tanh(m["direction"]) if m.data.reported_basis else 1)
+    net = np.tanh(m["direction"]) if m.data.reported_basis else 1 - 2 * m["recovered_share"]
+    return m["log_movement"] * net
 
 
 def _log_share(m: Any) -> Array:
@@ -44,6 +45,15 @@ def _log_share(m: Any) -> Array:
     # The factor from the horizon onward sizes the case reserves there, and is never paid.
     to_come = m["log_factor"] * (np.arange(1, m.data.horizon + 1) < m.data.horizon)
     return -np.cumsum(to_come[:, ::-1], axis=-1)[:, ::-1]
+
+
+def _years_left(m: Any) -> Array:
+    """Return all that is left to pay at each age of the tail, in years of payments at its rate."""
+    per_year = m.data.periods_per_year
+    log_decay = -np.logaddexp(0.0, -m["logit_tail_decay"]) / per_year
+    payments = np.exp(np.maximum(np.cumsum(log_decay, axis=-1), -100.0))
+    beyond = payments[:, -1:] / np.expm1(-log_decay[:, -1:])
+    return (np.cumsum(payments[:, ::-1], axis=-1)[:, ::-1] + beyond) / payments / per_year
 
 
 def _ultimate_ratio(m: Any) -> Array:
@@ -86,6 +96,7 @@ DERIVED: dict[str, Callable[[Any], Array]] = {
     "log_movement": _log_movement,
     "log_factor": _log_factor,
     "log_share": _log_share,
+    "years_left": _years_left,
     **ages.CURVE,
     "speed": lambda m: np.exp(m["log_speed"]),
     "prior_speed": lambda m: m["speed"][np.arange(len(m.insurer)), m.data.first_origin][:, None],
@@ -109,7 +120,7 @@ DERIVED: dict[str, Callable[[Any], Array]] = {
 }
 
 TABLES = [
-    *(name for name in DERIVED if name not in QUANTITIES),
+    *(name for name in DERIVED if name not in (*QUANTITIES, "years_left")),
     *("logit_tail_decay", "log_case_ratio", "early_case_ratio", "least_share", "log_cost"),
     *("log_case_adequacy", "log_inflation", "first_log_sd", "exceptional_chance"),
     *(f"{x}_{y}" for x in ("payment", "case") for y in ("log_noise", "power", "log_claim")),

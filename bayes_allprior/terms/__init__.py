@@ -10,6 +10,7 @@ from bayes_allprior.terms.loss_ratios import LossRatios
 from bayes_allprior.terms.noise import Noise, PriorRow
 from bayes_allprior.terms.opinion import Opinion
 from bayes_allprior.terms.pattern import Pattern, Settlement
+from bayes_allprior.terms.recoveries import Recoveries
 from bayes_allprior.terms.tail import Tail
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "Pattern",
     "Prior",
     "PriorRow",
+    "Recoveries",
     "Settlement",
     "Tail",
     "Term",

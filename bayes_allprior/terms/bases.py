@@ -2,7 +2,34 @@
 
 import numpy as np
 
+from bayes_allprior.model.context import Context
 from bayes_allprior.model.inputs.data import ModelData
+from bayes_allprior.model.parameters import Array
+from bayes_allprior.priors.definition import Z90
+
+# Then half of all effects are within a quarter of the sd, and one in 50 is beyond four times it.
+_CUBIC = 1.5
+
+
+def heavy(m: Context, name: str, *dims: str, basis: np.ndarray | None = None) -> Array:
+    """Return `m.deviations` with the tails of a cubed normal, and the same 90% range.
+
+    Most are next to nothing, and any one can be as large as the data says.
+    """
+    if not m.prior(name):
+        return 0.0
+    x = m.deviations(name, *dims, basis=None if basis is None else np.eye(len(basis)), stretch=0.3)
+    x = x * (1 + _CUBIC * (x / m.prior(name)["sd"]) ** 2) / (1 + _CUBIC * Z90**2)
+    return x if basis is None else x @ basis
+
+
+def skew(m: Context, name: str, basis: np.ndarray) -> Array:
+    """Return what to take from a walk's log, so that the walk itself has a prior mean of one.
+
+    A walk is least certain at its ends, which is where the reserve lies. Without this, a book too
+    thin to show its walk would be expected to cost most just there.
+    """
+    return m.sd_of(name) ** 2 * np.square(basis).sum(axis=0) / 2 if m.prior(name) else 0.0
 
 
 def random_walk_basis(length: int, periods_per_year: int = 1) -> np.ndarray:

@@ -30,14 +30,14 @@ class Blend(Term):
             meaning="The weight of premium against paid losses",
         ),
         "case_weight": Prior(
-            0.79, sd=1.5, scale="logit", symbol="z",
+            0.84, sd=0.7, scale="logit", symbol="z",
             meaning="The weight of the case reserve against both, in the payment after 36 months",
         ),
         "case_persistence": Prior(
-            0.79, sd=1.5, scale="logit", symbol="z'", meaning="Its weight in the next case reserve",
+            0.9, sd=0.7, scale="logit", symbol="z'", meaning="Its weight in the next case reserve",
         ),
         "case_weight_slope": Prior(
-            1.0, sd=1.0, symbol=r"\eta", optional=True,
+            0.6, sd=0.6, symbol=r"\eta", optional=True,
             meaning="The power of age by which the odds of both grow",
         ),
         "weight_deviation": Prior(

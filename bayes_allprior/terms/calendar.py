@@ -7,7 +7,7 @@ from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Array
 from bayes_allprior.model.term import Term, adds_to
 from bayes_allprior.priors.definition import Prior, Setting
-from bayes_allprior.terms.bases import error_by_row, joint_error, own_error
+from bayes_allprior.terms.bases import error_by_row, joint_error, own_error, skew
 
 
 class Calendar(Term):
@@ -69,12 +69,19 @@ class Calendar(Term):
         recurs, size = _steps(persistence, data.periods_per_year)
         lag = periods - periods[:, None]
         reach = np.cumsum(np.where(lag >= 0, recurs ** np.abs(lag), 0.0), axis=1)
-        future = past[:, -1:] + (past[:, -1:] - past[:, -2:-1]) * (recurs * reach[0])
+
+        def carried_on(x: Array) -> Array:
+            future = x[:, -1:] + (x[:, -1:] - x[:, -2:-1]) * (recurs * reach[0])
+            return np.concatenate([x, future], axis=-1)
+
+        known = carried_on(past) - self._skew(m, name, carried_on(waves))
         reach *= m.prior("calendar_fade") ** (periods[:, None] / data.periods_per_year)
         sd, lengths = m.sd_of(name) * size * m.volatility, m.future_lengths
         shocks = m.shocks(name, len(past), len(periods), apart=False) * np.sqrt(lengths)
-        future = future + sd * (shocks @ reach) - sd**2 / 2 * (lengths @ reach**2)
-        return np.concatenate([past, future], axis=-1)
+        future = sd * (shocks @ reach) - sd**2 / 2 * (lengths @ reach**2)
+        return known + np.concatenate([np.zeros(past.shape), future], axis=-1)
+
+    _skew = staticmethod(skew)
 
 
 def _steps(persistence: float, periods_per_year: int) -> tuple[float, float]:

@@ -56,9 +56,12 @@ class CaseReserves(Term):
         ratio = self._inside(m)
         if m.prior("late_case_share"):
             # Late on, case reserves are most of what is left to pay, and so tell of the decay.
-            late = m.parameter("late_case_share", np.inf) + np.log1p(np.exp(m["logit_tail_decay"]))
-            ratio = ratio + (late - ratio) * (1 - m.data.age_over_tail_start**-3)
+            late = m.parameter("late_case_share", np.inf) + np.log(self._years_left(m))
+            ratio = ratio + (late - ratio) * (1 - m.data.age_over_tail_start**-6)
         return ratio + np.log(m.data.periods_per_year)
+
+    def _years_left(self, m: Context) -> Array:
+        return m["years_left"]
 
     def _inside(self, m: Context) -> Array:
         error = np.where(m.data.has_case[:, None], own_error(m.data), np.inf)

@@ -25,6 +25,7 @@ from bayes_allprior.terms.loss_ratios import LossRatios
 from bayes_allprior.terms.noise import Noise, PriorRow
 from bayes_allprior.terms.opinion import Opinion
 from bayes_allprior.terms.pattern import Pattern, Settlement
+from bayes_allprior.terms.recoveries import Recoveries
 from bayes_allprior.terms.tail import Tail
 
 Options = dict[str, Any]
@@ -32,6 +33,7 @@ Options = dict[str, Any]
 
 ROLES: dict[str, type[Term]] = {
     "pattern": Pattern,
+    "recoveries": Recoveries,
     "tail": Tail,
     "settlement": Settlement,
     "loss_ratios": LossRatios,

@@ -6,11 +6,8 @@ from bayes_allprior.model.context import Context
 from bayes_allprior.model.inputs.exposure import TYPICAL_LOSS_RATIO
 from bayes_allprior.model.parameters import Array, Parameter
 from bayes_allprior.model.term import Term, adds_to
-from bayes_allprior.priors.definition import Z90, Prior
-from bayes_allprior.terms.bases import error_by_row, own_error, random_walk_basis
-
-# Then half of all origins are within 2.5% of their trend, and one in 50 is out by over a half.
-_CUBIC = 1.5
+from bayes_allprior.priors.definition import Prior
+from bayes_allprior.terms.bases import error_by_row, heavy, own_error, random_walk_basis, skew
 
 
 class LossRatios(Term):
@@ -26,7 +23,7 @@ class LossRatios(Term):
     """
     priors = {
         "loss_ratio": Prior(
-            0.67, sd=0.5, spread=0.22, scale="log", most=10, symbol="L",
+            0.55, sd=0.35, spread=0.35, scale="log", most=10, symbol="L",
             meaning="An insurer's usual loss ratio, to the horizon",
         ),
         "loss_ratio_drift": Prior(
@@ -56,6 +53,11 @@ class LossRatios(Term):
             sd=0.08, scale="log",
             meaning="The error of premium projected a year, which grows as the root of the years",
         ),
+        "premium_break": Prior(
+            sd=0.2, scale="log", optional=True,
+            meaning="A lasting step from one origin of unknown premium to the next, with heavy "
+            "tails for a book that grows or shrinks abruptly",
+        ),
     }  # fmt: skip
     _prefix = "loss_ratio_"
 
@@ -65,12 +67,7 @@ class LossRatios(Term):
 
     @adds_to("log_origin_multiple")
     def _origin_effect(self, m: Context) -> Array:
-        if not m.prior("origin_effect"):
-            return 0.0
-        # Its tails are those of a cubed normal, and its 90% range that of the normal itself.
-        x = m.deviations("origin_effect", "insurer", "origin", stretch=0.3)
-        z = x / m.prior("origin_effect")["sd"]
-        return x * (1 + _CUBIC * z**2) / (1 + _CUBIC * Z90**2)
+        return heavy(m, "origin_effect", "insurer", "origin")
 
     @adds_to("prior_log_loss_ratio")
     def _of_prior_years(self, m: Context) -> Array:
@@ -98,11 +95,22 @@ class LossRatios(Term):
 
     @adds_to("log_premium")
     def _premium(self, m: Context) -> Array:
-        return self._growth(m, m.data.distance)
+        return self._growth(m, m.data.distance) + self._breaks(m)
 
     @adds_to("prior_log_premium")
     def _prior_premium(self, m: Context) -> Array:
-        return self._growth(m, m.data.prior_distance)
+        oldest = np.eye(len(m.origin))[m.data.first_origin]
+        start = (self._breaks(m) * oldest).sum(axis=-1, keepdims=True)
+        return self._growth(m, m.data.prior_distance) + start * (m.data.prior_distance != 0)
+
+    def _breaks(self, m: Context) -> Array:
+        """Return the sum of the steps between each origin and the nearest known premium."""
+        distance = m.data.distance
+        if not (m.prior("premium_break") and distance.any()):
+            return 0.0
+        steps = heavy(m, "premium_break", "insurer", "origin") / np.sqrt(m.data.periods_per_year)
+        back = np.cumsum((steps * (distance < 0))[:, ::-1], axis=-1)[:, ::-1]
+        return back + np.cumsum(steps * (distance > 0), axis=-1)
 
     def _level(self, m: Context) -> Array:
         """Return each insurer's log loss ratio.
@@ -127,7 +135,10 @@ class LossRatios(Term):
     def _drift(self, m: Context) -> Array:
         basis = random_walk_basis(len(m.origin), m.data.periods_per_year)
         error = (own_error(m.data) + 0.08) * error_by_row(basis)
-        return m.deviations("loss_ratio_drift", "insurer", "origin_wave", basis=basis, error=error)
+        walk = m.deviations("loss_ratio_drift", "insurer", "origin_wave", basis=basis, error=error)
+        return walk - self._skew(m, "loss_ratio_drift", basis)
+
+    _skew = staticmethod(skew)
 
     def _growth(self, m: Context, distance: np.ndarray) -> Array:
         """Return the log of projected premium against the nearest known one."""

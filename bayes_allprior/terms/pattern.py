@@ -9,6 +9,7 @@ from bayes_allprior.model.term import Term, adds_to
 from bayes_allprior.priors.definition import Prior, Setting
 from bayes_allprior.terms.bases import (
     error_by_row,
+    heavy,
     joint_error,
     off_trend,
     own_error,
@@ -41,7 +42,7 @@ class Pattern(Term):
             meaning="How far a high first factor carries into the second",
         ),
         "decay": Prior(
-            0.5, sd=0.35, spread=0.11, scale="log", most=1.5, symbol="r",
+            0.52, sd=0.18, spread=0.13, scale="log", most=1.5, symbol="r",
             meaning="Each later factor's excess over 1, over the last one's",
         ),
         "pattern_curvature": Prior(
@@ -49,8 +50,12 @@ class Pattern(Term):
             meaning="The yearly sd of the industry's walk away from that decay",
         ),
         "pattern_deviation": Prior(
-            spread=0.09, symbol="e", optional=True,
+            spread=0.06, symbol="e", optional=True,
             meaning="The sd of an insurer's own departure at each age",
+        ),
+        "pattern_break": Prior(
+            sd=0.1, scale="log", symbol="e^J", optional=True,
+            meaning="A lasting step at any one age, with heavy tails for a kink or an end",
         ),
         "early_growth": Prior(
             0.0, sd=0.2, spread=0.15,
@@ -90,8 +95,13 @@ class Pattern(Term):
             + m["log_decay"] * np.maximum(inside - 2, 0)
             + m.deviations("pattern_curvature", "pattern_wave", basis=curve, error=errors[0])
             + m.deviations("pattern_deviation", *_BY_AGE, basis=own, error=errors[1], pools=True)
+            + self._breaks(m)
             + _period_offset(inside, data.periods_per_year)
         )
+
+    def _breaks(self, m: Context) -> Array:
+        steps = np.cumsum(deviation_basis(m.data), axis=1)
+        return heavy(m, "pattern_break", *_BY_AGE, basis=steps)
 
     @adds_to("log_decay")
     def _decay(self, m: Context) -> Array:
@@ -120,8 +130,12 @@ class Settlement(Term):
     equation = r"\log f_{iwd} = e^{\,g_i (w - \bar w)} \log f_{id}"
     priors = {
         "settlement_drift": Prior(
-            0.0, sd=0.015, spread=0.017, symbol="g", optional=True,
+            0.0, sd=0.003, spread=0.003, symbol="g", optional=True,
             meaning="The yearly relative change in log factors; below 0, claims settle faster",
+        ),
+        "settlement_deviation": Prior(
+            sd=0.012, symbol="g'", optional=True,
+            meaning="An insurer's own further change, with heavy tails for one that is plain",
         ),
     }  # fmt: skip
     _prefix, _absent = "settlement_", {"log_speed": 0.0}
@@ -130,9 +144,8 @@ class Settlement(Term):
     def _drift(self, m: Context) -> Array:
         written = m.data.written
         middle = (m.origin * written).sum(1, keepdims=True) / written.sum(1, keepdims=True)
-        return m.parameter("settlement_drift", 0.15 * own_error(m.data) + 0.01) * (
-            m.origin - middle
-        )
+        drift = m.parameter("settlement_drift", 0.15 * own_error(m.data) + 0.01)
+        return (drift + heavy(m, "settlement_deviation", "insurer")) * (m.origin - middle)
 
 
 _BY_AGE = "insurer", "deviation_age"

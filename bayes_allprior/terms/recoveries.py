@@ -1,0 +1,47 @@
+"""Salvage and subrogation, which can take a paid factor below one."""
+
+import numpy as np
+
+from bayes_allprior.model.context import Context
+from bayes_allprior.model.parameters import Array
+from bayes_allprior.model.term import Term, adds_to
+from bayes_allprior.priors.definition import Prior
+
+
+class Recoveries(Term):
+    """Money that comes back, as a share of all that moves at each age.
+
+    It takes a number, a range or a table for any of its priors, as in ``Recoveries(share=0.3)``.
+    Without it, expected payments are never negative.
+    """
+
+    equation = r"""
+        \operatorname{logit} q_{id} = \operatorname{logit} q_i + \zeta_i \log \tfrac{d}{3}, \qquad
+            n_{id} = \sqrt{\tfrac{8}{9} (1 - 2 q_{id})^2 + \tfrac{1}{9}}
+        \text{paid out} = v_{id}\, \frac{1 - q_{id}}{n_{id}}, \qquad \text{recovered} = v_{id}\,
+            \frac{q_{id}}{n_{id}}
+    """
+    priors = {
+        "recovery_share": Prior(
+            0.004, sd=1.0, spread=1.0, scale="logit", symbol="q",
+            meaning="Recoveries after 36 months, over payments and recoveries together",
+        ),
+        "recovery_slope": Prior(
+            1.3, sd=0.4, spread=0.4, symbol=r"\zeta", optional=True,
+            meaning="The power of age by which their odds grow",
+        ),
+    }  # fmt: skip
+    _prefix = "recovery_"
+
+    @adds_to("recovered_share")
+    def _share(self, m: Context) -> Array:
+        return 1 / (1 + np.exp(-self._log_odds(m)))
+
+    @adds_to("log_case_ratio")
+    def _of_outflow(self, m: Context) -> Array:
+        # The cells read this ratio against what is paid out, and its priors are against the net.
+        return np.logaddexp(0.0, self._log_odds(m))
+
+    def _log_odds(self, m: Context) -> Array:
+        log_age = np.log(np.minimum(m.age, m.data.last_inside) / 3)
+        return m.parameter("recovery_share", 2.0) + m.parameter("recovery_slope", 2.0) * log_age
