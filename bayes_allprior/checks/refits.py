@@ -17,6 +17,7 @@ from bayes_allprior.inference.mixing import monte_carlo_error
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.simulation import available_cores
 from bayes_allprior.model.inputs.judgement import for_insurers
+from bayes_allprior.model.specification import MODEL_VERSION
 from bayes_allprior.portfolio import PRIOR, Portfolio
 from bayes_allprior.priors.loading import PriorSource, laid_over
 from bayes_allprior.results.assembly import fitted
@@ -38,12 +39,17 @@ def refit(fit: Fit, progressbar: bool, portfolio: Portfolio | None = None, **cha
 def under_the_model_of(
     fit: Fit, portfolio: Portfolio, options: Options, sampler: dict[str, Any], progressbar: bool
 ) -> Fit:
-    """Fit some data with the terms that a fit had, which are retired if it is of format 1 or 2."""
-    if draws_of(fit).model is not None:
+    """Fit some data with the terms that a fit had, which are retired if the model has changed."""
+    if (version := draws_of(fit).record["model_version"]) == MODEL_VERSION:
         with warnings.catch_warnings(action="ignore", category=HorizonWarning):
             return AllPriorModel(portfolio, **options).fit(**sampler, progressbar=progressbar)
-    record = {"model": options, "model_version": 2, "assumptions": [], "set_aside": {}}
-    model, asked = migration().specified(portfolio, options), Request(**sampler)
+    record = {
+        "model": options,
+        "model_version": max(version, 2),
+        "assumptions": [],
+        "set_aside": {},
+    }
+    model, asked = migration().specified(portfolio, options, version), Request(**sampler)
     again = fitted(portfolio, model, None, asked, available_cores(), progressbar, record)
     if not again.diagnostics().converged:
         warnings.warn(str(again.diagnostics()), ConvergenceWarning, stacklevel=3)

@@ -1,12 +1,14 @@
-"""Fits of formats 1 and 2, which hold no formula. This is imported only when one of them is used.
+"""Fits of earlier models. This is imported only when one of them is used.
 
-Their model is today's machinery, run on the `retired` terms. What they give must not change.
+Formats 1 and 2 hold no formula, so their model is today's machinery, run on the `retired` terms.
+What they give must not change. Format 3 needs its terms only to fit its data again.
 """
 
 from __future__ import annotations
 
 import xarray as xr
 
+from bayes_allprior.migration import format_3
 from bayes_allprior.migration.centring import centring
 from bayes_allprior.migration.inputs import prepared
 from bayes_allprior.migration.retired import RETIRED, OriginSizes
@@ -14,6 +16,7 @@ from bayes_allprior.model.specification import Specification
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.priors import loading, released
 from bayes_allprior.priors.definition import Definitions, Priors
+from bayes_allprior.terms import lineup
 from bayes_allprior.terms.lineup import Options, definitions_of, terms_of
 
 # What format 1 lacked, with the values that take each out.
@@ -31,8 +34,11 @@ def completed(options: Options) -> Options:
     return options | {"priors": _LATER | options["priors"]}
 
 
-def specified(portfolio: Portfolio, options: Options) -> Specification:
+def specified(portfolio: Portfolio, options: Options, version: int = 2) -> Specification:
     """Return the model that an old fit had, centred as it was stored."""
+    if version == 3:
+        lineup.chosen_terms(options)  # which refuses a user's term that came without its code
+        return lineup.specified(portfolio, options, format_3.TERMS)
     priors = {"largest_amount": "data", "noise_linear_from": 1e300} | completed(options)["priors"]
     data, sizes = prepared(portfolio, priors, options)
     terms = terms_of(options, RETIRED) | {"origin sizes": OriginSizes(sizes)}

@@ -1,4 +1,4 @@
-"""The terms of formats 1 and 2, as far as they differ from today's.
+"""The terms of formats 1 and 2, as far as they differ from those of format 3.
 
 An old fit holds the values of its priors, so those here need only a scale.
 """
@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_allprior import terms
+from bayes_allprior.migration import format_3
 from bayes_allprior.model.context import Context
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Array, Parameter
@@ -44,15 +45,15 @@ class _Settlement(terms.Settlement):
         return m.deviations("settlement_walk", "insurer", "speed_wave", basis=speed_basis(m.data))
 
 
-class _Tail(terms.Tail):
-    priors = terms.Tail.priors | _shared("tail_slowing") | {"late_from": Setting(10.0, "")}
+class _Tail(format_3.Tail):
+    priors = format_3.Tail.priors | _shared("tail_slowing") | {"late_from": Setting(10.0, "")}
 
     def _curve(self, m: Context, halfway: float = 10.0) -> Array:
         slowing = m.parameter("tail_slowing") * np.log(m.data.age_over_tail_start)
         return super()._curve(m, m.prior("late_from") or halfway) + slowing
 
 
-class _LossRatios(terms.LossRatios):
+class _LossRatios(format_3.LossRatios):
     priors = terms.LossRatios.priors | dict.fromkeys(
         ("loss_ratio_cycle", "prior_loss_ratio_noise"), _LEARNED_SD
     )
@@ -85,7 +86,7 @@ class OriginSizes(Term):
         return np.log(self._sizes)
 
 
-class _CaseReserves(terms.CaseReserves):
+class _CaseReserves(format_3.CaseReserves):
     priors = terms.CaseReserves.priors | {"first_case_ratio": _FIXED_SD}
 
     def _inside(self, m: Context) -> Array:
@@ -141,7 +142,7 @@ def _odds(m: Context, target: str, reading: str) -> Array:
     return odds + m.parameter("odds_without_premium") * projected if projected.any() else odds
 
 
-class _Calendar(terms.Calendar):
+class _Calendar(format_3.Calendar):
     def _payments(self, m: Context) -> Array:
         found = super()._payments(m)
         # These were drawn even without case reserves, and a forecast's random numbers follow them.

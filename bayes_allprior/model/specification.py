@@ -19,7 +19,7 @@ from bayes_allprior.model.tables import QUANTITIES, TABLES
 from bayes_allprior.model.term import Term
 from bayes_allprior.priors.definition import Priors
 
-MODEL_VERSION = 3
+MODEL_VERSION = 4
 """Raise it when the same terms and priors would give another model."""
 
 

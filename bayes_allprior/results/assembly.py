@@ -96,7 +96,7 @@ def fitted(
             "assumptions": listed + notes,
         }
     )
-    if record["model_version"] == MODEL_VERSION:  # an old fit's model is rebuilt, and never stored
+    if record["model_version"] > 2:  # an older fit's model is rebuilt, and never stored
         groups["model"] = to_group(structure)
     fit = Fit({"portfolio": portfolio.data} | groups, record)
     progress.close("Converged" if fit.diagnostics().converged else "NOT converged")

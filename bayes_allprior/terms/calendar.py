@@ -20,7 +20,7 @@ class Calendar(Term):
     equation = r"""
         \kappa_{ic} - \kappa_{i,c-1} = \pi\,(\kappa_{i,c-1} - \kappa_{i,c-2}) + \varepsilon_{ic} +
             \varepsilon_c
-        A_{ic} - A_{i,c-1} = \alpha_{ic}
+        A_{ic} - A_{i,c-1} = \alpha_{ic}, \qquad \text{each less half its variance}
     """
     priors = {
         "payment_calendar": Prior(
@@ -57,8 +57,8 @@ class Calendar(Term):
     def _walk(self, m: Context, name: str, persistence: float, *dims: str) -> Array:
         """Return a walk's past, and its future.
 
-        New shocks have mean one on the money scale, so they widen the forecast and do not move it.
-        They fade, so that the walk's variance has a limit whatever the horizon.
+        It has a mean of one on the money scale, so doubt widens the forecast and does not move it.
+        New shocks fade, so that the walk's variance has a limit whatever the horizon.
         """
         if not m.prior(name):
             return 0.0

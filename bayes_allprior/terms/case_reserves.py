@@ -25,7 +25,8 @@ class CaseReserves(Term):
     equation = r"""
         \text{expected case reserve over paid} \quad k_{idc} = v_{id}\, h_{id}\, e^{A_{ic}}
         \log h_{id} = u_d \big(\log h_i + \gamma_i \log \tfrac{d}{3} + H_d\big) + (1 - u_d) \log
-            \frac{\lambda_i}{1 - \rho_{id}}, \qquad u_d = \min(1, T / d)^3
+            \lambda_i Y_{id}, \qquad u_d = \min(1, T / d)^6
+        Y_{id} = 1 + \rho_{i,d+1} + \rho_{i,d+1}\, \rho_{i,d+2} + \dots
     """
     priors = {
         "case_ratio": Prior(
@@ -56,12 +57,13 @@ class CaseReserves(Term):
         ratio = self._inside(m)
         if m.prior("late_case_share"):
             # Late on, case reserves are most of what is left to pay, and so tell of the decay.
-            late = m.parameter("late_case_share", np.inf) + np.log(self._years_left(m))
-            ratio = ratio + (late - ratio) * (1 - m.data.age_over_tail_start**-6)
+            share = m.parameter("late_case_share", np.inf)
+            log_left, weight = self._late(m)
+            ratio = ratio + (share + log_left - ratio) * weight
         return ratio + np.log(m.data.periods_per_year)
 
-    def _years_left(self, m: Context) -> Array:
-        return m["years_left"]
+    def _late(self, m: Context) -> tuple[Array, np.ndarray]:
+        return np.log(m["years_left"]), 1 - m.data.age_over_tail_start**-6
 
     def _inside(self, m: Context) -> Array:
         error = np.where(m.data.has_case[:, None], own_error(m.data), np.inf)

@@ -255,11 +255,13 @@ def load_priors(source: loading.PriorSource = None) -> Priors:
     return with_priors({}, source)["priors"]
 
 
-def specified(portfolio: Portfolio, options: Options) -> Specification:
+def specified(
+    portfolio: Portfolio, options: Options, usual: Mapping[str, type[Term]] = ROLES
+) -> Specification:
     """Return the model of some data."""
     data = prepare(portfolio, options["priors"], **data_options(options))
     check_judgement(data)
-    return Specification(terms_of(options), data, options["priors"])
+    return Specification(terms_of(options, usual), data, options["priors"])
 
 
 def check_unchanged(model: Specification) -> None:

@@ -18,7 +18,7 @@ class LossRatios(Term):
     """
 
     equation = r"""
-        \log L_{iw} = \log L_i + B_{iw} + O_{iw}
+        \log L_{iw} = \log L_i + B_{iw} - \tfrac12 \operatorname{Var} B_{iw} + O_{iw}
         \log L_{iw} = \log L_i + B_{i1} + \ell_i + \ell_{iw} \quad \text{for a prior year}
     """
     priors = {

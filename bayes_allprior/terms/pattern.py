@@ -26,7 +26,8 @@ class Pattern(Term):
     equation = r"""
         f_{id} = 1 + v_{id}, \qquad G_{id} = 1 \big/ \textstyle\prod_{k \ge d} f_{ik}
         \log v_{i1} = a_i, \qquad \operatorname{E} b_i = \bar b + \beta\,(a_i - \bar a)
-        \log v_{id} = b_i + (d - 2) \log r_i + W_d + e_{id} \quad \text{for } 2 \le d < T
+        \log v_{id} = b_i + (d - 2) \log r_i + W_d + e_{id} + \textstyle\sum_{k \le d} J_{ik}
+            \quad \text{for } 2 \le d < T
     """
     priors = {
         "first_factor": Prior(
@@ -127,7 +128,7 @@ class Settlement(Term):
     It takes a number, a range or a table for its prior, as in ``Settlement(drift=(-0.03, 0.01))``.
     """
 
-    equation = r"\log f_{iwd} = e^{\,g_i (w - \bar w)} \log f_{id}"
+    equation = r"\log f_{iwd} = e^{\,(g_i + g'_i) (w - \bar w)} \log f_{id}"
     priors = {
         "settlement_drift": Prior(
             0.0, sd=0.003, spread=0.003, symbol="g", optional=True,

@@ -12,18 +12,16 @@ class Recoveries(Term):
     """Money that comes back, as a share of all that moves at each age.
 
     It takes a number, a range or a table for any of its priors, as in ``Recoveries(share=0.3)``.
-    Without it, expected payments are never negative.
+    Where that share is over a half, the factor is below one. Without this term it never is.
     """
 
     equation = r"""
-        \operatorname{logit} q_{id} = \operatorname{logit} q_i + \zeta_i \log \tfrac{d}{3}, \qquad
-            n_{id} = \sqrt{\tfrac{8}{9} (1 - 2 q_{id})^2 + \tfrac{1}{9}}
-        \text{paid out} = v_{id}\, \frac{1 - q_{id}}{n_{id}}, \qquad \text{recovered} = v_{id}\,
-            \frac{q_{id}}{n_{id}}
+        \operatorname{logit} c_{id} = \operatorname{logit} c_i + \zeta_i \log \tfrac{\min(d, T)}{3}
+        \log f_{id} = (1 - 2\, c_{id}) \log (1 + v_{id})
     """
     priors = {
         "recovery_share": Prior(
-            0.004, sd=1.0, spread=1.0, scale="logit", symbol="q",
+            0.004, sd=1.0, spread=1.0, scale="logit", symbol="c",
             meaning="Recoveries after 36 months, over payments and recoveries together",
         ),
         "recovery_slope": Prior(
@@ -40,7 +38,7 @@ class Recoveries(Term):
     @adds_to("log_case_ratio")
     def _of_outflow(self, m: Context) -> Array:
         # The cells read this ratio against what is paid out, and its priors are against the net.
-        return np.logaddexp(0.0, self._log_odds(m))
+        return -np.logaddexp(0.0, self._log_odds(m))
 
     def _log_odds(self, m: Context) -> Array:
         log_age = np.log(np.minimum(m.age, m.data.last_inside) / 3)
