@@ -11,6 +11,7 @@ from bayes_allprior import terms
 from bayes_allprior.model.context import Context
 from bayes_allprior.model.parameters import Array
 from bayes_allprior.model.term import Term
+from bayes_allprior.priors.definition import Prior
 from bayes_allprior.terms.lineup import ROLES
 
 
@@ -36,9 +37,12 @@ class CaseReserves(terms.CaseReserves):
 
 
 class LossRatios(terms.LossRatios):
-    """A walk whose median is one."""
+    """A walk whose median is one, and projected premium without abrupt steps."""
 
     _skew = staticmethod(lambda m, name, basis: 0.0)
+
+    def _steps(self, m: Context) -> Array:
+        return 0.0
 
 
 class Calendar(terms.Calendar):
@@ -47,9 +51,24 @@ class Calendar(terms.Calendar):
     _skew = staticmethod(lambda m, name, basis: 0.0)
 
 
+class Noise(terms.Noise):
+    """A correlation that changes with age."""
+
+    priors = terms.Noise.priors | {"correlation_slope": Prior(0.0, sd=0.3, optional=True)}
+
+    def _correlation(self, m: Context) -> Array:
+        return m.parameter("correlation") + m.parameter("correlation_slope") * log_age(m)
+
+
+def log_age(m: Context) -> np.ndarray:
+    """Return log age against 3. Nothing is known past the triangle, so it stays level."""
+    return m.data.log_age[np.minimum(np.arange(m.data.horizon), m.data.tail_start - 1)]
+
+
 TERMS: dict[str, type[Term]] = {role: x for role, x in ROLES.items() if role != "recoveries"} | {
     "tail": Tail,
     "case_reserves": CaseReserves,
     "loss_ratios": LossRatios,
     "calendar": Calendar,
+    "noise": Noise,
 }

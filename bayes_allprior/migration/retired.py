@@ -9,13 +9,13 @@ import numpy as np
 
 from bayes_allprior import terms
 from bayes_allprior.migration import format_3
+from bayes_allprior.migration.format_3 import log_age
 from bayes_allprior.model.context import Context
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Array, Parameter
 from bayes_allprior.model.term import Term, adds_to
 from bayes_allprior.priors.definition import Prior, Setting
 from bayes_allprior.terms.bases import random_walk_basis
-from bayes_allprior.terms.noise import log_age
 
 # Prior years further back than this shared the market cycle's value at that point.
 _CYCLE_YEARS = 10
@@ -150,9 +150,9 @@ class _Calendar(format_3.Calendar):
         return found
 
 
-class _Noise(terms.Noise):
+class _Noise(format_3.Noise):
     priors = {
-        **{k: x for k, x in terms.Noise.priors.items() if k != "noise_power"},
+        **{k: x for k, x in format_3.Noise.priors.items() if k != "noise_power"},
         **_shared(*(f"{x}_noise_{y}" for x in _TARGETS for y in ("slope", "power"))),
         **_shared("exceptional_on_noise", "noise_on_size"),
         **_shared("first_correlation", scale="correlation"),
@@ -182,7 +182,7 @@ class _Noise(terms.Noise):
         return m.parameter("case_noise_power")
 
     def _correlation(self, m: Context) -> Array:
-        later = m.parameter("correlation") + m.parameter("correlation_slope") * log_age(m)
+        later = super()._correlation(m)
         return np.where(np.arange(m.data.horizon) == 0, m.parameter("first_correlation"), later)
 
     def _log_odds(self, m: Context) -> Array:

@@ -59,6 +59,7 @@ class Context:
         for axis in (self.insurer, self.age, self.origin, self.prior_origin, self.calendar):
             axis.flags.writeable = False  # every term reads the same ones
         self.future_lengths = self._values.get(FUTURE_LENGTHS, data.future_lengths)
+        self.pooling = priors["pooling"]
         self.volatility = self._values.get(VOLATILITY, 0.0)
 
     def __getitem__(self, name: str) -> Array:
@@ -164,7 +165,7 @@ class Context:
 
     def spread(self, name: str, pools: bool, between_insurers: bool = False) -> float:
         """Declare the standard deviation ``<name>_spread``, and return its prior median."""
-        prior, pooling, most = self.prior(name), self._priors["pooling"], self._priors["max_spread"]
+        prior, pooling, most = self.prior(name), self.pooling, self._priors["max_spread"]
         median, sd = prior["spread"], prior["spread_sd"]
         if pools and pooling != "learned":
             median, sd = median / pooling, _FIXED

@@ -35,6 +35,7 @@ DELETED = (
     *("noise_on_size", "payment_noise_slope", "case_noise_slope"),
     *("case_noise_power", "noise_power_deviation", "prior_row_noise"),
     *("prior_loss_ratio_noise", "first_correlation", "exceptional_on_noise", "case_claim_size"),
+    "correlation_slope",
 )
 
 

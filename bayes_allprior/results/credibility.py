@@ -72,7 +72,9 @@ def credibility(
         return (share * data.exposure).sum(axis=-1)
 
     def measured(x: np.ndarray) -> np.ndarray:
-        return x if data.reported_basis else np.log(x + 1e-300)
+        # A log, but for shares near zero and below it, which recoveries can give.
+        small = 0.1 * np.median(np.abs(unpaid_share(peer)), axis=0) + 1e-300
+        return x if data.reported_basis else np.arcsinh(x / small)
 
     factors = {
         "own": chain_ladder,

@@ -11,15 +11,22 @@ from bayes_allprior.priors.definition import Z90
 _CUBIC = 1.5
 
 
-def heavy(m: Context, name: str, *dims: str, basis: np.ndarray | None = None) -> Array:
+def heavy(
+    m: Context, name: str, *dims: str, basis: np.ndarray | None = None, called: str | None = None,
+    pools: bool = False,
+) -> Array:  # fmt: skip
     """Return `m.deviations` with the tails of a cubed normal, and the same 90% range.
 
-    Most are next to nothing, and any one can be as large as the data says.
+    Most are next to nothing, and any one can be as large as the data says. `pools` says whether
+    the ``pooling`` setting applies.
     """
     if not m.prior(name):
         return 0.0
-    x = m.deviations(name, *dims, basis=None if basis is None else np.eye(len(basis)), stretch=0.3)
+    each = None if basis is None else np.eye(len(basis))
+    x = m.deviations(name, *dims, basis=each, called=called, stretch=0.3)
     x = x * (1 + _CUBIC * (x / m.prior(name)["sd"]) ** 2) / (1 + _CUBIC * Z90**2)
+    if pools and m.pooling != "learned":
+        x = x / m.pooling
     return x if basis is None else x @ basis
 
 

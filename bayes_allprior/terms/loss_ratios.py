@@ -51,12 +51,8 @@ class LossRatios(Term):
         ),
         "premium_shift": Prior(
             sd=0.08, scale="log",
-            meaning="The error of premium projected a year, which grows as the root of the years",
-        ),
-        "premium_break": Prior(
-            sd=0.2, scale="log", optional=True,
-            meaning="A lasting step from one origin of unknown premium to the next, with heavy "
-            "tails for a book that grows or shrinks abruptly",
+            meaning="The error of premium projected a year: once for the trend, and once for each "
+            "origin, with heavy tails for a book that grows or shrinks abruptly",
         ),
     }  # fmt: skip
     _prefix = "loss_ratio_"
@@ -95,20 +91,21 @@ class LossRatios(Term):
 
     @adds_to("log_premium")
     def _premium(self, m: Context) -> Array:
-        return self._growth(m, m.data.distance) + self._breaks(m)
+        return self._growth(m, m.data.distance) + self._steps(m)
 
     @adds_to("prior_log_premium")
     def _prior_premium(self, m: Context) -> Array:
         oldest = np.eye(len(m.origin))[m.data.first_origin]
-        start = (self._breaks(m) * oldest).sum(axis=-1, keepdims=True)
+        start = (self._steps(m) * oldest).sum(axis=-1, keepdims=True)
         return self._growth(m, m.data.prior_distance) + start * (m.data.prior_distance != 0)
 
-    def _breaks(self, m: Context) -> Array:
+    def _steps(self, m: Context) -> Array:
         """Return the sum of the steps between each origin and the nearest known premium."""
         distance = m.data.distance
-        if not (m.prior("premium_break") and distance.any()):
+        if not distance.any():
             return 0.0
-        steps = heavy(m, "premium_break", "insurer", "origin") / np.sqrt(m.data.periods_per_year)
+        steps = heavy(m, "premium_shift", "insurer", "origin", called="premium_step")
+        steps = steps / np.sqrt(m.data.periods_per_year)
         back = np.cumsum((steps * (distance < 0))[:, ::-1], axis=-1)[:, ::-1]
         return back + np.cumsum(steps * (distance > 0), axis=-1)
 

@@ -44,10 +44,7 @@ class Noise(Term):
         ),
         "correlation": Prior(
             0.0, sd=0.3, scale="correlation", optional=True,
-            meaning="The correlation of a payment with the case reserve beside it, at 36 months",
-        ),
-        "correlation_slope": Prior(
-            0.0, sd=0.3, optional=True, meaning="The slope in log age of its arctanh",
+            meaning="The correlation of a payment with the case reserve beside it",
         ),
         "exceptional": Prior(
             0.015, sd=1.0, spread=0.7, spread_sd=0.3, scale="log", optional=True,
@@ -90,7 +87,7 @@ class Noise(Term):
 
     @adds_to("correlation")
     def _correlation(self, m: Context) -> Array:
-        return m.parameter("correlation") + m.parameter("correlation_slope") * log_age(m)
+        return m.parameter("correlation")
 
     @adds_to("exceptional_chance")
     def _chance(self, m: Context) -> Array:
@@ -131,8 +128,3 @@ class PriorRow(Term):
     def _weight(self, m: Context, name: str = "prior_row_weight") -> Array:
         follows = m.prior(name) and m.data.use_prior_row and not m.data.reported_basis
         return 1 / (1 + np.exp(-m.parameter(name))) if follows else 0.0
-
-
-def log_age(m: Context) -> np.ndarray:
-    """Return log age against 3. Nothing is known past the triangle, so it stays level."""
-    return m.data.log_age[np.minimum(np.arange(m.data.horizon), m.data.tail_start - 1)]

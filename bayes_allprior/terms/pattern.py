@@ -102,7 +102,7 @@ class Pattern(Term):
 
     def _breaks(self, m: Context) -> Array:
         steps = np.cumsum(deviation_basis(m.data), axis=1)
-        return heavy(m, "pattern_break", *_BY_AGE, basis=steps)
+        return heavy(m, "pattern_break", *_BY_AGE, basis=steps, pools=True)
 
     @adds_to("log_decay")
     def _decay(self, m: Context) -> Array:
@@ -146,7 +146,8 @@ class Settlement(Term):
         written = m.data.written
         middle = (m.origin * written).sum(1, keepdims=True) / written.sum(1, keepdims=True)
         drift = m.parameter("settlement_drift", 0.15 * own_error(m.data) + 0.01)
-        return (drift + heavy(m, "settlement_deviation", "insurer")) * (m.origin - middle)
+        own = heavy(m, "settlement_deviation", "insurer", pools=True)
+        return (drift + own) * (m.origin - middle)
 
 
 _BY_AGE = "insurer", "deviation_age"

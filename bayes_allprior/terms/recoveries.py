@@ -5,7 +5,7 @@ import numpy as np
 from bayes_allprior.model.context import Context
 from bayes_allprior.model.parameters import Array
 from bayes_allprior.model.term import Term, adds_to
-from bayes_allprior.priors.definition import Prior
+from bayes_allprior.priors.definition import Prior, Setting
 
 
 class Recoveries(Term):
@@ -16,7 +16,7 @@ class Recoveries(Term):
     """
 
     equation = r"""
-        \operatorname{logit} c_{id} = \operatorname{logit} c_i + \zeta_i \log \tfrac{\min(d, T)}{3}
+        \operatorname{logit} c_{id} = \operatorname{logit} c_i + \zeta \log \tfrac{\min(d, T)}{3}
         \log f_{id} = (1 - 2\, c_{id}) \log (1 + v_{id})
     """
     priors = {
@@ -24,10 +24,7 @@ class Recoveries(Term):
             0.004, sd=1.0, spread=1.0, scale="logit", symbol="c",
             meaning="Recoveries after 36 months, over payments and recoveries together",
         ),
-        "recovery_slope": Prior(
-            1.3, sd=0.4, spread=0.4, symbol=r"\zeta", optional=True,
-            meaning="The power of age by which their odds grow",
-        ),
+        "recovery_slope": Setting(1.5, "The power ζ of age by which their odds grow", optional=True),
     }  # fmt: skip
     _prefix = "recovery_"
 
@@ -42,4 +39,4 @@ class Recoveries(Term):
 
     def _log_odds(self, m: Context) -> Array:
         log_age = np.log(np.minimum(m.age, m.data.last_inside) / 3)
-        return m.parameter("recovery_share", 2.0) + m.parameter("recovery_slope", 2.0) * log_age
+        return m.parameter("recovery_share", 2.0) + m.prior("recovery_slope") * log_age

@@ -83,7 +83,7 @@ def test_one_reading_alone_gives_its_classical_method(book, reading):
 def test_the_prior_rows_forecast_can_follow_its_own_recent_payments_alone(book):
     book = without(book, "reported").select("A")
     priors = STILL | {"prior_row_weight": 1 - 1e-15, "small_amount": 1e-12}
-    structure, tables = one_draw(book, horizon=25, priors=priors)
+    structure, tables = one_draw(book, horizon=25, priors=priors, recoveries=None)
     data, paid = structure.data, book.triangle().loc["Prior"].diff().dropna()
     sums, weights = cell_by_cell(book, data, tables, 0), 0.5 ** np.arange(4, -1, -1)
     level = (paid @ weights) / (weights @ [sums[year] for year in range(2016, 2021)])

@@ -57,7 +57,7 @@ def test_overrides_from_a_file_equal_those_from_a_dict(tmp_path):
     priors = load_priors(path)
     typed = load_priors({"pooling": 2, "tail_decay": 0.8, "loss_ratio": {"sd": 0.1}})
     assert priors | {"sources": {}} == typed | {"sources": {}}
-    assert (priors["loss_ratio"]["median"], priors["loss_ratio"]["sd"]) == (0.67, 0.1)
+    assert (priors["loss_ratio"]["median"], priors["loss_ratio"]["sd"]) == (0.55, 0.1)
     path.write_text("tail_decay = ")
     with pytest.raises(bap.InputError, match=r"mine\.toml: not TOML"):
         load_priors(path)

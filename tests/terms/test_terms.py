@@ -125,7 +125,7 @@ def test_a_tail_of_ones_own_sets_the_payments(book):
     steady = adding(
         "logit_tail_decay", lambda m: m.parameter("mine"), mine=Prior(0.6, 0.1, scale="logit")
     )
-    paid = np.diff(np.exp(expected(book, tail=steady)[1]["log_share"][0, 0]))
+    paid = np.diff(np.exp(expected(book, tail=steady, recoveries=None)[1]["log_share"][0, 0]))
     np.testing.assert_allclose(paid[6:] / paid[5:-1], 0.6)
 
 
