@@ -18,5 +18,5 @@ if __name__ == "__main__":
     model = bap.AllPriorModel(bap.load_example("shapland"), use_case_reserves=False)
     fit = model.fit(random_seed=1, progressbar=False)
     paper = pd.DataFrame(PAPER).unstack()
-    table = fit.reserves().loc[paper.index, ["unpaid", "p5", "p95"]].assign(paper=paper)
+    table = fit.reserves((10, 90)).loc[paper.index, ["unpaid", "p10", "p90"]].assign(paper=paper)
     print(fit.diagnostics(), table.round().to_string(), sep="\n")

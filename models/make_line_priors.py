@@ -22,7 +22,7 @@ TAILS = {
     "medical_malpractice": LIABILITY,
     "other_liability": LIABILITY,
     "products_liability": LIABILITY,
-    "workers_compensation": {"late_decay": 0.88},
+    "workers_compensation": {"late_decay": 0.88, "tail_shape": 0.6},
 }
 
 

@@ -24,7 +24,7 @@ class Recoveries(Term):
             0.004, sd=1.0, spread=1.0, scale="logit", symbol="c",
             meaning="Recoveries after 36 months, over payments and recoveries together",
         ),
-        "recovery_slope": Setting(1.5, "The power ζ of age by which their odds grow", optional=True),
+        "recovery_slope": Setting(1.5, "The power ζ of age that their odds grow by", optional=True),
     }  # fmt: skip
     _prefix = "recovery_"
 

@@ -28,8 +28,8 @@ class Tail(Term):
     """
 
     equation = r"""
-        \text{paid from age } d = \rho_{id} \times \text{paid from age } d - 1 \quad \text{for } d
-            \ge T
+        v_{iT} = \rho_{iT}\, v_{i,T-1}, \qquad \text{paid from age } d = \rho_{id} \times
+            \text{paid from age } d - 1 \quad \text{for } d > T
         \frac{\rho_{id}}{1 - \rho_{id}} = \big[M_i\, (1 - s_i) + s_i\, (d - T)\big]^+, \qquad
             s_i = \tfrac12 \big(1 - e^{-\xi_i - 0.4\, \delta_i}\big)
         \log M_i = \delta_i + 0.3 \min(\delta_i, 0)^3 + (1 - t)\, 2 \log 2 r_i + t

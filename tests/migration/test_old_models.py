@@ -15,8 +15,10 @@ from bayes_allprior.allprior_model import options_of
 from bayes_allprior.compiler import Program
 from bayes_allprior.model.forecast import forecast
 from bayes_allprior.model.observations import log_unit
+from bayes_allprior.results.fit import draws_of
 from tests.books import resized, simulate
 from tests.shapes import later_shapes, shapes
+from tests.terms.test_own_fits import Reform
 
 STORED = Path(__file__).parents[1] / "stored"
 FIRST, SECOND = (json.loads((STORED / f"density_{k}.json").read_text()) for k in (1, 2))
@@ -74,3 +76,16 @@ def test_the_migration_is_imported_only_for_an_old_fit():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["False", "True"]
+
+
+@pytest.mark.filterwarnings("ignore::bayes_allprior.ConvergenceWarning")
+def test_the_terms_kept_for_format_3_give_the_formula_that_its_fit_stored():
+    fit = bap.load(STORED / "fit_3.nc")
+    options = fit.settings["model"] | {"extra": [Reform(year=2012)]}
+    stored, rng = draws_of(fit).structure, np.random.default_rng(0)
+    kept = migration.specified(fit.portfolio, options, 3).structure
+    assert [p.name for p in kept.parameters] == [p.name for p in stored.parameters]
+    natural = stored.realise(lambda p, mean, sd: mean + sd * rng.standard_normal(p.shape))
+    found = kept.tables(kept.values(natural))
+    for name, table in stored.tables(stored.values(natural)).items():
+        np.testing.assert_allclose(found[name], table, rtol=1e-9, atol=1e-12, err_msg=name)

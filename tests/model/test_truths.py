@@ -12,8 +12,8 @@ PRIOR = {"medium": 1_289, "low": 6_383, "high": 7_923}
 TOTAL = {"medium": 633_661, "low": 1_156_658, "high": 4_436_510}
 
 
-def default_fit(portfolio, priors=None):
-    fit = bap.AllPriorModel(portfolio, priors=priors).fit(random_seed=1, progressbar=False)
+def default_fit(portfolio):
+    fit = bap.AllPriorModel(portfolio).fit(random_seed=1, progressbar=False)
     verdict = fit.diagnostics()
     assert verdict.converged, verdict
     assert verdict.r_hat <= 1.01
@@ -52,19 +52,10 @@ def test_shaplands_companies_converge(insurers):
 
 
 def test_paid_data_alone_agrees_with_shapland():
-    # His tail goes on at the triangle's decay. The default's slows, as real tails do.
-    fit = default_fit(without(bap.load_example("shapland"), "reported"), {"late_decay": False})
-    table = fit.reserves()
+    table = default_fit(without(bap.load_example("shapland"), "reported")).reserves((10, 90))
     for name, amount in TOTAL.items():
         assert table.unpaid[name, "Total"] == pytest.approx(amount, rel=0.1)
-    for name in ("medium", "low"):
-        assert table.p5[name, "Prior"] < PRIOR[name] < table.p95[name, "Prior"]
-    # For "high" his fit falls 21% short of the last diagonal. Scaled up to it, he is inside.
-    last = fit.prior_diagonals().loc["high", "2013"]
-    assert last.lower < last.actual < last.upper
-    assert (
-        table.p5["high", "Prior"] < PRIOR["high"] * last.actual / 7_624 < table.p95["high", "Prior"]
-    )
+        assert table.p10[name, "Prior"] < PRIOR[name] < table.p90[name, "Prior"]
 
 
 def test_reported_losses_alone_can_develop_downward():
