@@ -168,7 +168,7 @@ def _ultimate(t: Values, data: ModelData, i: np.ndarray, w: np.ndarray) -> Array
 
 
 def reading_odds(
-    t: Values, data: ModelData, target: str, i: np.ndarray, age: np.ndarray, trust: np.ndarray
+    t: Values, data: ModelData, target: str, i: np.ndarray, age: np.ndarray, trust: Array
 ) -> tuple[Array, Array]:
     """Return the odds of the premium and of the case reserve against the paid losses.
 

@@ -78,7 +78,7 @@ def fitted(
     notes = ["The PyMC model was edited before it was sampled."] * (edited is not None)
     horizon = structure.data.horizon
     notes = cut_off(future, horizon, ends_with_the_records(portfolio, horizon)) + notes
-    record = (
+    record: dict[str, Any] = (
         {"model_version": MODEL_VERSION}
         | specified
         | {

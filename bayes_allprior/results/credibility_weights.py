@@ -67,7 +67,7 @@ def parts_of(fit: Draws) -> list[list[Part]]:
     """Return each insurer's parts: its years of age, then the tail and the Prior row."""
     structure, data, draws = fit.structure, fit.structure.data, thinned(fit.posterior, _DRAWS)
     known, mean = expectations.recorded(data), _means(structure, draws)
-    model = Linearised(structure, values_of(structure, draws))
+    model = Linearised(structure, values_of(structure, draws), fit.record["model"].get("extra", ()))
     middle = expectations.expectations(model.tables, data)
     slopes = model.slopes(lambda t: expectations.expectations(t, data))
     # A mean over the draws is larger than the figure at their middle, and its slope is too.
@@ -82,7 +82,7 @@ def parts_of(fit: Draws) -> list[list[Part]]:
         gain = _over(mean["multiples"], of_reserves.sum(axis=1))
         row = of_means, of_reserves * gain[:, None]
     found = []
-    for i, precision in enumerate(model.precisions(seen, fit.record["model"].get("extra", ()))):
+    for i, precision in enumerate(model.precisions(seen)):
         book = _Book(i, known, mean, slopes, variance, np.linalg.inv(precision))
         ages = np.arange(data.last_age[i] - 1)
         years = [ages[ages // data.periods_per_year == k] for k in range(expectations.years(data))]

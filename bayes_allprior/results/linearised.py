@@ -17,7 +17,7 @@ import numpy as np
 from bayes_allprior.inference.simulation import batch_size
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
-from bayes_allprior.results.standardised import SHARED, of_judgement
+from bayes_allprior.results.standardised import SHARED, judged_tables, of_judgement
 
 # A secant across so many sds has the mean slope of a cubic, as a heavy-tailed effect is.
 _REACH = math.sqrt(3)
@@ -36,11 +36,11 @@ class Linearised:
     """A direction moves one shared parameter, or the same one of every insurer's own at once.
 
     An insurer's figures depend only on the shared ones and its own, so one pass serves them all.
-    Slopes are for a move of one posterior sd.
+    Slopes are for a move of one posterior sd. `extra` is the model's further terms.
     """
 
-    def __init__(self, structure: Structure, values: Values) -> None:
-        self.structure, self._values = structure, values
+    def __init__(self, structure: Structure, values: Values, extra: Sequence) -> None:
+        self.structure, self._values, self._extra = structure, values, extra
         self._middle = {name: x.mean(axis=0, keepdims=True) for name, x in values.items()}
         self.tables = structure.tables(self._middle)
         # A spread moves no mean. It counts through the prior variance that it sets.
@@ -50,20 +50,23 @@ class Linearised:
 
     def slopes(self, function: Callable[[Values], Values]) -> Values:
         """Return the slopes of a function of the tables, with the direction as the first axis."""
-        at, found = function(self.tables), []
+        return self._slopes(function, self.structure.tables)
+
+    def _slopes(
+        self, function: Callable[[Values], Values], tables: Callable[[Values], Values]
+    ) -> Values:
+        middle = tables(self._middle)
+        at, found = function(middle), []
         for ends in self._secants():
-            up, down = map(self.structure.tables, ends)
+            up, down = map(tables, ends)
             # The cells take a far shorter step, since a long one would make some look exceptional.
-            near = {k: x + _STEP * _secant(x, up[k], down[k]) for k, x in self.tables.items()}
+            near = {k: x + _STEP * _secant(k, x, up[k], down[k]) for k, x in middle.items()}
             found.append({k: (x - at[k]) / _STEP for k, x in function(near).items()})
         return {name: np.concatenate([x[name] for x in found]) for name in at}
 
-    def precisions(self, seen: Rows, extra: Sequence) -> Iterator[np.ndarray]:
-        """Yield the posterior precision of the shared parameters and each insurer's own in turn.
-
-        `seen` is the data, and `extra` the model's further terms.
-        """
-        rows = Rows(*map(np.hstack, zip(seen, self._beliefs(extra), strict=True)))
+    def precisions(self, seen: Rows) -> Iterator[np.ndarray]:
+        """Yield the posterior precision of the shared parameters and each insurer's in turn."""
+        rows = Rows(*map(np.hstack, zip(seen, self._beliefs(), strict=True)))
         insurers, own = range(len(self.structure.data.insurers)), self._is_own
         shared = np.ix_(~own, ~own)
 
@@ -82,25 +85,32 @@ class Linearised:
             found[shared] += everyone - lends[i]
             yield found
 
-    def _beliefs(self, extra: Sequence) -> Rows:
+    def _beliefs(self) -> Rows:
         """Return each prior and each judgement, as an observation that it is met exactly."""
-        structure = self.structure
+        structure, extra = self.structure, self._extra
 
         def gaps(values: Values) -> np.ndarray:
             found = [values[p.name] - structure.prior(p, values)[0] for p in self._free]
-            found += [x.z for x in of_judgement(structure, values, extra)]
             return np.hstack([x.reshape(len(x), x[0].size) for x in found])
 
+        def tables(values: Values) -> Values:
+            return judged_tables(structure, values, extra)
+
+        def judged(tables: Values) -> Values:
+            return {str(k): x.z for k, x in enumerate(of_judgement(structure, tables, extra))}
+
         slopes = [(gaps(up) - gaps(down)) / (2 * _REACH) for up, down in self._secants()]
+        # Judgement takes its slopes as the cells do, or the data could move what it has fixed.
+        slopes = [np.concatenate(slopes), *self._slopes(judged, tables).values()]
         variances, owners = [], []
         for p in self._free:
             sd = np.broadcast_to(structure.prior(p, self._values)[1], self._values[p.name].shape)
             variances.append(np.square(sd).mean(axis=0).ravel())
             owners.append(np.where("insurer" in p.dims, np.indices(p.shape)[0].ravel(), SHARED))
-        for scores in of_judgement(structure, self._middle, extra):
+        for scores in of_judgement(structure, tables(self._middle), extra):
             variances.append(np.ones(len(scores.insurer)))
             owners.append(scores.insurer)
-        return Rows(np.concatenate(slopes), 1 / np.hstack(variances), np.hstack(owners))
+        return Rows(np.hstack(slopes), 1 / np.hstack(variances), np.hstack(owners))
 
     def _secants(self) -> Iterator[tuple[Values, Values]]:
         """Yield the two ends of a batch of directions."""
@@ -118,8 +128,10 @@ class Linearised:
             )
 
 
-def _secant(middle: np.ndarray, up: np.ndarray, down: np.ndarray) -> np.ndarray:
+def _secant(name: str, middle: np.ndarray, up: np.ndarray, down: np.ndarray) -> np.ndarray:
     """Return a table's slope. Where it keeps its sign that is by logs, as most are exponentials."""
+    if name in ("development_factor", "tail_factor"):
+        middle, up, down = middle - 1, up - 1, down - 1
     keeps = (up * down > 0) & (up * middle > 0)
     ratio = np.divide(up, down, out=np.ones(keeps.shape), where=keeps)
     return np.where(keeps, middle * np.log(ratio), up - down) / (2 * _REACH)

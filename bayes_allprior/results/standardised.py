@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from bayes_allprior.inference.simulation import natural_variables, thinned
 from bayes_allprior.model.parameters import Parameter, Values
@@ -59,9 +58,10 @@ class Sample:
         self.values = self.structure.values(natural)
         is_late = np.tile(self.kept > np.median(self.kept), places.sizes["chain"])
         self.halves = np.flatnonzero(~is_late), np.flatnonzero(is_late)
+        extra = draws.record["model"].get("extra", ())
         scores = [
             *(self._of_prior(p, natural[p.name]) for p in self.structure.parameters),
-            *of_judgement(self.structure, self.values, draws.record["model"].get("extra", ())),
+            *of_judgement(self.structure, judged_tables(self.structure, self.values, extra), extra),
         ]
         # Judgement on an insurer that was set aside has no terms.
         self.scores = [x for x in scores if len(x.insurer)]
@@ -74,15 +74,22 @@ class Sample:
         return Scores(p.prior, z, insurer, len(p.dims) == is_own, not p.prior)
 
 
-def of_judgement(structure: Structure, values: Values, extra: Sequence) -> Iterator[Scores]:
-    """Yield the scores of the benchmarks, and of the opinions among the `extra` terms."""
+def judged_tables(structure: Structure, values: Values, extra: Sequence) -> Values:
+    """Return what the benchmarks are about, and the opinions among the `extra` terms."""
+    names = {x.quantity for x in extra if type(x) is Opinion}
+    found = structure.tables(values) if list(targets(structure.data)) else {}
+    return found | (structure.tables(values, sorted(names)) if names else {})
+
+
+def of_judgement(structure: Structure, tables: Values, extra: Sequence) -> Iterator[Scores]:
+    """Yield the scores of those benchmarks and opinions, given their `judged_tables`."""
     data = structure.data
     for target in targets(data):
-        z = (target.modelled(structure.tables(values)) - target.value) / target.sd
+        z = (target.modelled(tables) - target.value) / target.sd
         insurer = np.repeat(target.insurer, z.shape[-1])
         yield Scores("", z.reshape(len(z), len(insurer)), insurer, is_judgement=True)
     for opinion in (x for x in extra if type(x) is Opinion):
-        found = structure.tables(values, [opinion.quantity])[opinion.quantity]
+        found = tables[opinion.quantity]
         for dim in structure.quantities[opinion.quantity][1:]:
             found = found[:, :, list(map(str, data.coords[dim])).index(str(getattr(opinion, dim)))]
         insurer = np.flatnonzero([opinion.insurer in (None, name) for name in data.insurers])
@@ -101,6 +108,8 @@ def has_own_evidence(model: Specification) -> bool:
 
 def normal_scores(draws: np.ndarray) -> np.ndarray:
     """Replace draws by the normal scores of their ranks, so that a few wild ones cannot rule."""
+    from scipy.stats import rankdata  # slow to import
+
     return ndtri((rankdata(np.nan_to_num(draws), axis=0) - 0.5) / len(draws))
 
 

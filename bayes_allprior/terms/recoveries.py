@@ -17,11 +17,13 @@ class Recoveries(Term):
 
     equation = r"""
         \operatorname{logit} c_{id} = \operatorname{logit} c_i + \zeta \log \tfrac{\min(d, T)}{3}
-        \log f_{id} = (1 - 2\, c_{id}) \log (1 + v_{id})
+        \log f_{id} = (1 - 2\, c_{id}) \log \Big(1 + \frac{v_{id}}{c_{id}^2 + (1 - c_{id})^2}\Big)
     """
+    # Its spread is all but fixed: most books say only that they have no recoveries, and doubt about
+    # it makes the sampler diverge.
     priors = {
         "recovery_share": Prior(
-            0.004, sd=1.0, spread=1.0, scale="logit", symbol="c",
+            0.001, sd=1.0, spread=1.3, spread_sd=0.01, scale="logit", symbol="c",
             meaning="Recoveries after 36 months, over payments and recoveries together",
         ),
         "recovery_slope": Setting(1.5, "The power ζ of age that their odds grow by", optional=True),
@@ -31,6 +33,12 @@ class Recoveries(Term):
     @adds_to("recovered_share")
     def _share(self, m: Context) -> Array:
         return 1 / (1 + np.exp(-self._log_odds(m)))
+
+    @adds_to("log_development")
+    def _grossed_up(self, m: Context) -> Array:
+        # The pattern's priors are of net factors, which a few recoveries then leave as they were.
+        share = m["recovered_share"]
+        return -np.log1p(-2 * share * (1 - share))
 
     @adds_to("log_case_ratio")
     def _of_outflow(self, m: Context) -> Array:

@@ -56,6 +56,7 @@ def test_the_shape_moves_the_tails_duration_and_leaves_its_size(ten_years, shape
 
 @pytest.mark.parametrize("share", [0.25, 0.5, 0.75])
 def test_a_factor_is_below_one_where_over_half_of_what_moves_is_recovered(ten_years, share):
-    gross = at_the_middle(ten_years, recoveries=None)["log_factor"][0, 0, 2]
+    without = np.expm1(at_the_middle(ten_years, recoveries=None)["log_factor"][0, 0, 2])
+    gross = np.log1p(without / (share**2 + (1 - share) ** 2))
     net = at_the_middle(ten_years, recoveries=terms.Recoveries(share=share))["log_factor"][0, 0, 2]
     assert net == pytest.approx((1 - 2 * share) * gross, abs=1e-12)
