@@ -23,7 +23,7 @@ class Recoveries(Term):
     # it makes the sampler diverge.
     priors = {
         "recovery_share": Prior(
-            0.001, sd=1.0, spread=1.3, spread_sd=0.01, scale="logit", symbol="c",
+            0.004, sd=1.0, spread=1.3, spread_sd=0.01, scale="logit", symbol="c",
             meaning="Recoveries after 36 months, over payments and recoveries together",
         ),
         "recovery_slope": Setting(1.5, "The power ζ of age that their odds grow by", optional=True),
