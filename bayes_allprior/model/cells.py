@@ -152,10 +152,13 @@ def flows(
 ) -> tuple[Array, Array]:
     """Return what moves up between two stages and what moves down, over the amount at the first."""
     net, gross = (
-        np.expm1(ages.log_growth(t, data, i, start, end, speed, steps))
+        ages.log_growth(t, data, i, start, end, speed, steps)
         for steps in ("log_factor", "log_movement")
     )
-    return (gross + net) / 2, (gross - net) / 2
+    # No more can be recovered than has been paid. Reported losses can swing without limit.
+    is_paid = not data.reported_basis
+    down = -np.expm1((net - gross) / 2) if is_paid else (np.expm1(gross) - np.expm1(net)) / 2
+    return np.expm1(net) + down, down
 
 
 def as_size(amount: np.ndarray) -> np.ndarray:

@@ -110,7 +110,8 @@ class _Sum(NamedTuple):
     """A part's evidence.
 
     The parameters move by `pull` for each unit by which it rises, and by `undone` if it is
-    withheld. `leverage` is how far its own fitted value moves.
+    withheld. `leverage` is how far its own fitted value moves. `bare` is its cells' means, apart
+    from what the earlier ones foretold, and their slopes.
     """
 
     cells: np.ndarray
@@ -119,6 +120,7 @@ class _Sum(NamedTuple):
     pull: np.ndarray
     undone: np.ndarray
     leverage: float
+    bare: tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -167,13 +169,16 @@ class _Book:
         # The noise is skewed and has heavy tails, so it heeds only a part of a large surprise.
         heeded = mean["score"][cells] / mean["unit"][cells] * variance
         capped = np.clip(heeded, np.minimum(surprise, 0), np.maximum(surprise, 0))
-        adjusted = mean["bare"][0, cells] + np.linalg.solve(news, capped)
+        # The Prior row's few amounts can outweigh their face value, as a case reserve of nil does.
+        counted = np.where(self.known.part[cells] == PRIOR_ROW, heeded, capped)
+        adjusted = mean["bare"][0, cells] + np.linalg.solve(news, counted)
         parts = np.linalg.solve(news.T, share)
         slope, noise = self.slopes["amounts"][:, 0, cells] @ parts, parts**2 @ variance
         pull = self.covariance @ _over(slope, noise)
         leverage = min(slope @ pull, 1 - 1e-9)
         undone = -pull * (parts @ heeded) / (1 - leverage)
-        return _Sum(cells, share, adjusted, pull, undone, leverage)
+        bare = mean["bare"][:, cells], np.linalg.solve(news, self._at("amounts", cells)[1])
+        return _Sum(cells, share, adjusted, pull, undone, leverage, bare)
 
     def _at(self, name: str, *place: object) -> tuple[np.ndarray, np.ndarray]:
         """Return some means, net and gross, and their slopes with the direction last."""
@@ -185,16 +190,16 @@ class _Book:
             self._at("ahead", self.insurer, slice(None), part),
             self._at("factors", self.insurer, ages),
         )
-        (expected, size), reserves, factors = _without(
-            total.undone, self._at("bare", total.cells), *targets
-        )
+        (expected, size), reserves, factors = _without(total.undone, total.bare, *targets)
         volume = total.share @ size
         excess = _over(total.share @ (total.adjusted - expected), volume)
         moves = [slopes[0] @ total.pull * volume for _, slopes in targets]
         # A higher Prior row can mean a longer tail as well, which then rises by more than it does.
         gearing = max(float(_over(moves[0].sum(), reserves[1].sum() * total.leverage)), 1.0)
-        gearing = gearing if part == TAIL else 1.0
-        excess = max(gearing * excess, min(excess, -1.0))
+        # It cannot fall by more than all of itself.
+        most = max(-1 / excess, 1.0) if excess < 0 else np.inf
+        gearing = min(gearing, float(most)) if part == TAIL else 1.0
+        excess = gearing * excess
         blends = []
         for (fitted, _), (net, gross), move in zip(
             targets, (reserves, factors), moves, strict=True
@@ -217,7 +222,7 @@ class _Book:
         Own and the complement both run off as fitted, so the weight is that of the row's level.
         """
         cells, i = total.cells, self.insurer
-        (expected, size), _ = bare = self._at("bare", cells)
+        (expected, size), _ = bare = total.bare
         net, gross = self.mean["ahead"][:, i, :, PRIOR_ROW]
         ratio, unit = self.mean["factors"][:, i, -1]
         direct = _over(direct, gross[0])

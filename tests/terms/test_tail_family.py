@@ -7,6 +7,7 @@ from scipy import special
 import bayes_allprior as bap
 from bayes_allprior import terms
 from bayes_allprior.allprior_model import structure_of
+from bayes_allprior.model import ages, cells
 
 HORIZON = 100
 
@@ -60,3 +61,17 @@ def test_a_factor_is_below_one_where_over_half_of_what_moves_is_recovered(ten_ye
     gross = np.log1p(without / (share**2 + (1 - share) ** 2))
     net = at_the_middle(ten_years, recoveries=terms.Recoveries(share=share))["log_factor"][0, 0, 2]
     assert net == pytest.approx((1 - 2 * share) * gross, abs=1e-12)
+
+
+def test_no_step_recovers_more_than_has_been_paid(ten_years):
+    model = bap.AllPriorModel(ten_years, 12, {"second_factor": 50.0, "recovery_share": 0.5})
+    structure, ages_now = structure_of(model), np.arange(1, 10)
+    tables = structure.tables({k: x[None] for k, x in structure.centres.items()})
+    start = ages.Stage(ages_now)
+    paid_out, recovered = cells.flows(
+        tables, structure.data, 0 * ages_now, start, start.next(), 1.5
+    )
+    assert 0.9 < recovered.max() < 1
+    assert paid_out.min() > 0
+    net = np.expm1(1.5 * tables["log_factor"][0, 0, :9])
+    np.testing.assert_allclose((paid_out - recovered)[0], net, atol=1e-12)
