@@ -100,9 +100,19 @@ def test_looking_at_it_or_pickling_it_changes_nothing(small):
 
 @pytest.mark.slow
 @pytest.mark.smoke
+def test_pymcs_own_sampler_gives_the_named_quantities(small):
+    drawn = pm.sample(5, model=small.pymc_model, **SHORT | {"tune": 5, "chains": 1})
+    factors = _compat.group(drawn, "posterior").development_factor
+    assert factors.dims == ("chain", "draw", "insurer", "age")
+    assert np.isfinite(factors).all()
+
+
+@pytest.mark.slow
 def test_pymcs_own_sampler_agrees_with_fit(small):
     own = _compat.group(small.fit(2000, random_seed=1, progressbar=False).idata, "posterior")
-    theirs = pm.sample(1000, model=small.pymc_model, **SHORT | {"tune": 300})
+    # The priors' scales differ a thousandfold, which PyMC's usual tuning is slow to learn.
+    tuning = {"init": "jitter+adapt_diag_grad", "max_treedepth": 6, "early_max_treedepth": 5}
+    theirs = pm.sample(1000, model=small.pymc_model, **SHORT | tuning)
     theirs = _compat.group(theirs, "posterior")
     for name in ("tail_decay", "development_factor", "expected_loss_ratio", "prior_loss_ratio"):
         a, b = (np.log(x[name]).stack(sample=["chain", "draw"]) for x in (own, theirs))
