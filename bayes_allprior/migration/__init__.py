@@ -68,7 +68,10 @@ def natural(model: Specification, posterior: xr.Dataset) -> xr.Dataset:
 
 def laid_over(priors: Priors, source: loading.PriorSource) -> Priors:
     """Lay a scenario over an old fit's priors. It may have the old names, or today's."""
-    known, given = definitions(), dict(loading.read_source(source)[0])
+    known, (given, kind) = definitions(), loading.read_source(source)
+    # A file also holds the priors of terms that came later. One that is typed must be known.
+    later = definitions_of({}).keys() - known.keys() - {*released.SUCCESSORS.values()}
+    given = {name: x for name, x in given.items() if kind == "user" or name not in later}
     for old, new in released.SUCCESSORS.items():
         if new in given and new not in known:
             given[old] = released.as_log_odds(new, given.pop(new))

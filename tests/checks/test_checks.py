@@ -69,6 +69,8 @@ def test_prior_predictive(book):
     wrong = {
         "loss_ratio": {"median": 0.01, "sd": 0.01},
         "premium_weight": {"median": 0.99999, "sd": 0.1},
+        # Under the usual prior, noise alone gives such totals about as often as the check's level.
+        "noise": (0.005, 0.02),
     }
     failed = bap.checks.prior_predictive(bap.AllPriorModel(book, priors=wrong), 400)
     assert "higher than the priors allow" in str(failed)
