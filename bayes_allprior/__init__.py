@@ -10,7 +10,7 @@ from bayes_allprior.errors import ConvergenceWarning, DataWarning, HorizonWarnin
 from bayes_allprior.examples import load_example
 from bayes_allprior.inference.verdict import Diagnostics
 from bayes_allprior.portfolio import Portfolio
-from bayes_allprior.readers import read, to_chainladder
+from bayes_allprior.readers import Layout, guess_layout, read, to_chainladder
 from bayes_allprior.report import write_report, write_workbook
 from bayes_allprior.results.fit import Fit, load
 from bayes_allprior.results.signing.exhibit import OpinionExhibit
@@ -26,11 +26,13 @@ __all__ = [
     "Fit",
     "HorizonWarning",
     "InputError",
+    "Layout",
     "OpinionExhibit",
     "Portfolio",
     "RollForward",
     "checks",
     "fit_lines",
+    "guess_layout",
     "load",
     "load_company",
     "load_example",

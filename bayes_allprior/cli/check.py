@@ -2,7 +2,9 @@
 
 import argparse
 import math
+import warnings
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,12 +14,14 @@ from bayes_allprior.cli.inputs import (
     add_basis_argument,
     add_input_arguments,
     basis_choices,
+    input_arguments,
     read_input,
 )
-from bayes_allprior.errors import listing
+from bayes_allprior.errors import DataWarning, InputError, listing
 from bayes_allprior.portfolio import Portfolio, basis, described, part_one, provenance
 from bayes_allprior.portfolio.periods import period_label
 from bayes_allprior.portfolio.tables import COUNTS, OPTIONAL, valuations
+from bayes_allprior.readers import guess_layout
 
 _MOST_SHOWN, _MOST_NAMED = 5, 20
 _UNPAID = {
@@ -43,12 +47,19 @@ def add_parser(commands: Any) -> None:
         action="append",
         help=f"an insurer or line to show; may be repeated (default: the first {_MOST_SHOWN})",
     )
+    parser.add_argument(
+        "--save-layout",
+        metavar="FILE",
+        help="write what each block was taken to hold, as TOML, to correct or to use again",
+    )
     add_basis_argument(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     """Print the portfolio's summary, triangles and account."""
+    if args.save_layout:
+        _save_layout(args)
     portfolio = read_input(args)
     shown = portfolio.select(args.insurer or portfolio.insurers[:_MOST_SHOWN])
     head = [portfolio._description(), *_basis(portfolio), *_dates(portfolio)]
@@ -62,6 +73,20 @@ def run(args: argparse.Namespace) -> int:
         parts.append(f"Not shown: {names}. Choose what to show with --insurer NAME.")
     print("\n\n".join([*parts, _account(portfolio.account)]))
     return 0
+
+
+def _save_layout(args: argparse.Namespace) -> None:
+    """Write it before the figures are read, since a wrong guess may be why they cannot be."""
+    path = Path(args.save_layout).expanduser()
+    if args.layout:
+        raise InputError("--save-layout writes a guess, and --layout leaves none. Give only one.")
+    if path.exists():
+        raise InputError(f"{path} exists, and may hold corrections. Delete it, or name another.")
+    with warnings.catch_warnings():
+        # The reading that follows gives the same warnings.
+        warnings.simplefilter("ignore", DataWarning)
+        guess_layout(**input_arguments(args)).save(path)
+    print(f"Wrote the layout to {printable(str(path))}. Use it with --layout.\n")
 
 
 def _basis(portfolio: Portfolio) -> list[str]:

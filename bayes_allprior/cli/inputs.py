@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from bayes_allprior._files import PathLike, check_writable
 from bayes_allprior.errors import InputError
@@ -18,6 +19,9 @@ _SEPARATE_FILES = {
     "bulk": "bulk and IBNR reserves, such as Part 4",
     "premium": "premium by origin, such as Part 1",
 }
+_AS_GIVEN = (
+    "prior_years", "sheet", "cumulative", "as_of", "valued_at", "encoding", "period", "ignore",
+)  # fmt: skip
 _CHOICE_HELP = {
     "measure": "what a triangle in FILE holds",
     "ages": "how ages are counted",
@@ -33,11 +37,14 @@ def add_input_arguments(parser: argparse.ArgumentParser, optional: bool = False)
         "file",
         metavar="FILE",
         nargs="?" if optional else None,
-        help="the losses: PDF, text, CSV, Excel or Parquet",
+        help="the losses: PDF, HTML, text, CSV, Excel or Parquet",
     )
     files = parser.add_argument_group("further files")
     files.add_argument(
         "--prior-years", metavar="FILE", help="premium and loss ratios of the Prior row's years"
+    )
+    files.add_argument(
+        "--layout", metavar="FILE", help="what each block holds, so that nothing is guessed"
     )
     for name, what in _SEPARATE_FILES.items():
         files.add_argument(f"--{name}", metavar="FILE", help=what)
@@ -114,25 +121,21 @@ def basis_choices(kind: str) -> str:
 
 def read_input(args: argparse.Namespace) -> Portfolio:
     """Read the portfolio that the parsed arguments name."""
+    return read(**input_arguments(args), layout=args.layout)
+
+
+def input_arguments(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the arguments that `read` and `guess_layout` share."""
     others = {name: getattr(args, name) for name in _SEPARATE_FILES if getattr(args, name)}
     where: dict[str, list[str]] = {}
     for heading, value in args.where:
         where.setdefault(heading, []).append(value)
-    return read(
-        [args.file, *args.also, others],
-        args.prior_years,
-        columns={role: heading or None for role, heading in args.column},
-        where=where,
-        sheet=args.sheet,
-        cumulative=args.cumulative,
-        as_of=args.as_of,
-        valued_at=args.valued_at,
-        encoding=args.encoding,
-        period=args.period,
-        ignore=args.ignore,
-        basis=dict(getattr(args, "basis", ())),
-        **{name: getattr(args, name) for name in _CHOICE_HELP},
-    )
+    return {name: getattr(args, name) for name in (*_AS_GIVEN, *_CHOICE_HELP)} | {
+        "source": [args.file, *args.also, others],
+        "columns": {role: heading or None for role, heading in args.column},
+        "where": where,
+        "basis": dict(getattr(args, "basis", ())),
+    }
 
 
 def output_folder(args: argparse.Namespace, names: Sequence[str]) -> Path:
@@ -149,6 +152,7 @@ def refuse_overwriting(outputs: Iterable[PathLike], args: argparse.Namespace) ->
     names = (
         "file",
         "prior_years",
+        "layout",
         "priors",
         "judgement",
         "price_index",

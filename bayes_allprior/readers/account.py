@@ -36,7 +36,11 @@ class Account:
     def unread(self, source: str, part: str, figures: int, reason: str, cure: str = "") -> None:
         """Record figures that were left out. Those that have a cure may be losses, so they warn."""
         self.add(source, part, figures, "unread", reason)
-        if figures and cure:
+        self.alarm(source, part, reason, cure if figures else "")
+
+    def alarm(self, source: str, part: str, reason: str, cure: str) -> None:
+        """Warn of figures that were left out, if there is a cure."""
+        if cure:
             message = f"{source}: {part} was not read: {reason}, so it was left out. {cure}"
             self._alarms.setdefault((part, reason), message)
 
@@ -53,6 +57,10 @@ class Account:
     def warn(self, kind: str, message: str) -> None:
         """Keep the first warning of each kind."""
         self.warnings.setdefault(kind, message)
+
+    def start_again(self) -> None:
+        """Let each kind warn once more, so that one statement's warning hides no other's."""
+        self.warnings = {message: message for message in self.warnings.values()}
 
     def assume(self, source: str, sentence: str) -> None:
         """Record, once, an ordinary choice that a fit's assumptions should repeat."""
@@ -72,7 +80,7 @@ class Account:
                 f"{more} more parts of the data were not read. The portfolio's account lists "
                 "them, as does the command bayes-allprior check."
             ]
-        return [*self.warnings.values(), *alarms]
+        return list(dict.fromkeys([*self.warnings.values(), *alarms]))
 
     def plain(self, text: str) -> str:
         """Drop the folders that do not tell two files apart, since reports repeat the text."""

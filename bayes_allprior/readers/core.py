@@ -1,38 +1,31 @@
-"""The `read` function."""
+"""The functions `read` and `guess_layout`."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
+from bayes_allprior._files import PathLike
 from bayes_allprior.errors import DataWarning, InputError, unknown
 from bayes_allprior.portfolio import Portfolio, provenance
-from bayes_allprior.portfolio.basis import checked
-from bayes_allprior.readers import facts
-from bayes_allprior.readers.assembly import assemble
-from bayes_allprior.readers.counts import take_counts
-from bayes_allprior.readers.forms import run_off
-from bayes_allprior.readers.forms.listing.sums import summed
+from bayes_allprior.readers.account import Account
+from bayes_allprior.readers.forms.run_off import as_accident_years
 from bayes_allprior.readers.forms.schedule_p.books import settle_parts
 from bayes_allprior.readers.forms.schedule_p.columns import Part
-from bayes_allprior.readers.options import COUNT_ROLES, MEASURES, Options
+from bayes_allprior.readers.guess.core import guess, with_ignored
+from bayes_allprior.readers.layout import SETTINGS, Amount, Layout
+from bayes_allprior.readers.options import ROLES, Options
 from bayes_allprior.readers.sources import load
 from bayes_allprior.readers.statements import by_statement, joined
-from bayes_allprior.readers.tables.amounts import count_figures
-from bayes_allprior.readers.tables.labels import texts
-from bayes_allprior.readers.tables.layout import find_layout
-from bayes_allprior.readers.tables.naming import leave_out, name_pieces
-from bayes_allprior.readers.tables.piece import Piece
-from bayes_allprior.readers.tables.rearranged import upright
+from bayes_allprior.readers.strict import facts
+from bayes_allprior.readers.strict.assembly import assemble
+from bayes_allprior.readers.strict.matching import matched, pieces_of
 from bayes_allprior.readers.tables.table import NoRowsError, Table
-from bayes_allprior.readers.tables.vocabulary import (
-    bases,
-    book_name,
-    measures_in,
-    mentions,
-    role_name,
-    same,
-)
+from bayes_allprior.readers.tables.vocabulary import role_name, same
+
+_GUESSING = ("measure", "columns", "cumulative", "ages", "decimal", "ignore")
+_ARGUMENTS = {*_GUESSING, *SETTINGS, "as_of", "valued_at"}
 
 
 def read(
@@ -54,18 +47,19 @@ def read(
     ignore: str | Iterable[str] | None = None,
     valued_at: str | None = None,
     basis: Mapping[str, str] | None = None,
+    layout: Layout | PathLike | None = None,
 ) -> Portfolio:
     """Read loss triangles, Prior rows and premium into a portfolio.
 
-    The layout is found from the headings and titles. The keyword arguments are for files that
-    leave something unsaid, and the error or warning names the one that is needed. The portfolio's
-    `account` says what became of every figure.
+    Unless a layout is given, `guess_layout` finds one from the headings and titles. The other
+    keyword arguments are for files that leave something unsaid, and the error or warning names the
+    one that is needed. The portfolio's `account` says what became of every figure.
 
     Parameters
     ----------
     source : path, file, DataFrame, chainladder.Triangle, list or mapping
-        Schedule P or Solvency II's S.19.01 as filed, a long table, triangles or a listing of
-        claims, as PDF, text, CSV, Excel or Parquet. The plain form has the columns
+        Schedule P, Solvency II's S.19.01 or a 10-K's tables as filed, a long table, triangles or a
+        listing of claims, as PDF, HTML, text, CSV, Excel or Parquet. The plain form has the columns
         ``insurer, origin, valuation, paid, reported, premium``, and perhaps any of the counts
         ``reported_claims, open_claims, closed_claims``. A list is read as one. A mapping's keys are
         insurers, Parts such as "Part 3", or "premium", the counts and the measures below. A
@@ -112,6 +106,10 @@ def read(
     basis : mapping, optional
         What the amounts are, as in ``{"unit": "thousands", "reinsurance": "net"}``, with the keys
         of `Portfolio.with_basis`. It is laid over what the source states, and changes no amount.
+    layout : Layout or path, optional
+        What each block of the source holds. A block, column or entry that it does not list is
+        refused. It takes the place of `measure`, `columns`, `cumulative`, `ages`, `decimal` and
+        `ignore`, and the other arguments are laid over its settings.
 
     Returns
     -------
@@ -134,40 +132,32 @@ def read(
     >>> read(paid, measure="paid")
     <Portfolio: 1 insurer, origins 2022 to 2023, valued at 2023; paid>
     """
-    options = Options(
-        measure, columns or {}, where or {}, _names(sheet), cumulative, ages, as_of,
-        prior_row, blanks, decimal, encoding, period, _names(ignore), valued_at,
-    )  # fmt: skip
-    as_it_is = prior_years is None and options == Options()
-    given = checked({} if basis is None else basis)
+    arguments = {name: value for name, value in locals().items() if name in _ARGUMENTS}
+    if layout is not None and not isinstance(layout, Layout):
+        layout = Layout.load(layout)
+    options, account = _options(arguments, layout), Account()
+    as_it_is = prior_years is None and layout is None and replace(options, basis={}) == Options()
+    given = dict(options.basis)
     if isinstance(source, Portfolio) and as_it_is and not given:
         return source
     if isinstance(source, list | tuple) and {type(item) for item in source} == {Portfolio}:
-        source = joined(list(source), options.account)
+        source = joined(list(source), account)
     earlier = source.data if isinstance(source, Portfolio) else None
-    try:
+    with _explaining(account):
         if earlier is None:
-            portfolio = _statements(source, prior_years, options)
+            portfolio = _read(source, prior_years, layout, options, account)
         elif as_it_is:
             portfolio = source
         else:
             years = source.prior_years if prior_years is None else prior_years
-            data = _statements(source.to_frame(), years, options).data
+            data = _read(source.to_frame(), years, layout, options, account).data
             portfolio = Portfolio(facts.read_again(data, earlier, prior_years is not None))
-    except InputError as error:
-        # What was left out may be the very thing that is found lacking.
-        error.args = (" ".join([str(error), *options.account.alarms()[:1]]),)
-        raise
-    except MemoryError:
-        raise InputError(
-            "The data needs more memory than is free. Split it, or sum it before reading it."
-        ) from None
 
     data, known = portfolio.data, provenance.books(portfolio.data)
-    data = facts.with_given_basis(data, given, options.account) if given else data
-    for message in options.account.messages():
+    data = facts.with_given_basis(data, given, account) if given else data
+    for message in account.messages():
         warnings.warn(message, DataWarning, stacklevel=2)
-    entries: list[Any] = options.account.closed()
+    entries: list[Any] = account.closed()
     if earlier is not None:
         # A table cannot say where it came from, or where a collapsed Prior row stops.
         entries = [
@@ -181,123 +171,145 @@ def read(
     return Portfolio(provenance.recorded(data, entries, known))
 
 
-def _names(given: Any) -> list[str]:
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return [] if given is None else [str(name) for name in given] if several else [str(given)]
+def guess_layout(source: Any, prior_years: Any = None, **arguments: Any) -> Layout:
+    """Work out what each block of a source holds, as `read` does, without reading its figures.
+
+    Print the layout to see the evidence for each choice. Save it, correct it if need be, and give
+    it to `read` for this source or a later one like it.
+
+    Parameters
+    ----------
+    source, prior_years
+        As for `read`.
+    **arguments
+        Those of `read`, for what the source leaves unsaid. The layout records them, apart from
+        `as_of` and `valued_at`, which belong to one valuation.
+
+    Returns
+    -------
+    Layout
+
+    Raises
+    ------
+    InputError
+        If the source leaves too much unsaid. The message names the argument that is needed.
+
+    Warns
+    -----
+    DataWarning
+        If something was assumed, or was left out and may be losses.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> paid = pd.DataFrame({12: [40, 45], 24: [70, None]}, index=[2022, 2023])
+    >>> layout = guess_layout(paid, measure="paid")
+    >>> read(paid, layout=layout)
+    <Portfolio: 1 insurer, origins 2022 to 2023, valued at 2023; paid>
+    """
+    for name in arguments.keys() - _ARGUMENTS:
+        raise unknown("argument", name, sorted(_ARGUMENTS))
+    account = Account()
+    with _explaining(account):
+        statements, options = _tables(source, prior_years, _options(arguments, None), account)
+        layout = guess(statements, options)
+    for message in account.messages():
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return layout
 
 
-def _statements(source: Any, prior_years: Any, options: Options) -> Portfolio:
-    """Assemble each year's statement by itself, and join them. Most sources are one statement."""
-    statements = by_statement(_tables(source, prior_years, options), options)
-    found, account = [], options.account
-    for year, tables in statements.items():
-        own = options if year == max(statements) else replace(options, as_of=None, valued_at=None)
-        portfolio, reading = assemble(*_pieces(tables, own), own)
-        found.append(Portfolio(provenance.recorded(portfolio.data, [], reading.known)))
-        # One statement's warning must not hide another's of the same kind.
-        account.warnings = {f"{year} {kind}": text for kind, text in account.warnings.items()}
-    return joined(found, account)
+def _options(arguments: dict[str, Any], layout: Layout | None) -> Options:
+    """Check the arguments, and lay them over a layout's settings."""
+    given = {name: value for name, value in arguments.items() if not _is_unsaid(value)}
+    options = Options(**given)
+    if layout is None:
+        return options
+    for name in (name for name in _GUESSING if name in given):
+        raise InputError(
+            f"{name} only guides the guessing, and a layout was given. Say it in the layout's "
+            "file, or leave the layout out."
+        )
+    options = Options(
+        **{
+            **layout.settings,
+            **given,
+            "basis": {**layout.settings.get("basis", {}), **options.basis},
+        }
+    )
+    # The layout's headings show where its tables begin.
+    named = {
+        heading.casefold(): role
+        for block in layout.blocks
+        for heading, meaning in block.columns.items()
+        if (role := (Amount.named(meaning) or [meaning])[0]) in ROLES
+        and (role_name(heading) == "" or {"valuation", "age"} & {*block.columns.values()})
+    }
+    return replace(options, ignore=(), named=named)
 
 
-def _tables(source: Any, prior_years: Any, options: Options) -> list[Table]:
-    """Find the tables, and check the arguments that name their parts."""
-    tables = load(source, options, "source", options.sheet)
+def _is_unsaid(value: Any) -> bool:
+    return value is None or (isinstance(value, dict | list | tuple) and not value)
+
+
+@contextmanager
+def _explaining(account: Account) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        # What was left out may be the very thing that is found lacking.
+        error.args = (" ".join([str(error), *account.alarms()[:1]]),)
+        raise
+    except MemoryError:
+        raise InputError(
+            "The data needs more memory than is free. Split it, or sum it before reading it."
+        ) from None
+
+
+def _tables(
+    source: Any, prior_years: Any, options: Options, account: Account
+) -> tuple[list[list[Table]], Options]:
+    """Return each statement's tables, oldest first. Most sources are one statement."""
+    tables, older = load(source, options, account, "source"), []
     if not tables:
         raise InputError("source is empty. Give at least one file or table.")
+    place, tables = tables[0].place, as_accident_years(tables, options)
+    if not tables:
+        raise InputError(f"{place} has no triangle of losses to read.")
     if options.sheet and not any(table.sheet for table in tables):
         raise InputError(f"{tables[0].place} is not a workbook, so leave out sheet= (--sheet).")
-    tables = [
-        t if isinstance(t, Part) else upright(run_off.marked(t, options), options) for t in tables
-    ]
     if prior_years is not None:
-        tables += _prior_year_tables(prior_years, {table.place for table in tables}, options)
-    _check_names(tables, options)
-    _find_ignored(tables, options)
-    return tables
-
-
-def _pieces(tables: list[Table], options: Options) -> tuple[list[Piece], list[Piece]]:
-    """Say what each column of amounts holds, and likewise each column of claim counts."""
-    tables, counts = take_counts(_without_ignored(settle_parts(tables, options), options), options)
-    pieces = name_pieces([find_layout(table, options) for table in tables], options)
-    return [summed(piece, options) for piece in pieces], counts
-
-
-def _prior_year_tables(source: Any, places: set[str], options: Options) -> list[Table]:
-    try:
-        found = load(source, options, "prior_years", [])
-    except NoRowsError:
-        return []
-    # A workbook may hold the prior years beside the losses.
-    layouts = [find_layout(table, options) for table in settle_parts(found, options)]
-    tables = [layout.table for layout in layouts if not layout.has_time]
-    for layout in (x for x in layouts if x.has_time and x.table.place not in places):
-        leave_out(layout, "prior years have no ages or valuations", options)
-    if found and not tables:
-        raise InputError(
-            f"{found[0].place} has valuations or ages, but prior_years takes one row for each "
-            "year, under the headings origin and premium."
-        )
-    for table in tables:
-        table.is_prior_years = True
-    return tables
-
-
-def _find_ignored(tables: list[Table], options: Options) -> None:
-    """Find the labels that `ignore` means: one that it spells, or else all with its words."""
-    if not options.ignore:
-        return
-    labels = {
-        label
-        for table in tables
-        for label in (*table.labels, *table.headings.values(), table.insurer)
-    }
-    for table in tables:
-        for column, heading in table.headings.items():
-            if role_name(heading, options) in ("insurer", "line", "measure"):
-                labels.update(texts(table.body[column]).unique())
-    known = sorted(filter(None, labels))
-    # A word of what every table is called, or of "gross and net", singles nothing out.
-    common = set.intersection(*({*table.labels} for table in tables))
-    for name in options.ignore:
-        whole = [label for label in known if same(label, name) or same(book_name(label), name)]
-        side = bases(name).get("reinsurance")
-        partly = [x for x in known if mentions(x, name) and x not in common]
-        partly = [x for x in partly if not side or bases(x).get("reinsurance") == side]
-        if not (meant := partly if side and len(name.split()) == 1 else whole or partly):
-            raise InputError(f"{tables[0].place}: {unknown('label to ignore', name, known)}")
-        options.ignored.update(meant)
-
-
-def _without_ignored(tables: list[Table], options: Options) -> list[Table]:
-    kept = []
-    for table in tables:
-        if options.ignored.isdisjoint([*table.labels, table.insurer]):
-            kept.append(table)
-        else:
-            options.account.unread(
-                table.place, table.part, count_figures(table.body.iloc[:, 1:]), "as asked"
-            )
-    if not kept:
-        raise InputError(
-            f"{tables[0].place}: ignore= (--ignore) leaves nothing to read. Give more of the label."
-        )
-    return kept
-
-
-def _check_names(tables: list[Table], options: Options) -> None:
-    """Refuse a heading in `columns` or `where` that no table has, which would do nothing."""
+        with suppress(NoRowsError):
+            found = load(prior_years, replace(options, sheet=()), account, "prior_years")
+            older = [
+                replace(t, is_prior_years=True, key="prior_years")
+                for t in settle_parts(found, options)
+            ]
+    tables += older
     headings = list(dict.fromkeys(h for table in tables for h in table.headings.values() if h))
     headings += ["line"] * any(isinstance(table, Part) for table in tables)
-    labels = [label for table in tables for label in table.labels if label]
-    labels += sorted({name for label in labels for name in measures_in(label)} & {"incurred"})
-    for table in tables if options.columns else []:
-        for column, heading in table.headings.items():
-            if role_name(heading, options) == "measure":
-                labels += list(texts(table.body[column]).unique())
-    titled = (*MEASURES, *COUNT_ROLES)
-    asked = [(name, role in titled) for role, name in options.columns.items() if name is not None]
-    for name, may_be_label in [*asked, *((name, False) for name in options.where)]:
-        known = [*headings, *labels] if may_be_label else headings
-        if not any(same(name, other) for other in known):
-            raise InputError(f"{tables[0].place}: {unknown('heading', name, known)}")
+    for name in (x for x in options.where if not any(same(x, heading) for heading in headings)):
+        raise InputError(f"{tables[0].place}: {unknown('heading', name, headings)}")
+    options, statements = with_ignored(tables, options), []
+    for own in by_statement(tables, options).values():
+        statements.append(settle_parts(own, options))
+        account.start_again()
+    return statements, options
+
+
+def _read(
+    source: Any, prior_years: Any, layout: Layout | None, options: Options, account: Account
+) -> Portfolio:
+    """Follow the layout, or a guessed one. Each statement is assembled by itself."""
+    statements, options = _tables(source, prior_years, options, account)
+    layout = layout or guess(statements, options)
+    recorded = Options(**layout.settings)
+    is_narrowed = options.as_of is not None and any(b.form for b in layout.blocks)
+    is_narrowed |= (options.where, options.sheet) != (recorded.where, recorded.sheet)
+    blocks = iter(matched([table for own in statements for table in own], layout, is_narrowed))
+    options, found = replace(options, ignored=frozenset(recorded.ignore)), []
+    for tables in statements:
+        own = options if tables is statements[-1] else replace(options, as_of=None, valued_at=None)
+        portfolio, reading = assemble(*pieces_of(tables, [next(blocks) for _ in tables], own), own)
+        found.append(Portfolio(provenance.recorded(portfolio.data, [], reading.known)))
+        account.start_again()
+    return joined(found, account)

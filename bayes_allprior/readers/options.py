@@ -1,19 +1,21 @@
-"""The arguments of one reading, its limits, and the account that it gathers."""
+"""The arguments of one reading, and its limits."""
 
 import codecs
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from bayes_allprior.errors import InputError, unknown
-from bayes_allprior.readers.account import Account
+from bayes_allprior.portfolio import basis
 
 # Flows accumulate over time. Balances are what stands at each valuation.
 # Booked losses are incurred with IBNR, and a provision is the whole reserve, case and IBNR.
 FLOWS = ("paid", "reported", "incurred", "booked")
 BALANCES = ("case", "bulk", "provision")
 MEASURES = (*FLOWS, *BALANCES, "premium")
+BOOKED = "booked"
+PART_MEASURES = {2: BOOKED, 3: "paid", 4: "bulk"}
 COUNT_FLOWS = ("reported_claims", "closed_claims")
 COUNT_ROLES = (*COUNT_FLOWS, "open_claims")
 ROLES = (
@@ -38,14 +40,14 @@ MAX_AMOUNTS = 8_000_000
 MAX_INSURERS = 10_000
 
 
-@dataclass
+@dataclass(frozen=True)
 class Options:
     """The keyword arguments of `read`, checked."""
 
     measure: str | None = None
     columns: Mapping[str, Any] = field(default_factory=dict)
     where: Mapping[str, Any] = field(default_factory=dict)
-    sheet: list[str] = field(default_factory=list)
+    sheet: Any = ()
     cumulative: bool | Mapping[str, bool] | None = None
     ages: str | None = None
     as_of: int | str | None = None
@@ -54,13 +56,12 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     period: str | None = None
-    ignore: list[str] = field(default_factory=list)
+    ignore: Any = ()
     valued_at: str | None = None
-    # The labels in the data that `ignore` was found to mean.
-    ignored: set[str] = field(default_factory=set)
-    # How many months after January any fiscal years were found to begin, or None if unsaid.
-    fiscal: set[int | None] = field(default_factory=set)
-    account: Account = field(default_factory=Account)
+    basis: Mapping[str, str] = field(default_factory=dict)
+    # The whole labels that `ignore` means, and the roles that a layout gives to headings.
+    ignored: frozenset[str] = frozenset()
+    named: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -82,18 +83,22 @@ class Options:
             raise InputError("cumulative must be True, False or a mapping like {'paid': False}.")
         try:
             codecs.lookup(self.encoding or "utf-8")
-        except LookupError:
+        except (LookupError, TypeError):
             raise InputError(f"Unknown encoding {self.encoding!r}. Try cp1252 or utf-8.") from None
-
-    def warn(self, kind: str, message: str) -> None:
-        """Keep the first warning of each kind, for `read` to raise once it has succeeded."""
-        self.account.warn(kind, message)
+        for name in ("sheet", "ignore"):
+            object.__setattr__(self, name, tuple(map(str, _several(getattr(self, name)))))
+        object.__setattr__(self, "where", {key: _several(x) for key, x in self.where.items()})
+        object.__setattr__(self, "basis", basis.checked(self.basis))
 
     def stated_cumulative(self, measure: str) -> bool | None:
         """Return what the user said about one measure, or None."""
         if isinstance(self.cumulative, Mapping):
             return self.cumulative.get(measure)
         return self.cumulative
+
+
+def _several(given: Any) -> tuple[Any, ...]:
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
 
 def setting(name: str, value: object) -> str:

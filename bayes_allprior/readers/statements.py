@@ -22,13 +22,13 @@ from bayes_allprior.portfolio.overlap import (
     with_prior_row,
 )
 from bayes_allprior.portfolio.tables import COUNTS, MEASURES, to_tables
-from bayes_allprior.readers import facts
 from bayes_allprior.readers.account import Account
 from bayes_allprior.readers.forms.schedule_p.columns import Part
 from bayes_allprior.readers.options import Options
+from bayes_allprior.readers.strict import facts
+from bayes_allprior.readers.strict.timing import as_of_month
 from bayes_allprior.readers.tables.amounts import count_figures
 from bayes_allprior.readers.tables.table import Table
-from bayes_allprior.readers.tables.timing import as_of_month
 from bayes_allprior.readers.tables.vocabulary import book_name, words
 
 # The model trusts a prior year's loss ratio closely, so an immature year is given none.
@@ -59,7 +59,7 @@ def by_statement(tables: list[Table], options: Options) -> dict[int, list[Table]
             year = of_file[table.place] = _year(table) or of_file.get(table.place, 0)
         if year > last:
             figures = count_figures(table.body.iloc[:, 1:])
-            options.account.unread(table.place, table.part, figures, "filed after as_of")
+            table.unread("filed after as_of", figures)
         else:
             found[year if year in found else last].append(table)
     return found

@@ -261,7 +261,7 @@ def test_a_form_in_a_workbook_that_hides_its_errors(request, tmp_path):
 
 
 def test_too_many_insurers_for_their_origins_are_refused_before_the_long_checks(monkeypatch):
-    monkeypatch.setattr("bayes_allprior.readers.assembly.without_sums", None)
+    monkeypatch.setattr("bayes_allprior.readers.strict.assembly.without_sums", None)
     table = pd.DataFrame({"insurer": range(400), "valuation": 2023, "paid": 100})
     with pytest.raises(InputError, match="Insurers x origins x ages"):
         read(table.assign(origin=1625 + table.insurer % 399))

@@ -7,7 +7,7 @@ from bayes_allprior.errors import DataWarning, InputError
 from bayes_allprior.readers import read, sources
 from bayes_allprior.readers.figures import insurers
 from bayes_allprior.readers.files import sheet
-from bayes_allprior.readers.tables import cells
+from bayes_allprior.readers.strict import cells
 from tests.readers.samples import LONG, PAID, book, strictly, whole
 
 

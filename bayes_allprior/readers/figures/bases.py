@@ -1,24 +1,14 @@
 """The basis that each book's labels state, and a warning where they are at odds."""
 
 from collections import defaultdict
-from functools import cache
 
 import pandas as pd
 
 from bayes_allprior.errors import listing
 from bayes_allprior.portfolio.basis import MONEY
-from bayes_allprior.readers.tables.cells import Reading
-from bayes_allprior.readers.tables.piece import Piece
-from bayes_allprior.readers.tables.stated import (
-    Said,
-    agreed,
-    of_origins,
-    of_schedule_p,
-    only,
-    stated,
-)
-from bayes_allprior.readers.tables.titles import PART_MEASURES
-from bayes_allprior.readers.tables.vocabulary import bases, part_named
+from bayes_allprior.readers.strict.reading import Reading
+from bayes_allprior.readers.tables.stated import Said, agreed, only
+from bayes_allprior.readers.tables.vocabulary import bases
 
 _PROBLEMS = {
     "reinsurance": "are not on one basis, gross or net of reinsurance",
@@ -61,7 +51,7 @@ def warn_of_mixed_bases(cells: pd.DataFrame, reading: Reading) -> None:
             names, places = zip(*labels.values(), strict=True)
             if len(set(names)) == 1:
                 names = tuple(f"{name} in {place}" for name, place in labels.values())
-            reading.options.warn(
+            reading.account.warn(
                 f"mixed {kind}",
                 f"{places[0]}: by their labels, {listing(map(repr, names))} {_PROBLEMS[kind]}. "
                 "Give them all on the same, or correct the labels.",
@@ -73,10 +63,10 @@ def stated_of_books(cells: pd.DataFrame, reading: Reading) -> dict[str, dict[str
     losses: dict[str, Said] = defaultdict(frozenset)
     # Premium may dispute the basis of the losses, but cannot state it.
     premium: dict[str, Said] = defaultdict(frozenset)
-    labelled = cache(lambda number, column: _labelled(reading.pieces[number], column))
+    labelled = [piece.block.said for piece in reading.pieces]
     for cell in cells.itertuples(index=False):
         side = premium if cell.measure == "premium" else losses
-        side[cell.insurer] |= labelled(cell.table, cell.column)
+        side[cell.insurer] |= labelled[cell.table]
     pairs = list(reading.books)
     for number, book, said in reading.remarks:
         name = reading.names.get(pairs[book], "")
@@ -87,14 +77,3 @@ def stated_of_books(cells: pd.DataFrame, reading: Reading) -> dict[str, dict[str
         own = agreed(losses[name], only(premium[name], *MONEY, "reinsurance"))
         found[name] = {kind: x for kind, x in own.items() if (kind, name) not in reading.mixed}
     return found
-
-
-def _labelled(piece: Piece, column: int) -> Said:
-    table = piece.table
-    # A file's name counts only if it is what says which measure this is.
-    labels = [piece.label(column), *table.labels[:-1]]
-    said = table.said.union(*map(stated, labels))
-    number, title = part_named(labels)
-    if number in PART_MEASURES and "sched" in title.lower():
-        said |= of_schedule_p(" ".join(labels))
-    return said | of_origins(table.headings[piece.layout.roles["origin"]])

@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import InputError
+from bayes_allprior.portfolio.names import UNNAMED
 from bayes_allprior.portfolio.tables import COUNTS
 from bayes_allprior.portfolio.validation import count_faults
 from bayes_allprior.readers.account import Account
 from bayes_allprior.readers.figures import shapes
 from bayes_allprior.readers.figures.increments import accumulate
-from bayes_allprior.readers.figures.insurers import UNNAMED
 from bayes_allprior.readers.figures.periods import summed_losses
 from bayes_allprior.readers.figures.places import places, used
 from bayes_allprior.readers.options import COUNT_FLOWS, COUNT_ROLES, PERIODS, column_setting
+from bayes_allprior.readers.strict.cells import read_cells
+from bayes_allprior.readers.strict.reading import PRIOR_ORIGIN, Reading
 from bayes_allprior.readers.tables.amounts import count_figures
-from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading, read_cells
 from bayes_allprior.readers.tables.piece import Piece
-from bayes_allprior.readers.tables.vocabulary import mentions
 
 _KEYS = ["insurer", "origin", "end"]
 
@@ -29,11 +29,14 @@ def with_counts(
     """Add the counts to the losses, whose latest diagonal was `labelled` with that date."""
     if not pieces:
         return losses
-    account, period = money.options.account, {n: name for name, n in PERIODS.items()}[money.length]
-    options = replace(money.options, account=Account(paths=account.paths), period=period)
+    account, period = money.account, {n: name for name, n in PERIODS.items()}[money.length]
+    # Their account is kept apart, since it is void if any of them cannot be read.
+    own = Account(paths=account.paths)
+    for piece in pieces:
+        piece.table.account = own
     figures = [count_figures(piece.table.body[list(piece.measures)]) for piece in pieces]
     try:
-        cells, reading = read_cells([_owned(piece, money) for piece in pieces], options)
+        cells, reading = read_cells(pieces, replace(money.options, period=period))
         cells = _placed(_named(cells, losses, reading, money), losses, labelled, reading, money)
         counts = _tied(cells, reading)
     except InputError as error:
@@ -44,21 +47,9 @@ def with_counts(
         return losses
     reading.close()
     money.counted = places(used(cells), reading)
-    account.entries += options.account.entries
-    said = account.messages()
-    account.warnings |= {x: x for x in options.account.messages() if x not in said}
+    account.entries += own.entries
+    account.warnings |= {x: x for x in own.messages()}
     return losses.merge(counts, on=_KEYS, how="outer")
-
-
-def _owned(piece: Piece, money: Reading) -> Piece:
-    """Give counts the book of the money in their table, or else the one that their labels name."""
-    table = piece.table
-    names = [x.insurer for x in money.pieces if x.table.row_names is table.row_names and x.losses]
-    if piece.layout.across or not names:
-        labels = " ".join(table.labels)
-        names = [x.insurer for x in money.pieces if x.losses]
-        names = [x for x in names if all(mentions(labels, part) for part in x.split(" / "))]
-    return replace(piece, insurer=table.insurer or max(names, key=len, default=""))
 
 
 def _named(

@@ -8,8 +8,8 @@ import pandas as pd
 from bayes_allprior.errors import listing
 from bayes_allprior.portfolio.validation import MAX_CELLS
 from bayes_allprior.readers.options import BALANCES, setting
-from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, ROW, Reading
-from bayes_allprior.readers.tables.timing import period_anchor
+from bayes_allprior.readers.strict.reading import PRIOR_ORIGIN, ROW, Reading
+from bayes_allprior.readers.strict.timing import period_anchor
 
 
 class _Calendar(NamedTuple):
@@ -85,12 +85,7 @@ def accumulate(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 def _check_not_cumulative(steps: pd.DataFrame, reading: Reading) -> None:
     """Warn of amounts that a label calls increments, but that rise and level off as totals do."""
-    options = reading.options
-    if (
-        options.stated_cumulative("paid") is not None
-        or "read as increments" in options.account.warnings
-    ):
-        return
+    steps = reading.unconfirmed(steps)
     paid = steps[(steps.measure == "paid") & (steps.origin != PRIOR_ORIGIN) & (steps.value > 0)]
     rows = paid.groupby(ROW, observed=True)
     growth = (paid.value / rows.value.shift())[rows.cumcount() > 0]

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_allprior.errors import listing
 from bayes_allprior.portfolio.names import UNNAMED
 from bayes_allprior.readers.options import MAX_INSURERS, column_setting, setting, where_setting
-from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
+from bayes_allprior.readers.strict.reading import PRIOR_ORIGIN, Reading
 from bayes_allprior.readers.tables.vocabulary import is_total, spelled
 
 
@@ -36,9 +36,9 @@ def name_insurers(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if len(lines) > 1:
         proper = [line for line in lines if not is_total(line)]
         if len(proper) > 1 and sum(not is_total(name) for name in losses.insurer.unique()) > 1:
-            piece = next(piece for piece in reading.pieces if "line" in piece.layout.roles)
-            heading = piece.table.headings[piece.layout.roles["line"]]
-            reading.options.warn(
+            piece = next(piece for piece in reading.pieces if "line" in piece.roles)
+            heading = piece.table.headings[piece.roles["line"]]
+            reading.account.warn(
                 "lines",
                 f"The data holds several lines ({listing(lines)}), which are not each other's "
                 f"peers. Use fit_lines, or pick one, as with {where_setting(heading, proper[0])}.",
@@ -130,7 +130,7 @@ def with_triangles(cells: pd.DataFrame, reading: Reading, before: pd.Series) -> 
     names = cells.insurer[cells.end.notna() & (cells.origin != PRIOR_ORIGIN)].unique()
     lacking = cells[~cells.insurer.isin(names)]
     odd = lacking[~lacking.insurer.isin(before)]
-    if len(odd) and not (reading.options.where or reading.options.sheet or reading.options.ignore):
+    if len(odd) and not (reading.options.where or reading.options.sheet or reading.options.ignored):
         reading.refuse(
             odd[~odd.dated],
             f"the losses have no insurer {odd.insurer.iloc[0]!r}. They have {listing(names)}. "

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayes_allprior.readers.options import BALANCES, FLOWS, column_setting, setting
+from bayes_allprior.readers.options import BALANCES, BOOKED, FLOWS, column_setting, setting
+from bayes_allprior.readers.strict.reading import Reading
 from bayes_allprior.readers.tables.amounts import rounding
-from bayes_allprior.readers.tables.cells import Reading
-from bayes_allprior.readers.tables.titles import BOOKED
 from bayes_allprior.readers.tables.vocabulary import measures_in, same
 
 _KEYS = ["insurer", "origin", "end"]
@@ -52,10 +51,7 @@ def from_ratios(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     )
     amounts = ratios.value * np.nan_to_num(premium) / np.where(percent, 100, 1)
     for number in ratios["table"].unique():
-        table = reading.tables[number]
-        reading.options.account.add(
-            table.place, table.part, 0, "note", "ratios were multiplied by premium"
-        )
+        reading.tables[number].note("ratios were multiplied by premium")
     return cells.assign(value=amounts.reindex(cells.index).fillna(cells.value))
 
 
@@ -99,9 +95,12 @@ def _derive(
 
     # Each insurer's amounts come one way only, so that gaps do not mix two bases.
     has = given.notna().groupby(insurer, observed=True).transform("any")
+    # A 10-K gives its IBNR at the last valuation alone, and its other cells are not blanks.
+    last = losses.end[losses.measure == "bulk"] == losses.end.max()
+    has_history = total(pd.Series(given.index.isin(losses.cell[last.index[~last]]))) > 0
     if reading.options.blanks == "zero":
-        for name in ("case", "bulk"):
-            given[name] = given[name].mask(has[name] & given[name].isna(), 0.0)
+        for name, is_given in (("case", has.case), ("bulk", has_history)):
+            given[name] = given[name].mask(is_given & given[name].isna(), 0.0)
     incurred = given[BOOKED].fillna(given.incurred)
     has_incurred = has[BOOKED] | has.incurred
     by_bulk = ~has.reported & has_incurred & has.bulk
@@ -180,7 +179,7 @@ def _derive(
     for name in (BOOKED, "incurred"):
         reading.warn(
             "blank bulk",
-            cells(name, by_bulk & given.bulk.isna()),
+            cells(name, by_bulk & has_history & given.bulk.isna()),
             "the bulk reserve is blank for this cell, so its reported amount is unknown. "
             f"If blank means none, say {setting('blanks', 'zero')}.",
         )

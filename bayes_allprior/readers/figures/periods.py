@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError
 from bayes_allprior.readers.options import setting
-from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, ROW, Reading
+from bayes_allprior.readers.strict.reading import PRIOR_ORIGIN, ROW, Reading
 
 
 def summed_losses(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -45,9 +45,8 @@ def summed_losses(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         sums.parts.to_numpy()
         == due.reindex(pd.MultiIndex.from_frame(sums[["id", "end"]])).to_numpy()
     )
-    for table in (reading.tables[number] for number in cells["table"].unique()):
-        note = f"origins were summed to periods of {period} months"
-        reading.options.account.add(table.place, table.part, 0, "note", note)
+    for number in cells["table"].unique():
+        reading.tables[number].note(f"origins were summed to periods of {period} months")
     reading.length = period
     return pd.concat([prior, sums[complete].drop(columns=["start", "parts"])])
 

@@ -6,7 +6,7 @@ from functools import cache
 
 import pandas as pd
 
-from bayes_allprior.readers.tables.cells import Reading
+from bayes_allprior.readers.strict.reading import Reading
 
 _WORDS = {"+": "plus ", "-": "less "}
 # A count that is not given follows from the other two.
@@ -29,10 +29,10 @@ def places(cells: pd.DataFrame, reading: Reading) -> dict[str, dict[str, list[st
     def place(number: int, measure: str, column: int, ratio: bool, incremental: bool) -> str:
         piece, table = reading.pieces[number], reading.tables[number]
         parts = [table.place, piece.part(column)]
-        parts += ["summed over claims"] * (table.is_sums and not piece.layout.across)
+        parts += ["summed over claims"] * ("claims" in piece.table.form)
         parts += [f"the rows of {measure}"] * (not piece.measures[column])
         parts += ["added up"] * incremental + ["times premium"] * ratio
-        return reading.options.account.plain(", ".join(parts))
+        return reading.account.plain(", ".join(parts))
 
     found: dict[str, dict[str, list[str]]] = defaultdict(dict)
     for insurer, number, measure, *how in cells.itertuples(index=False):

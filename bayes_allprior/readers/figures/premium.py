@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import listing
-from bayes_allprior.readers.tables.cells import ROW, Reading
+from bayes_allprior.readers.strict.reading import ROW, Reading
+from bayes_allprior.readers.strict.timing import as_of_month
 from bayes_allprior.readers.tables.labels import month_end
-from bayes_allprior.readers.tables.timing import as_of_month
 
 _AUDITED = 2 / 3, 2.5
 """The multiples by which audits may move a premium. A policy year's doubles as it is earned."""
@@ -59,7 +59,7 @@ def _as_audited(cells: pd.DataFrame, valuation: float, reading: Reading) -> pd.D
         return cells
     old &= (latest / whole.value).between(*_AUDITED)
     if old.any():
-        reading.options.account.assume(
+        reading.account.assume(
             reading.tables[whole["table"][old].iloc[0]].place,
             "Premium changes after its origin has ended, and the latest figure is used.",
         )

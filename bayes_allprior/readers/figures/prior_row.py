@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior.readers.options import setting
-from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
+from bayes_allprior.readers.strict.reading import PRIOR_ORIGIN, Reading
 
 
 def place_prior_rows(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:

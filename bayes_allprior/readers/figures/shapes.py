@@ -14,9 +14,9 @@ from bayes_allprior.readers.options import (
     setting,
     where_setting,
 )
-from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, ROW, Reading
+from bayes_allprior.readers.strict.reading import PRIOR_ORIGIN, ROW, Reading
+from bayes_allprior.readers.strict.timing import never_valued
 from bayes_allprior.readers.tables.labels import month_end, text
-from bayes_allprior.readers.tables.timing import never_valued
 
 
 def check_span(cells: pd.DataFrame, reading: Reading) -> None:

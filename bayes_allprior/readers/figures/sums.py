@@ -10,9 +10,9 @@ import pandas as pd
 
 from bayes_allprior.errors import listing
 from bayes_allprior.readers.options import setting
+from bayes_allprior.readers.strict.reading import PRIOR_ORIGIN, Reading
 from bayes_allprior.readers.tables.amounts import rounding
-from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
-from bayes_allprior.readers.tables.vocabulary import hints_total, is_total
+from bayes_allprior.readers.tables.vocabulary import is_total, says
 
 # Books are compared on their latest cells, and with every subset only if they are few.
 _CELLS, _FEW, _LONGEST_RUN = 300, 11, 100
@@ -29,14 +29,14 @@ def without_sums(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if labelled.all():
         return cells
     books = _Books(names, grid)
-    by_company = any("insurer" in p.layout.roles or p.table.insurer for p in reading.pieces)
-    all_hint = all(map(hints_total, names))
+    by_company = any("insurer" in p.roles or p.table.insurer for p in reading.pieces)
+    all_hint = all(says("sum", name) for name in names)
     others, sums = ~labelled, []
     # Subtotals go first, so that a grand total is the sum of what remains.
     for book in np.argsort(np.abs(books.values).sum(axis=1), kind="stable"):
         others[book], name = False, names[book]
         parts = books.parts_of(book, others)
-        if parts and (all_hint or not hints_total(name)) and books.in_proportion(parts):
+        if parts and (all_hint or not says("sum", name)) and books.in_proportion(parts):
             # Any three multiples of one book, as in a simulation, may add up by chance.
             whole = len(parts) == others.sum() and not by_company
             parts = parts if whole and not _is_series([name, *(names[n] for n in parts)]) else []
@@ -47,7 +47,7 @@ def without_sums(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         why = f"is the sum of {listing(repr(names[n]) for n in parts)}"
         if not parts:
             why = "is taken for a sum by its name, although it does not tie to the others"
-        word = next(filter(hints_total, name.split(" / ")), name.split(" / ")[-1])
+        word = next((x for x in name.split(" / ") if says("sum", x)), name.split(" / ")[-1])
         if len(sums) <= _MOST_NAMED:
             reading.warn(
                 f"sum {name}",

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_allprior.errors import listing
 from bayes_allprior.readers.figures.valuations import dating_cure
 from bayes_allprior.readers.options import setting
-from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading
+from bayes_allprior.readers.strict.reading import PRIOR_ORIGIN, Reading
 from bayes_allprior.readers.tables.labels import month_end, parse
 from bayes_allprior.readers.tables.vocabulary import mentions
 
@@ -24,8 +24,8 @@ def warn_of_suspects(losses: pd.DataFrame, premium: pd.DataFrame, reading: Readi
     losses = losses.dropna(subset=["paid", "reported"], how="all")
     losses = losses.assign(amount=losses.reported.fillna(losses.paid))
     triangle = losses[losses.origin != PRIOR_ORIGIN]
-    _signs(triangle, reading)
-    _paid_above_reported(losses, reading)
+    if not _signs(triangle, reading):
+        _paid_above_reported(losses, reading)
     _reported_unit(triangle, reading)
     _prior_row(losses, triangle, reading)
     for measure in ("paid", "reported"):
@@ -47,12 +47,13 @@ def _sums(table: pd.DataFrame, values: pd.Series) -> pd.Series:
     return pd.Series(sums[codes], table.index)
 
 
-def _warn(kind: str, rows: pd.DataFrame, problem: str, reading: Reading) -> None:
+def _warn(kind: str, rows: pd.DataFrame, problem: str, reading: Reading) -> bool:
     if len(rows):
         names = rows.insurer.unique()
         whose = f" This concerns {listing(names)}." if len(rows.insurer.cat.categories) > 1 else ""
         place = reading.tables[rows.table.iloc[0]].at(rows.row.iloc[0])
-        reading.options.warn(kind, f"{place}: {problem}{whose}")
+        reading.account.warn(kind, f"{place}: {problem}{whose}")
+    return bool(len(rows))
 
 
 def _unless_rare(rows: pd.DataFrame, among: pd.DataFrame) -> pd.DataFrame:
@@ -60,17 +61,19 @@ def _unless_rare(rows: pd.DataFrame, among: pd.DataFrame) -> pd.DataFrame:
     return rows if rows.insurer.nunique() > 0.03 * among.insurer.nunique() else rows[:0]
 
 
-def _signs(triangle: pd.DataFrame, reading: Reading) -> None:
+def _signs(triangle: pd.DataFrame, reading: Reading) -> bool:
+    found = False
     for measure in [m for m in ("paid", "reported") if (triangle[m] < 0).any()]:
         below, above = (_sums(triangle, sign * triangle[measure] > 0) for sign in (-1, 1))
         odd = triangle[(triangle[measure] < 0) & (below >= 3) & (below > 9 * above)]
-        _warn(
+        found |= _warn(
             "signs",
             _unless_rare(odd, triangle) if odd.origin.nunique() > 1 else odd[:0],
             f"{measure} is negative here and nearly everywhere, as in a ledger. Losses are "
             "positive: reverse the signs.",
             reading,
         )
+    return found
 
 
 def _reported_unit(triangle: pd.DataFrame, reading: Reading) -> None:
@@ -176,7 +179,7 @@ def _ratios(triangle: pd.DataFrame, premium: pd.DataFrame, reading: Reading) -> 
 
 
 def _paid_above_reported(losses: pd.DataFrame, reading: Reading) -> None:
-    if "signs" in reading.options.account.warnings or not (losses.paid > losses.reported).any():
+    if not (losses.paid > losses.reported).any():
         return
     both = losses.dropna(subset=["paid", "reported"])
     excess = (both.paid - both.reported).clip(lower=0)
@@ -205,17 +208,16 @@ def _falls(losses: pd.DataFrame, measure: str, reading: Reading) -> None:
     )
     often = (_sums(losses, fell) >= 2) & (_sums(losses, fell) > 0.35 * _sums(losses, moved))
     has_paid = _sums(losses, losses.paid.notna()) > 0
-    if reading.options.stated_cumulative(measure) is None:
-        _warn(
-            "increments",
-            losses[fell & often & shrunk & (~has_paid | (measure == "paid"))],
-            f"{measure} falls with age here and in many other cells, as increments do. If they "
-            "are increments, say cumulative=False (--incremental).",
-            reading,
-        )
+    are_increments = _warn(
+        "increments",
+        reading.unconfirmed(losses[fell & often & shrunk & (~has_paid | (measure == "paid"))]),
+        f"{measure} falls with age here and in many other cells, as increments do. If they "
+        "are increments, say cumulative=False (--incremental).",
+        reading,
+    )
     lost = before.where((values == 0) & (before > 0), 0)
     material = _sums(losses, lost) > 0.02 * (peak * is_last).sum()
-    if measure == "paid" and "increments" not in reading.options.account.warnings:
+    if measure == "paid" and not are_increments:
         _warn(
             "falls to zero",
             losses[material & (lost > 0)],
@@ -311,7 +313,7 @@ def _dates(triangle: pd.DataFrame, reading: Reading) -> None:
                 cure = "Correct the title, or the ages or headings."
                 if latest % reading.length == 0 and 0 < latest - date.number - 1 < reading.length:
                     cure = "That diagonal may be short. " + dating_cure(date.number + 1, reading)
-                reading.options.warn(
+                reading.account.warn(
                     "title date",
                     f"{table.place}: the title says {match[0]!r}, but the ages or headings put the "
                     f"latest diagonal at {month_end(latest)}. {cure}",

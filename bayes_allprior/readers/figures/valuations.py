@@ -5,9 +5,9 @@ import pandas as pd
 
 from bayes_allprior.errors import InputError, listing
 from bayes_allprior.readers.options import setting
-from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, ROW, Reading
+from bayes_allprior.readers.strict.reading import PRIOR_ORIGIN, ROW, Reading
+from bayes_allprior.readers.strict.timing import as_of_month, month_named
 from bayes_allprior.readers.tables.labels import month_end
-from bayes_allprior.readers.tables.timing import as_of_month, month_named
 
 _PERIODS = {12: "year", 6: "half-year", 3: "quarter"}
 
@@ -38,7 +38,7 @@ def redated(losses: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 def dating_cure(date: float, reading: Reading) -> str:
     """Say what to do with a latest diagonal that seems to stop at this date inside a period."""
     drop = setting("as_of", reading.valuation(date - date % reading.length))
-    if reading.options.fiscal:
+    if reading.fiscal:
         return f"Give each cell its true age, or leave the diagonal out with {drop}."
     return f"Date it with {setting('valued_at', month_end(date))}, or leave it out with {drop}."
 
@@ -60,7 +60,7 @@ def up_to_as_of(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 
 def _refuse_if_fiscal(argument: str, reading: Reading) -> None:
-    if reading.options.fiscal:
+    if reading.fiscal:
         raise InputError(
             f"{reading.tables[0].place}: the origins are fiscal years, which are named as if they "
             f"began in January, so {argument}={getattr(reading.options, argument)!r} could mean "
@@ -94,7 +94,7 @@ def usable(losses: pd.DataFrame, reading: Reading, summed: bool) -> pd.DataFrame
                 f"(--valued-at). If not, say {setting('as_of', reading.valuation(latest))}.",
             )
         losses, between = losses[~stray], between[~stray]
-    if reading.options.fiscal:
+    if reading.fiscal:
         reading.warn(
             "fiscal dates",
             losses[between],
@@ -126,7 +126,7 @@ def _check_short_diagonal(losses: pd.DataFrame, reading: Reading) -> None:
     inside = f"the latest valuation is part of the way through a {period}"
     if _is_numbered(losses):
         reading.refuse(last, f"{inside}, which needs a date. Label the origins with their years.")
-    if None in reading.options.fiscal:
+    if None in reading.fiscal:
         reading.refuse(
             last[~last.by_age],
             f"{inside}, but the origins do not say when their years begin. Write each as its "
@@ -153,7 +153,7 @@ def _check_short_diagonal(losses: pd.DataFrame, reading: Reading) -> None:
         f"the latest valuation is {months} of {reading.length} months into a {period}. {exposure}",
         reading,
     )
-    if reading.length == 12 and not reading.options.fiscal and (losses.end % 12 != 0).all():
+    if reading.length == 12 and not reading.fiscal and (losses.end % 12 != 0).all():
         _note(
             "no valuation is at a year-end, and the origins were read as calendar years. If they "
             "are fiscal years, write each as its first day",
@@ -162,7 +162,7 @@ def _check_short_diagonal(losses: pd.DataFrame, reading: Reading) -> None:
 
 
 def _note(text: str, reading: Reading) -> None:
-    reading.options.account.add(reading.tables[0].place, "", 0, "note", text)
+    reading.account.add(reading.tables[0].place, "", 0, "note", text)
 
 
 def check_latest(losses: pd.DataFrame, reading: Reading) -> None:

@@ -5,6 +5,7 @@ import io
 import pandas as pd
 
 from bayes_allprior.errors import InputError
+from bayes_allprior.readers.account import Account
 from bayes_allprior.readers.files.sheet import Sheet, check_size, check_width
 from bayes_allprior.readers.options import Options
 from bayes_allprior.readers.tables.labels import parse, text
@@ -28,14 +29,16 @@ def read_parquet(content: bytes, place: str) -> pd.DataFrame:
         raise InputError(f"{place} cannot be opened as Parquet ({error}).") from error
 
 
-def read_frame(frame: pd.DataFrame, place: str, options: Options) -> list[Table | Sheet]:
+def read_frame(
+    frame: pd.DataFrame, place: str, options: Options, account: Account
+) -> list[Table | Sheet]:
     """Return a frame as a table, or as a sheet if its headings may be anywhere in it."""
     check_size(place, *frame.shape)
     check_width(place, frame.shape[1])
     if frame.empty:
         raise NoRowsError(f"{place} has no rows.")
     if frame.columns.nlevels == 2:
-        return _pivoted(frame, place, options)
+        return _pivoted(frame, place, options, account)
     headings = ["" if text(c).startswith("Unnamed: ") else text(c) for c in frame.columns]
     roles = [found[0] for h in headings if (found := role_of(h, options))]
     default_index = frame.index.equals(pd.RangeIndex(len(frame))) and frame.index.name is None
@@ -46,7 +49,8 @@ def read_frame(frame: pd.DataFrame, place: str, options: Options) -> list[Table 
         numbered = headings == [str(number) for number in range(len(headings))]
         cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
         rows = [[c.strip() if isinstance(c, str) else c for c in row] for row in cells]
-        return [Sheet(place, [[] if numbered else headings, *rows], row_names=range(-1, len(rows)))]
+        rows.insert(0, [] if numbered else headings)
+        return [Sheet(place, rows, account, row_names=range(-1, len(rows) - 1))]
 
     body, names = frame.reset_index(drop=True), frame.index
     levels = [text(name) for name in names.names]
@@ -61,16 +65,19 @@ def read_frame(frame: pd.DataFrame, place: str, options: Options) -> list[Table 
         kept = list(range(len(levels)))
     keys = [pd.Series(names.get_level_values(i)) for i in kept]
     body = pd.concat([*keys, body], axis=1, ignore_index=True)
-    return [Table(place, dict(enumerate([*(levels[i] for i in kept), *headings])), body, names)]
+    headings = [*(levels[i] for i in kept), *headings]
+    return [Table(place, dict(enumerate(headings)), body, names, account)]
 
 
-def _pivoted(frame: pd.DataFrame, place: str, options: Options) -> list[Table | Sheet]:
+def _pivoted(
+    frame: pd.DataFrame, place: str, options: Options, account: Account
+) -> list[Table | Sheet]:
     """Split a frame that has measures or insurers above its ages or valuations."""
     level = 1 if all(parse(text(top)) for top in frame.columns.unique(0)) else 0
     found = []
     for title in frame.columns.unique(level):
         own = frame.xs(title, axis=1, level=level)
-        for grid in read_frame(own, f"{place}[{title!r}]", options):
+        for grid in read_frame(own, f"{place}[{title!r}]", options, account):
             if isinstance(grid, Table):
                 grid.titles.append(text(title))
             else:

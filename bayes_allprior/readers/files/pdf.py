@@ -6,8 +6,9 @@ from collections import Counter
 from typing import Any
 
 from bayes_allprior.errors import InputError, listing
+from bayes_allprior.readers.account import Account
 from bayes_allprior.readers.files.sheet import Sheet, Word, split_leaders
-from bayes_allprior.readers.options import MAX_PAGES, Options
+from bayes_allprior.readers.options import MAX_PAGES
 
 PDF = b"%PDF-"
 _FORM = re.compile(
@@ -21,22 +22,22 @@ _YEAR_ROW = re.compile(r"(?m)^\W*(?:\d{1,2}\.\s*)?(?:19|20)\d\d\b")
 _FEW_CHARACTERS = 120
 
 
-def read_pdf(content: bytes, place: str, options: Options) -> Sheet:
+def read_pdf(content: bytes, place: str, account: Account) -> Sheet:
     """Return the pages of Schedule P's Parts 1 to 5 or of S.19.01, as one printed sheet."""
     import pypdfium2 as pdfium
 
     try:
         with pdfium.PdfDocument(content) as document:
-            lines, names = _form_pages(document, place, options)
+            lines, names = _form_pages(document, place, account)
     except pdfium.PdfiumError as error:
         raise InputError(
             f"{place} cannot be opened as a PDF ({error}). Get a whole copy, without a password."
         ) from None
     rows = [[word.text for word in line if word.text] for line in lines]
-    return Sheet(place, rows, delimiter=" ", printed=lines.__getitem__, row_names=names)
+    return Sheet(place, rows, account, delimiter=" ", printed=lines.__getitem__, row_names=names)
 
 
-def _form_pages(document: Any, place: str, options: Options) -> tuple[list[list[Word]], list[str]]:
+def _form_pages(document: Any, place: str, account: Account) -> tuple[list[list[Word]], list[str]]:
     from pypdfium2.raw import FPDF_PAGEOBJ_IMAGE
 
     if len(document) > MAX_PAGES:
@@ -71,13 +72,13 @@ def _form_pages(document: Any, place: str, options: Options) -> tuple[list[list[
             f"{place}, page {listing(lost)}: a scanned image has no text to read. {cure}"
         )
     if scanned:
-        options.warn(
+        account.warn(
             "scanned",
             f"{place}, page {listing(scanned)}: a scanned image has no text, so it was not read. "
             f"If it holds losses: {cure}",
         )
     if others := len(document) - len(taken) - len(scanned):
-        options.account.add(place, f"{others} other pages", 0, "note", "not of a form that is read")
+        account.add(place, f"{others} other pages", 0, "note", "not of a form that is read")
     return lines, names
 
 

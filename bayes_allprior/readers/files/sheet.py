@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bayes_allprior.errors import InputError
+from bayes_allprior.readers.account import Account
 from bayes_allprior.readers.options import MAX_COLUMNS, MAX_FILE_CELLS
 
 # A lone point belongs to a figure if it stands between digits, or ends a line number.
@@ -30,12 +31,14 @@ class Sheet:
 
     place: str
     rows: list[list[Any]]
+    account: Account
     name: str = ""
     file: str = ""
     delimiter: str | None = None
     printed: Callable[[int], list[Word]] | None = None
     row_names: Sequence[Any] | None = None
     key: str = ""
+    decimal: str | None = None
     # Whether a cell such as #REF! has arrived as a blank.
     hides_errors: bool = False
 

@@ -8,6 +8,7 @@ from functools import lru_cache
 from itertools import chain, islice
 
 from bayes_allprior.errors import InputError
+from bayes_allprior.readers.account import Account
 from bayes_allprior.readers.files.sheet import Sheet, Word, check_size, split_leaders
 from bayes_allprior.readers.options import Options, setting
 from bayes_allprior.readers.tables.headings import header_rank, time_columns
@@ -31,14 +32,14 @@ _PRINTED_FORM = re.compile(
 _LONGEST_FORM = 20_000_000
 
 
-def decode(content: bytes | str, place: str, options: Options) -> str:
+def decode(content: bytes | str, place: str, options: Options, account: Account) -> str:
     """Return a file's text, with plain line ends and no invisible characters."""
-    decoded = content if isinstance(content, str) else _decode(content, place, options)
+    decoded = content if isinstance(content, str) else _decode(content, place, options, account)
     decoded = _INVISIBLE.sub("", decoded).replace("\r\n", "\n").replace("\r", "\n")
     return decoded.replace("\f", " ")
 
 
-def read_text(decoded: str, place: str, options: Options) -> Sheet:
+def read_text(decoded: str, place: str, options: Options, account: Account) -> Sheet:
     """Split CSV, TSV or a printed table into rows of cells."""
     lines = _lines(decoded)
     if declared := re.match(r'"?sep=(.)"?\n', decoded):
@@ -54,7 +55,9 @@ def read_text(decoded: str, place: str, options: Options) -> Sheet:
     if delimiter == " ":
         page = list(lines)
         cells = [_printed_cells(line, options) for line in page]
-        return Sheet(place, cells, delimiter=" ", printed=lambda number: _words(page[number]))
+        return Sheet(
+            place, cells, account, delimiter=" ", printed=lambda number: _words(page[number])
+        )
 
     rows: list[list[str]] = []
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -73,7 +76,7 @@ def read_text(decoded: str, place: str, options: Options) -> Sheet:
             f"{place}, row {len(rows) + 1}: a cell does not end where it should. "
             "Look for a quotation mark that is never closed."
         ) from None
-    return Sheet(place, rows, delimiter=delimiter)
+    return Sheet(place, rows, account, delimiter=delimiter)
 
 
 def _lines(decoded: str) -> Iterator[str]:
@@ -98,7 +101,7 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
     return any(len(re.findall(rf"{re.escape(delimiter)} ?\d", s)) > 1 for s in cell.split("\n")[1:])
 
 
-def _decode(content: bytes, place: str, options: Options) -> str:
+def _decode(content: bytes, place: str, options: Options, account: Account) -> str:
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     encoding = marked or options.encoding
     head = content[:2000]
@@ -116,7 +119,7 @@ def _decode(content: bytes, place: str, options: Options) -> str:
         decoded = content.decode("cp1252", errors="replace")
         if letter := re.search(r"[^\W\x00-\x7f]|\ufffd", decoded):
             around = decoded[max(letter.start() - 10, 0) : letter.end() + 10]
-            options.warn(
+            account.warn(
                 "encoding",
                 f"{place} is not UTF-8 and was read as Windows-1252, giving {around!r}. "
                 f"Confirm or change that with {setting('encoding', 'cp1252')}.",

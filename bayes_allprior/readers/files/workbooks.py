@@ -8,6 +8,7 @@ from collections import defaultdict
 from typing import Any
 
 from bayes_allprior.errors import InputError, unknown
+from bayes_allprior.readers.account import Account
 from bayes_allprior.readers.files.sheet import Sheet, check_size
 from bayes_allprior.readers.options import MAX_BYTES, Options, setting
 from bayes_allprior.readers.tables.labels import parse
@@ -20,14 +21,14 @@ _DAYS_TO_1904, _DATED = 1462, ("origin", "valuation", "development")
 _TRANSITIONAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 
 
-def read_workbook(content: bytes, place: str, wanted: list[str], options: Options) -> list[Sheet]:
+def read_workbook(content: bytes, place: str, options: Options, account: Account) -> list[Sheet]:
     """Return the sheets that are wanted, or else all that are visible."""
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it would lose on saving.
             warnings.filterwarnings("ignore", module="openpyxl")
             reader = _xlsx if _is_xlsx(content, place) else _other_format
-            grids = reader(content, place, wanted, options)
+            grids = reader(content, place, options, account)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # The libraries raise many types for a damaged file.
@@ -36,7 +37,7 @@ def read_workbook(content: bytes, place: str, wanted: list[str], options: Option
             "Save it again as .xlsx, without a password."
         ) from error
     return [
-        Sheet(f"{place}, sheet {name!r}", rows, name, hides_errors=reader is _other_format)
+        Sheet(f"{place}, sheet {name!r}", rows, account, name, hides_errors=reader is _other_format)
         for name, rows in grids.items()
     ]
 
@@ -53,7 +54,8 @@ def _is_xlsx(content: bytes, place: str) -> bool:
         return "xl/workbook.xml" in archive.namelist()
 
 
-def _chosen(visible: dict[str, bool], place: str, wanted: list[str], options: Options) -> list[str]:
+def _chosen(visible: dict[str, bool], place: str, options: Options, account: Account) -> list[str]:
+    wanted = options.sheet
     for name in wanted:
         if not any(same(name, known) for known in visible):
             raise InputError(f"{place}: {unknown('sheet', name, visible)}")
@@ -61,9 +63,9 @@ def _chosen(visible: dict[str, bool], place: str, wanted: list[str], options: Op
     chosen = named if wanted else [name for name, shown in visible.items() if shown]
     for name in [name for name in visible if name not in chosen]:
         reason = "not among the sheets asked for" if wanted else "hidden"
-        options.account.add(f"{place}, sheet {name!r}", "the sheet", 0, "note", f"unread: {reason}")
+        account.add(f"{place}, sheet {name!r}", "the sheet", 0, "note", f"unread: {reason}")
         if not wanted:
-            options.warn(
+            account.warn(
                 "hidden sheet",
                 f"{place}: hidden sheets such as {name!r} were left out. "
                 f"Name the sheets to read with {setting('sheet', 'NAME')}.",
@@ -71,7 +73,7 @@ def _chosen(visible: dict[str, bool], place: str, wanted: list[str], options: Op
     return chosen
 
 
-def _xlsx(content: bytes, place: str, wanted: list[str], options: Options) -> dict[str, list]:
+def _xlsx(content: bytes, place: str, options: Options, account: Account) -> dict[str, list]:
     # Unlike faster readers, openpyxl tells #REF! and an uncalculated formula from a blank.
     from openpyxl import load_workbook
 
@@ -85,7 +87,7 @@ def _xlsx(content: bytes, place: str, wanted: list[str], options: Options) -> di
     results = None
     visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
     grids = {}
-    for name in _chosen(visible, place, wanted, options):
+    for name in _chosen(visible, place, options, account):
         own = f"{place}, sheet {name!r}"
         rows, formulas = _grid(book[name], own)
         if formulas:
@@ -94,7 +96,7 @@ def _xlsx(content: bytes, place: str, wanted: list[str], options: Options) -> di
             if uncalculated and not any(saved.values()):
                 saved = {at: value for at, value in saved.items() if value == ""}
             elif uncalculated and (zeros := [row for (row, _), v in saved.items() if v == 0]):
-                options.warn(
+                account.warn(
                     "formula",
                     f"{own}, row {zeros[0] + 1}: a formula's saved result is 0, and Excel has not "
                     "calculated this workbook. Open it in Excel and save it.",
@@ -166,7 +168,7 @@ def _saved_results(sheet: Any, formulas: dict[int, list[int]]) -> dict[tuple[int
 
 
 def _other_format(
-    content: bytes, place: str, wanted: list[str], options: Options
+    content: bytes, place: str, options: Options, account: Account
 ) -> dict[str, list]:
     try:
         from python_calamine import CalamineWorkbook, SheetVisibleEnum
@@ -178,7 +180,7 @@ def _other_format(
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     visible = {s.name: s.visible == SheetVisibleEnum.Visible for s in book.sheets_metadata}
     grids = {}
-    for name in _chosen(visible, place, wanted, options):
+    for name in _chosen(visible, place, options, account):
         sheet = book.get_sheet_by_name(name)
         check_size(f"{place}, sheet {name!r}", *(sheet.end or (0, 0)))
         grids[name] = [_tidy(row) for row in sheet.to_python(skip_empty_area=False)]

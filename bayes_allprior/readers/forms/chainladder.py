@@ -10,11 +10,12 @@ from bayes_allprior.errors import DataWarning, InputError
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.portfolio.core import as_portfolio
 from bayes_allprior.portfolio.tables import MEASURES, to_tables
+from bayes_allprior.readers.account import Account
 from bayes_allprior.readers.files.sheet import check_size
 from bayes_allprior.readers.options import BALANCES, FLOWS, Options
+from bayes_allprior.readers.strict.timing import never_valued
 from bayes_allprior.readers.tables.labels import month_end, texts
 from bayes_allprior.readers.tables.table import Table
-from bayes_allprior.readers.tables.timing import never_valued
 from bayes_allprior.readers.tables.vocabulary import role_name
 
 
@@ -67,7 +68,7 @@ def to_chainladder(portfolio: Portfolio) -> Any:
     )
 
 
-def triangle_table(triangle: Any, place: str, options: Options) -> Table:
+def triangle_table(triangle: Any, place: str, options: Options, account: Account) -> Table:
     """Lay a Triangle out as a long table."""
     if triangle.is_pattern or triangle.is_ultimate:
         raise InputError(f"{place} holds factors or projections. Pass the Triangle of losses.")
@@ -80,7 +81,7 @@ def triangle_table(triangle: Any, place: str, options: Options) -> Table:
 
     names = [str(name) for name in dense.columns]
     roles = [role_name(name, options) for name in names]
-    _restore_zeros(values, inside, roles, triangle.is_cumulative is not False, place, options)
+    _restore_zeros(values, inside, roles, triangle.is_cumulative is not False, place, account)
 
     book, origin, valuation = np.nonzero(np.broadcast_to(inside, values[:, 0].shape))
     keys = dense.index.reset_index(drop=True).apply(texts)
@@ -98,7 +99,7 @@ def triangle_table(triangle: Any, place: str, options: Options) -> Table:
     )
     headings = dict(enumerate(body.columns))
     body = body.set_axis(list(headings), axis=1)
-    return Table(place, headings, body, row_names, cumulative=triangle.is_cumulative)
+    return Table(place, headings, body, row_names, account, cumulative=triangle.is_cumulative)
 
 
 def _by_valuation(triangle: Any, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -153,7 +154,7 @@ def _restore_zeros(
     roles: list[str],
     cumulative: bool,
     place: str,
-    options: Options,
+    account: Account,
 ) -> None:
     """Put back the zeros that chainladder stores as missing, where zero is the likelier."""
     known = ~np.isnan(values)
@@ -175,7 +176,7 @@ def _restore_zeros(
         if role not in ("", "premium") and zero.any():
             values[:, column][zero] = 0.0
             if cumulative and role not in BALANCES:
-                options.warn(
+                account.warn(
                     "chainladder zeros",
                     f"{place}: chainladder stores zero as missing, so empty cells before an "
                     "origin's first amount were read as zero. Pass a table if they are unknown.",

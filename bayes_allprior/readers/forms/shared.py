@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayes_allprior.readers.files.sheet import Sheet, Word
-from bayes_allprior.readers.options import Options
 from bayes_allprior.readers.tables.amounts import is_number
 
 
@@ -20,11 +19,11 @@ def under(words: Sequence[Word], edges: Sequence[float]) -> dict[int, Any] | Non
     return cells if len(cells) == len(filled) and -1 not in cells else None
 
 
-def clear(sheet: Sheet, taken: set[int], whole: str, options: Options) -> None:
+def clear(sheet: Sheet, taken: set[int], whole: str) -> None:
     """Blank a form's rows. If it is part of a `whole` report, whose name is given, blank all."""
     rest = [n for n in range(len(sheet.rows)) if n not in taken] if whole else []
     figures = sum(is_number(cell) for n in rest for cell in sheet.rows[n])
-    options.account.unread(
+    sheet.account.unread(
         sheet.place, f"the rest of the {whole}", figures, "it is not a form that is read"
     )
     for number in (*taken, *rest):

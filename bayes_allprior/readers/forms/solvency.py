@@ -16,7 +16,6 @@ from bayes_allprior.readers.tables.amounts import is_blank, is_number
 from bayes_allprior.readers.tables.labels import parse, text
 from bayes_allprior.readers.tables.stated import Said, only, stated
 from bayes_allprior.readers.tables.table import Table
-from bayes_allprior.readers.tables.titles import OTHER
 from bayes_allprior.readers.tables.vocabulary import (
     bases,
     book_name,
@@ -26,7 +25,7 @@ from bayes_allprior.readers.tables.vocabulary import (
     words,
 )
 
-_PRIOR, _TOTAL = 99, -1
+_PRIOR, _TOTAL, _CEDED = 99, -1, "ceded"
 # Each triangle takes 200 column codes: gross, then reinsurance, then net.
 _MEASURES = ("paid", "provision", "case")
 _TITLES = {"paid": "claims paid", "provision": "best estimate", "case": "RBNS"}
@@ -65,7 +64,7 @@ def take_templates(sheet: Sheet, options: Options) -> list[Table]:
             sheet.printed
             and sum(bool(re.match(r"N\W+\d", r.label)) and r.coded for r in _years(block)) > 4
         ):
-            options.warn(
+            sheet.account.warn(
                 "broken template",
                 f"{sheet.place}, {sheet.span([row.number for row in block.rows])}: these rows of "
                 "S.19.01 do not run year by year to N. Look for a missing row.",
@@ -77,7 +76,7 @@ def take_templates(sheet: Sheet, options: Options) -> list[Table]:
         codes = _column_codes(sheet, block)
         widest = max(len(_side_cells(row, sheet)) for row in block.rows)
         if min(codes) % 20 > 15 if codes else widest < 3:
-            _add_sides(block, tables, sheet, options)
+            _add_sides(block, tables, sheet)
         elif table := _triangle(block, codes, [*above, sheet.name, sheet.file], sheet, options):
             table.said |= said
             tables.append(table)
@@ -85,7 +84,7 @@ def take_templates(sheet: Sheet, options: Options) -> list[Table]:
     if blocks:
         taken = {n for b in blocks for n in (*b.above, *(row.number for row in b.rows))}
         is_report = sheet.printed and (sheet.row_names or blocks[0].rows[0].coded)
-        clear(sheet, taken, "report" * bool(is_report), options)
+        clear(sheet, taken, "report" * bool(is_report))
     _name(tables, headers)
     return tables
 
@@ -226,11 +225,11 @@ def _kind(codes: dict[int, float], labels: list[str]) -> tuple[str | None, str]:
     """Return a triangle's measure, and whether it is gross or net if anything says."""
     if codes:
         side, measure = divmod(min(codes) // 20, 3)
-        return (_MEASURES[measure], "net" if side else "gross") if side != 1 else (OTHER, "")
+        return (_MEASURES[measure], "net" if side else "gross") if side != 1 else (_CEDED, "")
     for label in labels:
         plain = words(label)
         if re.search("reinsurance (?:recover|rbns)", plain):
-            return OTHER, ""
+            return _CEDED, ""
         if named := [name for name in _MEASURES if name in measures_in(label)]:
             return named[-1], bases(label).get("reinsurance", "")
     headings = words(" ".join(labels))
@@ -247,8 +246,8 @@ def _triangle(
     width = len(_years(block)) + 1
     numbers = [row.number for row in block.rows]
     figures = sum(is_number(word.text) for row in block.rows for word in row.cells)
-    if measure == OTHER:
-        options.account.unread(
+    if measure == _CEDED:
+        sheet.account.unread(
             sheet.place, sheet.span(numbers), figures, "it is the reinsurers' share"
         )
         return None
@@ -261,7 +260,7 @@ def _triangle(
             raise InputError(
                 f"{sheet.place}, {sheet.span(numbers)}: S.19.01 was found, but {problem}. {cure}"
             )
-        options.account.unread(
+        sheet.account.unread(
             sheet.place, f"the {_TITLES[measure]} triangle", figures, problem, cure
         )
         return None
@@ -271,7 +270,7 @@ def _triangle(
     grid = []
     for row, cells in zip(block.rows, placed, strict=True):
         if row.lag not in (_PRIOR, _TOTAL) and _past_diagonal(row, cells, width):
-            options.warn(
+            sheet.account.warn(
                 "past diagonal",
                 f"{sheet.place}, {sheet.span([row.number])}: a figure stands outside the "
                 "template's triangle. Look for cells that have shifted.",
@@ -282,10 +281,11 @@ def _triangle(
         cells = dict.fromkeys(inside if options.blanks != "missing" else (), "0") | cells
         grid.append([_origin(row), *(cells.pop(c, "") for c in range(len(headings) - 1))])
         stray = sum(map(is_number, cells.values()))
-        options.account.unread(
+        sheet.account.unread(
             sheet.place, sheet.span([row.number]), stray, "it is beside the template"
         )
     table = Table.on(sheet, dict(enumerate(headings)), pd.DataFrame(grid, dtype=object), numbers)
+    table.form = "S.19.01"
     table.holds, table.titles = measure, [_TITLES.get(measure or "", "S.19.01"), basis or "gross"]
     # The gross triangles' rows are R0100 to R0260.
     is_gross = any(re.fullmatch(r"R0[12]\d0", text(cell)) for cell in sheet.rows[numbers[-1]])
@@ -402,7 +402,7 @@ def _side_cells(row: _Row, sheet: Sheet) -> list[Any]:
     return [w.text for w in (_joined(_figures(row), 1.05) if sheet.printed else _figures(row))]
 
 
-def _add_sides(block: _Block, tables: list[Table], sheet: Sheet, options: Options) -> None:
+def _add_sides(block: _Block, tables: list[Table], sheet: Sheet) -> None:
     """Put columns that are printed beneath a triangle beside it, where they can be tied."""
     rows = {_origin(row): _side_cells(row, sheet) for row in block.rows}
     table = tables[-1] if tables else None
@@ -412,4 +412,4 @@ def _add_sides(block: _Block, tables: list[Table], sheet: Sheet, options: Option
             table.body.loc[index, sides] = rows.pop(label, ["", ""])
     figures = sum(is_number(cell) for cells in rows.values() for cell in cells)
     part = sheet.span([row.number for row in block.rows])
-    options.account.unread(sheet.place, part, figures, "it is a summary beside the triangle")
+    sheet.account.unread(sheet.place, part, figures, "it is a summary beside the triangle")

@@ -1,7 +1,7 @@
 """Amounts as people write them, to numbers."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from decimal import Decimal
 from functools import lru_cache
 from itertools import islice
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_allprior.errors import InputError
-from bayes_allprior.readers.options import Options, setting
+from bayes_allprior.readers.options import setting
 from bayes_allprior.readers.tables.labels import text, without_leaders
 from bayes_allprior.readers.tables.table import Table
 
@@ -54,6 +54,16 @@ def is_number(cell: Any) -> bool:
     return bool(re.search(r"\d", digits)) and any(n.fullmatch(digits) for n in _NUMBER.values())
 
 
+def is_figure(cell: Any) -> bool:
+    """Say whether a cell is a number other than zero."""
+    return is_number(cell) and bool(re.search("[1-9]", text(cell)))
+
+
+def is_dash(cell: Any) -> bool:
+    """Say whether a cell is a dash, which stands for zero."""
+    return not _split(text(cell))[0]
+
+
 def is_blank(cell: Any) -> bool:
     """Say whether a cell is empty, or holds a dash or a mark such as NA."""
     sign, digits = _split(text(cell))
@@ -72,6 +82,12 @@ def count_figures(cells: pd.DataFrame | pd.Series) -> int:
     return sum(map(is_number, filled))
 
 
+def has_figures(cells: pd.Series) -> bool:
+    """Say whether a column holds a number, going by a sample if it is long."""
+    filled = cells[cells.notna() & (cells != "")]
+    return bool(count_figures(filled.iloc[:: len(filled) // _SAMPLE + 1]))
+
+
 def refuse_formulas(place: str, cells: Iterable[Any]) -> None:
     """Refuse a formula that was never calculated, where a label belongs."""
     for cell in cells:
@@ -87,7 +103,7 @@ def rounding(values: np.ndarray) -> float:
 
 
 def read_amounts(
-    table: Table, body: pd.DataFrame, ratios: list[int], options: Options
+    table: Table, body: pd.DataFrame, ratios: Collection[int] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the amounts in part of a table's body, and a mask of the dashes, which count as 0.
 
@@ -100,7 +116,8 @@ def read_amounts(
             values[:, position] = body[column].to_numpy(dtype=float, na_value=np.nan) + 0.0
         else:
             written[position] = body[column].to_numpy(dtype=object)
-    mark = options.decimal or table.decimal or decimal_mark(list(written.values()), table)
+    is_open = table.decimal is None
+    mark = decimal_mark(list(written.values()), table) if is_open else table.decimal or None
 
     usual, to_plain = _USUAL[mark]
     for position, cells in written.items():
@@ -182,7 +199,7 @@ def _number(sign: int, digits: str, mark: str | None, is_ratio: bool) -> float:
 
 
 def decimal_mark(columns: list[np.ndarray], table: Table) -> str | None:
-    """Find the decimal mark, or return None if 1.234 or 1,234 could be read both ways."""
+    """Find the decimal mark, or return None if nothing shows how 1.234 or 1,234 would be read."""
     cells = _evidence(columns)
     marked = [cell.rstrip("% ") for cell in cells if "." in cell or "," in cell]
     votes = {".": 0, ",": 0}
@@ -198,7 +215,7 @@ def decimal_mark(columns: list[np.ndarray], table: Table) -> str | None:
     if votes["."]:
         return "."
     if not doubtful or table.delimiter == ";":
-        return None if doubtful else "."
+        return "." if table.delimiter == "," or (marked and not doubtful) else None
     bare = [len(cell) for cell in cells if cell.isdecimal() and int(cell)]
     if commas:
         return "." if table.delimiter == "," or max(bare, default=0) < 4 else None

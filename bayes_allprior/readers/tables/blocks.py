@@ -29,7 +29,7 @@ from bayes_allprior.readers.tables.labels import is_origin, is_span, parse, text
 from bayes_allprior.readers.tables.rearranged import bare_matrix, joined
 from bayes_allprior.readers.tables.stated import only, stated
 from bayes_allprior.readers.tables.table import Table
-from bayes_allprior.readers.tables.vocabulary import role_name, role_of
+from bayes_allprior.readers.tables.vocabulary import role_name, role_of, without_continued
 
 _SPLIT = re.compile(r"(?<![\d.])\d{1,3},\d{3}(?!\d)")
 
@@ -162,7 +162,7 @@ def _account_for_the_rest(
         if sheet.name and not blocks:
             cure += f" If not, name the other sheets with {setting('sheet', 'NAME')}."
         part, reason = f"the block in {sheet.span(list(counts))}", "it has no known headings"
-        options.account.unread(sheet.place, part, sum(counts.values()), reason, cure * many)
+        sheet.account.unread(sheet.place, part, sum(counts.values()), reason, cure * many)
 
 
 def _key_columns(row: list[Any], rank: int, options: Options) -> list[int]:
@@ -236,10 +236,11 @@ def _tables(
         lines = [rows[n][left:end] for n in reversed(block.above) if not numbers_columns(rows[n])]
         corner = [headings[c] for c in own if not _is_key(headings[c], options)]
         titles = [" ".join(filter(None, map(text, line))) for line in [corner, *lines]]
+        titles = list(map(without_continued, titles))
         columns = [c for c in columns if headings[c] or not empty[c]]
         own_body = body if len(columns) == width else body[columns]
         table = Table.on(sheet, {c: headings[c] for c in columns}, own_body, block.rows)
-        table.titles = list(filter(None, [*titles, unit]))
+        table.titles, table.corner = list(filter(None, [*titles, unit])), titles[0]
         yield table
 
 

@@ -49,31 +49,19 @@ _PREFIX = re.compile(
 )
 _YEARS = r"(?: (?:accident )?(?:years?|yrs?|ays?|periods?))?"
 _OLDER = rf"(?:all[ _-]?)?(?:prior|earlier|older|before|previous){_YEARS}"
-_COUNTS = [
-    "zero",
-    "one",
-    "two",
-    "three",
-    "four",
-    "five",
-    "six",
-    "seven",
-    "eight",
-    "nine",
-    "ten",
-    "eleven",
-    "twelve",
-    "thirteen",
-    "fourteen",
-    "fifteen",
-    "sixteen",
-    "seventeen",
-    "eighteen",
-    "nineteen",
-    "twenty",
-]
+_COUNTS = re.split(
+    " ",
+    "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "
+    "sixteen seventeen eighteen nineteen twenty",
+)
 _TIME_OF_DAY = re.compile(r"(?i)[ t]\d\d?:\d\d\S*(?: ?[ap]m| utc)?$")
 _SPAN = re.compile(r"(?i)(\d{1,3}) ?(?:[-\u2013]|to) ?(\d{1,3}) ?(?:m|mos?|mths?|months?)?")
+_MONTH = f"(?:{'|'.join(_MONTHS)})(?![a-z])"
+_DATED = re.compile(
+    r"(?<![\d,])(?:\d{4}(?:[-/._]\d\d?){2}|(?:\d\d?[-/.]){2}\d\d(?:\d\d)?|(?:19|20)\d\d(?:\d\d){0,2}"
+    r"(?:[-/_]\d\d)?)(?![\d]|,\d)|(?<![a-z])(?:[qh][1-4]|[1-4][qh])(?:[-' ]?\d\d)?(?![a-z\d])"
+    rf"|(?:\d\d?\W*)?(?<![a-z]){_MONTH}(?:\W*\d\d?(?!\d))?"
+)
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 
@@ -101,6 +89,11 @@ def texts(column: pd.Series) -> pd.Series:
 def without_leaders(cell: str) -> str:
     """Remove a printed table's dot leaders, and tidy the spaces."""
     return " ".join(_LEADERS.sub(" ", cell).split())
+
+
+def without_dates(label: str) -> str:
+    """Reduce a label to what stays the same from one quarter to the next."""
+    return " ".join(re.findall(r"[^\W_]+|[%#$€£]", _DATED.sub(" ", label.casefold())))
 
 
 def without_time(label: str) -> str:
@@ -154,7 +147,7 @@ def _coded_periods(
     }
     years, parts = ({code[k] for code in codes.values()} for k in (0, 1))
     is_named = bool(re.search(r"(?i)quarter|qtr", heading))
-    if len(parts) < 2 or max(parts) > 3 or not (is_named or len(years) > 1):
+    if len(parts) < 2 or max(parts) > 3 or heading == "months" or not (is_named or len(years) > 1):
         return parsed
     kind = "quarter" if is_named or max(parts) > 1 else "half"
     starts = {n: year * 12 + part * LENGTHS[kind] for n, (year, part) in codes.items()}

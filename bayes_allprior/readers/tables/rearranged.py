@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayes_allprior.errors import InputError
 from bayes_allprior.readers.files.sheet import Sheet
 from bayes_allprior.readers.options import Options
-from bayes_allprior.readers.tables.amounts import is_blank, is_number
+from bayes_allprior.readers.tables.amounts import is_blank, is_figure, is_number
 from bayes_allprior.readers.tables.headings import continues, header_rank, time_columns
 from bayes_allprior.readers.tables.labels import (
     AGES,
@@ -17,24 +18,37 @@ from bayes_allprior.readers.tables.labels import (
     parse,
     parse_all,
     text,
+    texts,
 )
 from bayes_allprior.readers.tables.table import Table
-from bayes_allprior.readers.tables.vocabulary import TIME_ROLES, role_name, without_continued
+from bayes_allprior.readers.tables.vocabulary import TIME_ROLES, role_name
 
 _LONGEST = 5_000
 
 
-def upright(table: Table, options: Options) -> Table:
-    """Turn a triangle that has its origins across the top."""
+def is_turned(table: Table) -> bool:
+    """Say whether a triangle has its origins across the top."""
+    side = _side(table)
+    return side is not None and not table.form and _has_times_down(table, side)
+
+
+def _side(table: Table) -> int | None:
+    """Return the column that labels a triangle's rows, if there is just one."""
     across = time_columns(table.headings)
     left = [column for column in table.headings if across and column < min(across)]
-    if len(across) < 2 or not left or len(table.body) > _LONGEST:
-        return table
-    sides = {c: [text(cell) for cell in table.body[c]] for c in left}
-    side = max(left, key=lambda c: sum(map(bool, parse_all(sides[c]))))
-    if any(any(sides[c]) for c in left if c != side) or not _is_turned(table, side, options):
-        return table
+    if len(across) < 2 or len(table.body) > _LONGEST:
+        return None
+    filled = [column for column in left if texts(table.body[column]).any()]
+    return filled[0] if len(filled) == 1 else None
 
+
+def turned(table: Table) -> Table:
+    """Put the origins down the side."""
+    if (side := _side(table)) is None:
+        raise InputError(
+            f"{table.start}: the layout says that the origins are across the top, but this table "
+            "has no periods there, with one column of labels to their left. Correct one of them."
+        )
     columns = [column for column in table.headings if column > side]
     rows = [row for row in table.body.index if any(map(text, table.body.loc[row]))]
     body = table.body.loc[rows, columns].astype(object).T.reset_index(drop=True)
@@ -46,22 +60,21 @@ def upright(table: Table, options: Options) -> Table:
             return table.at(rows[column - 1], columns[row])
         return f"{table.place}, {table.column(columns[row])}"
 
-    ages = [sides[side][row] for row in rows]
+    ages = [text(table.body[side][row]) for row in rows]
     for at in (n for n, age in enumerate(ages[1:]) if parse(age) == ("years", 2)):
         # Whatever comes before "one year later" is the origin's own year-end.
-        if ages[at] and not parse(ages[at]) and not role_name(ages[at], options):
+        if ages[at] and not parse(ages[at]) and not role_name(ages[at]):
             ages[at] = "1 year"
-    options.account.add(table.place, table.part, 0, "note", "the origins are across the top")
     return replace(
         table,
-        headings=dict(enumerate(["origin", *ages])),
+        headings=dict(enumerate([f"origin ({table.corner})" if table.corner else "origin", *ages])),
         body=body,
         row_names=[table.row_names[rows[0]]] * (len(body) - 1) + [table.row_names[rows[-1]]],
         locate=locate,
     )
 
 
-def _is_turned(table: Table, side: int, options: Options) -> bool:
+def _has_times_down(table: Table, side: int) -> bool:
     across = time_columns(table.headings)
     written = [text(cell) for cell in table.body[side]]
     down = {row: x for row, x in enumerate(parse_all(written)) if x and x.kind != "prior"}
@@ -70,7 +83,7 @@ def _is_turned(table: Table, side: int, options: Options) -> bool:
     top, first = next(iter(across.values())), next(iter(down.values()))
     if top.kind in AGES:
         # Both sides are numbered, so only a heading can tell.
-        named = role_name(table.headings[side], options) in TIME_ROLES
+        named = role_name(table.headings[side]) in TIME_ROLES
         return top.kind == "number" and first.kind in AGES and (named or first.kind != "number")
     if all(label.kind in AGES for label in down.values()):
         # Small numbers down the side may also be the same years in two digits.
@@ -83,8 +96,7 @@ def _is_turned(table: Table, side: int, options: Options) -> bool:
         across[column].number - label.number
         for row, label in down.items()
         for column in across
-        if label.kind in CALENDAR and is_number(cell := table.body[column].iloc[row])
-        if any(digit in text(cell) for digit in "123456789")
+        if label.kind in CALENDAR and is_figure(table.body[column].iloc[row])
     ]
     oldest_row = min(down.values(), key=lambda label: label.number)
     starts = min(label.number for label in across.values()) <= oldest_row.number
@@ -108,7 +120,7 @@ def bare_matrix(sheet: Sheet, options: Options) -> Table | None:
         and len({*np.diff([float(a) for a in ages if a.isdecimal()])}) == 1
     ):
         body, numbers = body[1:].reset_index(drop=True), numbers[1:]
-    filled = body.map(lambda c: is_number(c) and any(d in text(c) for d in "123456789")).to_numpy()
+    filled = body.map(is_figure).to_numpy()
     lengths = (filled * np.arange(1, body.shape[1] + 1)).max(axis=1)
     if len(lengths) < 3 or not (np.diff(lengths[-3:]) == -1).all() or (np.diff(lengths) > 0).any():
         return None
@@ -126,7 +138,7 @@ def bare_matrix(sheet: Sheet, options: Options) -> Table | None:
     table = Table.on(sheet, headings, body, numbers)
     above = reversed(sheet.rows[: numbers[0] - has_ages])
     table.titles = list(filter(None, (" ".join(filter(None, map(text, row))) for row in above)))
-    options.warn(
+    sheet.account.warn(
         "bare matrix",
         f"{sheet.place} is a bare matrix, so its rows were read as origins"
         f"{'' if labelled else ' numbered from 1'} and its columns as the ages {ages[0]} to "
@@ -139,7 +151,6 @@ def joined(tables: list[Table]) -> list[Table]:
     """Join a triangle whose later ages are printed beneath its earlier ones."""
     whole: list[Table] = []
     for table in tables:
-        table.titles = list(filter(None, map(without_continued, table.titles)))
         both = (
             _join(whole[-1], table) if whole and set(table.titles) <= {*whole[-1].titles} else None
         )

@@ -13,11 +13,10 @@ from bayes_allprior.readers.forms.schedule_p import ties
 from bayes_allprior.readers.forms.schedule_p.columns import Part
 from bayes_allprior.readers.forms.schedule_p.facts import basis_of, kept_of
 from bayes_allprior.readers.forms.schedule_p.rows import PRIOR, TOTALS
-from bayes_allprior.readers.options import Options, setting
+from bayes_allprior.readers.options import PART_MEASURES, Options, setting
 from bayes_allprior.readers.tables.amounts import count_figures, is_blank, is_number, read_amounts
 from bayes_allprior.readers.tables.labels import text, without_leaders
 from bayes_allprior.readers.tables.table import Table
-from bayes_allprior.readers.tables.titles import PART_MEASURES
 from bayes_allprior.readers.tables.vocabulary import (
     book_name,
     is_total,
@@ -27,6 +26,7 @@ from bayes_allprior.readers.tables.vocabulary import (
     words,
 )
 
+SCHEDULE_P = "Schedule P"
 _MOST_NAMED = 5
 
 
@@ -35,6 +35,7 @@ def settle_parts(tables: list[Table], options: Options) -> list[Table]:
     found = [table for table in tables if isinstance(table, Part)]
     if not found:
         return tables
+    account = found[0].account
     companies = [_filled(x, options) for x in _grouped([p for p in found if p.number < 5])]
     failed = [f for lines in companies for parts in lines for f in ties.failures(parts)]
     books = [
@@ -46,22 +47,21 @@ def settle_parts(tables: list[Table], options: Options) -> list[Table]:
     for (_, parts), own in zip(books, counts, strict=True):
         failed += [failure for section in own for failure in ties.of_counts(*section, parts)]
     for failure in failed:
-        place, _, detail = failure.rpartition(": ")
-        options.account.add(place, "", 0, "warning", detail)
+        account.add(failure.place, "", 0, "warning", failure.detail)
     if failed:
         rest = len(failed) - _MOST_NAMED
         more = f"; and {rest} more, in the account" if rest > 0 else ""
-        options.warn(
+        account.warn(
             "ties",
-            f"Schedule P does not tie. {'; '.join(failed[:_MOST_NAMED])}{more}. "
+            f"Schedule P does not tie. {'; '.join(map(str, failed[:_MOST_NAMED]))}{more}. "
             "Compare these cells with the page.",
         )
     plain = []
     for (name, line), (n, parts), own in zip(_names(books), books, counts, strict=True):
         whole = parts | dict(enumerate(own, 5))
         if _is_wanted(whole, line, options):
-            _describe(parts, companies[n], options)
-            plain += [_plain(*pair, name, line, options) for pair in whole.values()]
+            _describe(parts, companies[n])
+            plain += [_plain(*pair, name, line) for pair in whole.values()]
     others = [table for table in tables if not isinstance(table, Part)]
     if not plain and not others:
         lines = listing(repr(line) for _, line in _names(books))
@@ -74,12 +74,12 @@ def settle_parts(tables: list[Table], options: Options) -> list[Table]:
     return [*plain, *others]
 
 
-def _describe(parts: ties.Parts, company: list[ties.Parts], options: Options) -> None:
+def _describe(parts: ties.Parts, company: list[ties.Parts]) -> None:
     """Give a line's Parts its basis, its Part 1 and that of its company's Summary."""
     said = basis_of(parts, max(_code(part) for part, _ in parts.values()), _is_summary(parts))
-    kept = kept_of(parts, "part_one", options)
+    kept = kept_of(parts, "part_one")
     for summary in (x for x in company if _is_summary(x) and x is not parts):
-        kept |= kept_of(summary, "summary", options)
+        kept |= kept_of(summary, "summary")
     for part, _ in parts.values():
         part.said, part.kept = said, kept
 
@@ -147,7 +147,7 @@ def _filled(lines: list[list[Part]], options: Options) -> list[ties.Parts]:
         if not parts or not (has_losses or len(lines) == 1 or only_premium):
             paid = 1 in parts and parts[1][1].iloc[:, 3:].fillna(0).to_numpy().any()
             cure = "Add its Parts 2 to 4." if paid and not triangles else ""
-            _leave(parts, "the line has no losses in Parts 2 to 4", options, cure)
+            _leave(parts, "the line has no losses in Parts 2 to 4", cure)
             continue
         model = next((pair for pair in parts.values() if pair[0].years), None)
         for part in (p for p in line if p.number > 1 and p.number not in parts):
@@ -160,7 +160,7 @@ def _filled(lines: list[list[Part]], options: Options) -> list[ties.Parts]:
     for parts in books:
         for number in sorted({n for others in books for n in others} - {*parts})[:1]:
             part = next(iter(parts.values()))[0]
-            options.warn(
+            part.account.warn(
                 "part missing",
                 f"{part.start}: the line of {part.label!r} has no Part {number}, as others have. "
                 "Look for a missing page.",
@@ -178,18 +178,16 @@ def _counts(
         try:
             amounts = _amounts(part, options)
         except InputError as error:
-            options.warn("Part 5", f"{error} Until then these claim counts are left out.")
-            options.account.unread(*entry, "some counts cannot be read")
+            part.account.warn("Part 5", f"{error} Until then these claim counts are left out.")
+            part.account.unread(*entry, "some counts cannot be read")
             continue
         if not amounts.fillna(0).to_numpy().any():
-            options.account.unread(*entry, "it has no claims")
+            part.account.unread(*entry, "it has no claims")
         elif len(owners := _owners(part, [parts for _, parts in books])) == 1:
             found[owners[0]].append((part, amounts))
         else:
             cure = "Give it with those Parts, titled as they are." * bool(owners or not books)
-            options.account.unread(
-                *entry, "it is not of one line with losses in Parts 2 to 4", cure
-            )
+            part.account.unread(*entry, "it is not of one line with losses in Parts 2 to 4", cure)
     return found
 
 
@@ -225,9 +223,7 @@ def _amounts(part: Part, options: Options) -> pd.DataFrame:
     tied = cells.iloc[:, len(part.years) or 3 :].map(
         lambda cell: cell if is_number(cell) or is_blank(cell) else "XXX"
     )
-    values = read_amounts(
-        part, pd.concat([cells.drop(columns=tied.columns), tied], axis=1), [], options
-    )[0]
+    values = read_amounts(part, pd.concat([cells.drop(columns=tied.columns), tied], axis=1))[0]
     blank = cells.map(lambda cell: without_leaders(text(cell)) in ("", ".")).to_numpy(dtype=bool)
     labels = part.body[0].tolist()
     if part.years:
@@ -241,7 +237,7 @@ def _amounts(part: Part, options: Options) -> pd.DataFrame:
             blank &= ~np.isnan(values).all(axis=1, keepdims=True)
         inside = np.argwhere(blank & (years < 9999) & (part.body[[0]] != TOTALS).to_numpy())
         if len(inside) and not part.is_filed and options.blanks is None:
-            options.warn(
+            part.account.warn(
                 "blank is zero",
                 f"{part.at(inside[0][0], inside[0][1] + 1)}: a blank in Schedule P was read as "
                 f"zero. Confirm that with {setting('blanks', 'zero')}, or else say 'missing'.",
@@ -259,7 +255,7 @@ def _is_summary(parts: ties.Parts) -> bool:
 
 
 def _without_summary(
-    lines: list[ties.Parts], failed: list[str], options: Options
+    lines: list[ties.Parts], failed: list[ties.Failure], options: Options
 ) -> list[ties.Parts]:
     others = [parts for parts in lines if not _is_summary(parts)]
     if not others or any(same(line, "summary") for line in _asked_lines(options)):
@@ -269,25 +265,22 @@ def _without_summary(
         if len(gaps) <= 10:
             failed += gaps
         else:
-            options.warn(
+            part = next(iter(summary.values()))[0]
+            part.account.warn(
                 "lines missing",
-                f"{next(iter(summary.values()))[0].place}: the lines that were found do not add up "
-                f"to the Summary, which was left out. For one, {gaps[0].rpartition(': ')[2]}. "
+                f"{part.place}: the lines that were found do not add up "
+                f"to the Summary, which was left out. For one, {gaps[0].detail}. "
                 "Look for a line whose pages are missing.",
             )
-        _leave(summary, "the Summary is the sum of the lines", options, outcome="checked")
+        _leave(summary, "the Summary is the sum of the lines", outcome="checked")
     return others
 
 
-def _leave(
-    parts: ties.Parts, reason: str, options: Options, cure: str = "", outcome: str = "unread"
-) -> None:
+def _leave(parts: ties.Parts, reason: str, cure: str = "", outcome: str = "unread") -> None:
     for part, _ in parts.values():
         figures = count_figures(part.body.iloc[:, 1:])
-        if outcome == "unread":
-            options.account.unread(part.place, part.part, figures, reason, cure)
-        else:
-            options.account.add(part.place, part.part, figures, outcome, reason)
+        part.account.add(part.place, part.part, figures, outcome, reason)
+        part.account.alarm(part.place, part.part, reason, cure)
 
 
 def _names(books: list[tuple[int, ties.Parts]]) -> list[tuple[str, str]]:
@@ -328,32 +321,31 @@ def _names(books: list[tuple[int, ties.Parts]]) -> list[tuple[str, str]]:
 
 
 def _asked_lines(options: Options) -> list[str]:
-    asked = [value for heading, value in options.where.items() if same(heading, "line")]
-    return [text(x) for v in asked for x in (v if isinstance(v, list | tuple | set) else [v])]
+    return [text(x) for key, values in options.where.items() if same(key, "line") for x in values]
 
 
 def _is_wanted(parts: ties.Parts, line: str, options: Options) -> bool:
     asked, line = _asked_lines(options), "Summary" if _is_summary(parts) else line
     if asked and not any(mentions(line, phrase) for phrase in asked):
-        _leave(parts, "not among the lines asked for", options)
+        _leave(parts, "not among the lines asked for")
         return False
     return True
 
 
-def _plain(part: Part, amounts: pd.DataFrame, name: str, line: str, options: Options) -> Table:
+def _plain(part: Part, amounts: pd.DataFrame, name: str, line: str) -> Table:
     """Keep a Part's triangle or its net premium, and account for its other columns."""
     columns = list(range(1, len(part.years) + 1)) if part.years else [3]
     rows = np.flatnonzero(~amounts.index.isin([TOTALS] if part.years else [TOTALS, PRIOR]))
     cells = part.body.iloc[:, 1:]
     tied = count_figures(cells[amounts.columns]) - count_figures(cells.iloc[rows][columns])
-    options.account.add(part.place, part.part, tied, "checked", "totals, and columns that tie")
+    part.account.add(part.place, part.part, tied, "checked", "totals, and columns that tie")
     rest = count_figures(cells.drop(columns=amounts.columns))
-    options.account.unread(part.place, part.part, rest, "counts, ratios and the like are not used")
+    part.unread("counts, ratios and the like are not used", rest)
 
     if part.holds == "reported_claims":
         # Unlike the claims that are open, these may be one year's or a total from any date.
         figures = count_figures(cells[amounts.index == PRIOR])
-        options.account.unread(part.place, part.part, figures, "its Prior row has no clear start")
+        part.unread("its Prior row has no clear start", figures)
         rows = rows[amounts.index[rows] != PRIOR]
 
     body = amounts.iloc[rows][columns].reset_index(drop=True)
@@ -363,7 +355,7 @@ def _plain(part: Part, amounts: pd.DataFrame, name: str, line: str, options: Opt
     table.headings = {0: "origin"} | {
         c: part.headings[c] if part.years else "premium" for c in columns
     }
-    table.insurer, table.line = name or None, line
+    table.insurer, table.line, table.form = name or None, line, SCHEDULE_P
     # The caller's word, or a title's, for what a Part holds outranks its number.
     said = measures_in(part.label) - {PART_MEASURES.get(part.number), "incurred"}
     if part.label and not (said or part.holds):

@@ -14,14 +14,13 @@ from bayes_allprior.readers.forms.schedule_p.rows import (
     Block,
     Row,
     is_crossed,
-    is_figure,
     line_text,
     year_edges,
     year_headings,
 )
 from bayes_allprior.readers.forms.shared import extended, under
 from bayes_allprior.readers.options import Options
-from bayes_allprior.readers.tables.amounts import is_blank, read_amounts
+from bayes_allprior.readers.tables.amounts import is_blank, is_figure, read_amounts
 from bayes_allprior.readers.tables.headings import NAMED, header_rank, numbers_columns
 from bayes_allprior.readers.tables.labels import text
 from bayes_allprior.readers.tables.table import Table
@@ -219,9 +218,7 @@ def _begins_with_premium(part: Part, sheet: Sheet, block: Block, options: Option
         and not any("ceded" in line_text(sheet, n).lower() for n in block.above)
     ):
         return False
-    amounts = pd.DataFrame(
-        read_amounts(part, years[[1, 2, 3]], [], options)[0], years.index
-    ).fillna(0)
+    amounts = pd.DataFrame(read_amounts(part, years[[1, 2, 3]])[0], years.index).fillna(0)
     for row, direct, ceded, net in amounts.itertuples():
         if abs(direct - ceded - net) > 2:
             if has_heading and not any("ceded" in line_text(sheet, n).lower() for n in block.above):

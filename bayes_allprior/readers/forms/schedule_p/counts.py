@@ -6,7 +6,6 @@ from bayes_allprior.errors import InputError
 from bayes_allprior.readers.files.sheet import Sheet
 from bayes_allprior.readers.forms.schedule_p.columns import Part, triangle_part
 from bayes_allprior.readers.forms.schedule_p.rows import Block, line_text, year_headings
-from bayes_allprior.readers.options import Options
 from bayes_allprior.readers.tables.amounts import is_number
 from bayes_allprior.readers.tables.vocabulary import words
 
@@ -19,7 +18,6 @@ def count_parts(
     blocks: list[Block],
     label: str,
     headers: dict[int, dict[int, float]],
-    options: Options,
 ) -> list[Part]:
     """Return the sections of open and of reported claims, and account for the others."""
     parts = []
@@ -42,7 +40,7 @@ def count_parts(
         if part is None:
             figures = sum(is_number(word.text) for row in block.rows for word in row.cells)
             cure = "Copy it to a CSV file as filed, with 0 in each blank." * (section in _HOLDS)
-            options.account.unread(sheet.place, repr(title), figures, reason, cure)
+            sheet.account.unread(sheet.place, repr(title), figures, reason, cure)
             continue
         part.number, part.label, part.titles, part.holds = 5, label, [title], _HOLDS[section]
         # Occurrence and claims-made business are A and B here, but 1 and 2 in the other Parts.

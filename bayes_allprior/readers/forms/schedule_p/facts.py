@@ -6,7 +6,6 @@ from bayes_allprior.portfolio import part_one
 from bayes_allprior.readers.account import Entry
 from bayes_allprior.readers.forms.schedule_p.rows import TOTALS
 from bayes_allprior.readers.forms.schedule_p.ties import Parts
-from bayes_allprior.readers.options import Options
 from bayes_allprior.readers.tables.amounts import count_figures
 from bayes_allprior.readers.tables.stated import Said
 from bayes_allprior.readers.tables.table import Kept
@@ -30,13 +29,14 @@ def basis_of(parts: Parts, code: str, is_summary: bool) -> Said:
     return frozenset(("year", x) for x in years).union(*(part.said for part in members))
 
 
-def kept_of(parts: Parts, key: str, options: Options) -> dict[str, Kept]:
+def kept_of(parts: Parts, key: str) -> dict[str, Kept]:
     """Return Part 1 as the fact `key`, if it has the filed columns."""
-    if 1 not in parts or not options.ignored.isdisjoint(parts[1][0].labels):
+    if 1 not in parts:
         return {}
     part, amounts = parts[1]
-    if not (fact := part_one.stored(amounts, options.account.plain(f"{part.place}, {part.part}"))):
+    if not (fact := part_one.stored(amounts, part.account.plain(f"{part.place}, {part.part}"))):
         return {}
     cells = part.body.loc[part.body[0] != TOTALS, amounts.columns.intersection([*part_one.COLUMNS])]
     detail = "paid and unpaid amounts, gross and ceded"
-    return {key: Kept(fact, Entry(part.place, part.part, count_figures(cells), "read", detail))}
+    entry = Entry(part.place, part.part, count_figures(cells), "read", detail)
+    return {key: Kept(fact, entry, part.labels)}

@@ -13,13 +13,12 @@ from bayes_allprior.readers.forms.schedule_p.counts import count_parts
 from bayes_allprior.readers.forms.schedule_p.rows import (
     find_blocks,
     is_crossed,
-    is_figure,
     line_text,
     year_headings,
 )
 from bayes_allprior.readers.forms.shared import clear
 from bayes_allprior.readers.options import Options
-from bayes_allprior.readers.tables.amounts import is_number
+from bayes_allprior.readers.tables.amounts import is_figure, is_number
 from bayes_allprior.readers.tables.labels import text
 from bayes_allprior.readers.tables.stated import Said, carried, of_schedule_p, only, stated
 from bayes_allprior.readers.tables.table import Table
@@ -47,14 +46,14 @@ def take_parts(sheet: Sheet, options: Options) -> list[Table]:
         stamped = any("none" in words(line_text(sheet, n)).split() for n in numbers)
         part, used = None, blocks[: 3 if number == 1 else 1]
         if number == 5 and blocks:
-            for section in count_parts(sheet, blocks, label, headers, options):
+            for section in count_parts(sheet, blocks, label, headers):
                 section.company = company
                 parts.append(section)
             taken.update(numbers)
         elif number > 4:
             figures = sum(is_number(cell) for n in numbers[1:] for cell in sheet.rows[n])
             reason = "it is outside Parts 1 to 5" if number > 5 else "it is not laid out as filed"
-            options.account.unread(sheet.place, repr(label), figures, reason)
+            sheet.account.unread(sheet.place, repr(label), figures, reason)
             taken.update(numbers)
         elif blocks and number == 1:
             part = part_one(sheet, used, options)
@@ -73,7 +72,7 @@ def take_parts(sheet: Sheet, options: Options) -> list[Table]:
             parts.append(part)
             taken.update(range(numbers[0], used[-1].rows[-1].number + 1) if used else numbers)
         elif 1 < number < 5 and options.blanks is None and _has_blanks(sheet, numbers):
-            options.warn(
+            sheet.account.warn(
                 "not as filed",
                 f"{sheet.place}: {label!r} is not laid out as filed, so its blanks were read as "
                 "unknown. Write 0 where they are zero.",
@@ -87,7 +86,7 @@ def take_parts(sheet: Sheet, options: Options) -> list[Table]:
                     f"{label!r} are not Prior and then each year to the last, under their own "
                     "title. Look for a missing page, or copy the Part to a CSV file."
                 )
-    clear(sheet, taken, "statement" * bool(parts and is_statement), options)
+    clear(sheet, taken, "statement" * bool(parts and is_statement))
     return parts
 
 

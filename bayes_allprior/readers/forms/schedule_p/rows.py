@@ -52,11 +52,6 @@ def is_crossed(cell: Any) -> bool:
     return isinstance(cell, str) and "XX" in cell.upper()
 
 
-def is_figure(cell: Any) -> bool:
-    """Say whether a cell is a number other than zero."""
-    return is_number(cell) and bool(re.search("[1-9]", text(cell)))
-
-
 def find_blocks(sheet: Sheet, numbers: range, part: int) -> list[Block]:
     """Gather the runs of rows that go from Prior down the years to the totals."""
     blocks: list[Block] = []

@@ -1,6 +1,7 @@
 """Tie a line's Parts to each other and to their printed totals, and the Summary to the lines."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,13 +24,25 @@ _COUNTED = {"reported_claims": 12, "open_claims": 25}
 TIED = (*range(1, 29), 32, 33)
 
 
-def failures(parts: Parts) -> Iterator[str]:
+class Failure(NamedTuple):
+    """A cell that does not tie."""
+
+    place: str
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.detail}"
+
+
+def failures(parts: Parts) -> Iterator[Failure]:
     """Name each cell that differs from the others by more than rounding."""
     rows = {label for part, own in parts.values() if part.years for label in own.index} - {TOTALS}
     for part, amounts in parts.values():
         lacking = rows - {*amounts.index} - (set() if part.years else {PRIOR})
         if part.is_filed and lacking:
-            yield f"{part.start}: {part.label} has no row {min(lacking)}, as another Part has"
+            yield Failure(
+                part.start, f"{part.label} has no row {min(lacking)}, as another Part has"
+            )
     for part, amounts in parts.values():
         if TOTALS in amounts.index:
             above = amounts.drop(TOTALS)
@@ -52,7 +65,7 @@ def failures(parts: Parts) -> Iterator[str]:
         yield from _against_part_one(parts)
 
 
-def _against_part_one(parts: Parts) -> Iterator[str]:
+def _against_part_one(parts: Parts) -> Iterator[Failure]:
     first, columns = parts[1]
 
     def total(terms: tuple[int, ...]) -> pd.Series:
@@ -85,14 +98,15 @@ def _against_part_one(parts: Parts) -> Iterator[str]:
         gaps = list(_compare(part, amounts, last, expected, basis, len(terms) + 2))
         excess = amounts[last].reindex(expected.index) - expected
         if number == 2 and gaps and excess.min() >= -(len(terms) + 3) / 2:
-            gaps[0] += (
+            cause = (
                 ". A tabular discount would explain that, since Part 1 is net of it and Part 2 is "
                 "not. If there is one, nothing is wrong, and the amounts read are undiscounted"
             )
+            gaps[0] = Failure(gaps[0].place, gaps[0].detail + cause)
         yield from gaps
 
 
-def of_counts(part: Part, amounts: pd.DataFrame, parts: Parts) -> Iterator[str]:
+def of_counts(part: Part, amounts: pd.DataFrame, parts: Parts) -> Iterator[Failure]:
     """Name each of a section's latest counts that is not the one in its line's Part 1."""
     column = _COUNTED[str(part.holds)]
     if 1 not in parts or column not in parts[1][1]:
@@ -104,7 +118,7 @@ def of_counts(part: Part, amounts: pd.DataFrame, parts: Parts) -> Iterator[str]:
         yield from _compare(part, amounts, len(part.years), expected, basis, 1)
 
 
-def against_summary(summary: Parts, lines: list[Parts]) -> Iterator[str]:
+def against_summary(summary: Parts, lines: list[Parts]) -> Iterator[Failure]:
     """Name each cell of the Summary that is not the sum of the lines."""
     for number, (part, amounts) in summary.items():
         own = [parts[number] for parts in lines if number in parts]
@@ -121,11 +135,12 @@ def against_summary(summary: Parts, lines: list[Parts]) -> Iterator[str]:
 
 def _compare(
     part: Part, amounts: pd.DataFrame, column: int, expected: pd.Series, basis: str, terms: int
-) -> Iterator[str]:
+) -> Iterator[Failure]:
     found = amounts[column].reindex(expected.index)
     for label in expected.index[(found - expected).abs() > (terms + 1) / 2]:
         place = part.at(amounts.index.get_loc(label), column)
-        yield (
-            f"{place}: {label} in {part.label or f'Part {part.number}'} is {found[label]:,.10g}, "
-            f"but {basis} come to {expected[label]:,.10g}"
+        yield Failure(
+            place,
+            f"{label} in {part.label or f'Part {part.number}'} is {found[label]:,.10g}, "
+            f"but {basis} come to {expected[label]:,.10g}",
         )

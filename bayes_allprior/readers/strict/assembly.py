@@ -6,7 +6,6 @@ import pandas as pd
 from bayes_allprior.errors import InputError
 from bayes_allprior.portfolio.core import Portfolio, from_tables
 from bayes_allprior.portfolio.periods import at_month
-from bayes_allprior.readers import facts
 from bayes_allprior.readers.figures import shapes, valuations
 from bayes_allprior.readers.figures.bases import warn_of_mixed_bases
 from bayes_allprior.readers.figures.counts import with_counts
@@ -24,7 +23,10 @@ from bayes_allprior.readers.figures.prior_row import place_prior_rows
 from bayes_allprior.readers.figures.sums import without_sums
 from bayes_allprior.readers.figures.suspects import warn_of_suspects
 from bayes_allprior.readers.options import Options
-from bayes_allprior.readers.tables.cells import PRIOR_ORIGIN, Reading, read_cells
+from bayes_allprior.readers.strict import facts
+from bayes_allprior.readers.strict.cells import read_cells
+from bayes_allprior.readers.strict.listing.sums import summed
+from bayes_allprior.readers.strict.reading import PRIOR_ORIGIN, Reading
 from bayes_allprior.readers.tables.piece import Piece
 
 
@@ -35,7 +37,7 @@ def assemble(
 
     Every step that may drop cells goes through `Reading.keep`, which accounts for them.
     """
-    cells, reading = read_cells(pieces, options)
+    cells, reading = read_cells([summed(piece, options) for piece in pieces], options)
     keep = reading.keep
     cells = from_ratios(name_insurers(cells, reading), reading)
     shapes.check_span(cells, reading)
@@ -66,10 +68,10 @@ def assemble(
     cells = keep(cells, with_triangles(cells, reading, had_losses), "the insurer has no losses")
     yearly, cells = summed_premium(cells[cells.end.isna()], reading), cells[cells.end.notna()]
     cells = keep(cells, accumulate(cells, reading), "increments that cannot be added up")
-    summed, in_use = reading.period != reading.length, used(cells)
+    is_summed, in_use = reading.period != reading.length, used(cells)
     cells = summed_losses(cells, reading)
-    dated = valuations.usable(cells, reading, summed)
-    cells = dated if summed else keep(cells, dated, "valued between the ends of periods")
+    dated = valuations.usable(cells, reading, is_summed)
+    cells = dated if is_summed else keep(cells, dated, "valued between the ends of periods")
     del dated
     valuations.check_latest(cells, reading)
     losses = paid_and_reported(cells, reading)

@@ -1,22 +1,17 @@
-"""Find the columns and triangles of claim counts, and set them apart from the money."""
+"""Find the columns and triangles of claim counts, among those of money."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from bayes_allprior.errors import InputError
-from bayes_allprior.readers.forms.listing.dates import is_listing
+from bayes_allprior.readers.guess.draft import Draft
+from bayes_allprior.readers.guess.periods import is_listing
+from bayes_allprior.readers.guess.roles import find_roles
 from bayes_allprior.readers.options import COUNT_ROLES, MEASURES, Options, column_setting
-from bayes_allprior.readers.tables.amounts import (
-    count_figures,
-    decimal_mark,
-    is_number,
-    read_amounts,
-)
-from bayes_allprior.readers.tables.layout import Layout, find_layout
-from bayes_allprior.readers.tables.piece import Piece
+from bayes_allprior.readers.tables.amounts import decimal_mark, is_number, read_amounts
 from bayes_allprior.readers.tables.table import Table
 from bayes_allprior.readers.tables.vocabulary import (
     book_name,
@@ -28,7 +23,6 @@ from bayes_allprior.readers.tables.vocabulary import (
     words_besides_counts,
 )
 
-_AMOUNTS = {*MEASURES, "value"}
 _SAMPLE = 5_000
 
 
@@ -36,23 +30,22 @@ _SAMPLE = 5_000
 class _Figures:
     """A column or a triangle, with the measure of money and the count that its label may name."""
 
-    layout: Layout
+    draft: Draft
     columns: list[int]
     label: str
     money: str
     count: str
     is_sure: bool
-    options: Options
 
     @cached_property
     def sample(self) -> np.ndarray:
         """Some of the figures, or none if they cannot be read or have a currency's sign."""
-        cells = self.layout.table.body[self.columns].head(_SAMPLE)
+        cells = self.draft.table.body[self.columns].head(_SAMPLE)
         cells = cells.where(cells.map(is_number))
         if self.count and re.search("[$€£]", cells.to_csv()):
             return np.zeros(0)
         try:
-            values = read_amounts(self.layout.table, cells, [], self.options)[0]
+            values = read_amounts(self.draft.table, cells)[0]
         except InputError:
             return np.zeros(0)
         return values[~np.isnan(values)]
@@ -63,12 +56,12 @@ class _Figures:
         return float(self.sample.mean()) if len(self.sample) else np.nan
 
 
-def take_counts(tables: list[Table], options: Options) -> tuple[list[Table], list[Piece]]:
-    """Return the tables in which to look for money, and the pieces that hold counts."""
+def count_columns(tables: list[Table], options: Options) -> list[dict[int, str]]:
+    """Return each table's columns that hold counts of claims, and which count."""
     labels = {x for table in tables for x in (*table.labels, *table.headings.values())}
     stated = {*options.columns, *(x for table in tables for x in (table.measure, table.holds))}
     if stated.isdisjoint(COUNT_ROLES) and not any(count_named(label)[0] for label in labels):
-        return tables, []
+        return [{} for _ in tables]
     books = {w for x in labels if not count_named(x)[0] for w in words_besides_counts(book_name(x))}
     groups: dict[object, list[_Figures]] = {}
     alone = len(tables) == 1
@@ -77,21 +70,14 @@ def take_counts(tables: list[Table], options: Options) -> tuple[list[Table], lis
         # A column is compared with the others of its table, and a triangle with those of its book.
         names = frozenset(w for x in table.labels for w in words_besides_counts(book_name(x)))
         for x in own:
-            groups.setdefault((table.insurer, names) if x.layout.across else id(table), []).append(
-                x
-            )
+            groups.setdefault((table.insurer, names) if x.draft.across else id(table), []).append(x)
     for group in groups.values():
         # What "reported claims" turns out to be is evidence of what "claims outstanding" is.
         for x in sorted(group, key=lambda x: x.count == "open_claims"):
             if x.count and not x.is_sure:
-                x.count, x.is_sure = x.count * _is_count(x, group, alone, options), True
+                x.count, x.is_sure = x.count * _is_count(x, group, alone), True
 
-    kept, pieces = [], []
-    for table, own in zip(tables, found, strict=True):
-        if counts := {column: x.count for x in own for column in x.columns if x.count}:
-            pieces.append(Piece(own[0].layout, counts))
-        kept += _parted(table, pieces[-1], options) if counts else [table]
-    return kept or tables, [piece for piece in pieces if piece.measures]
+    return [{column: x.count for x in own for column in x.columns if x.count} for own in found]
 
 
 def _figures(table: Table, books: set[str], alone: bool, options: Options) -> list[_Figures]:
@@ -107,20 +93,18 @@ def _figures(table: Table, books: set[str], alone: bool, options: Options) -> li
         return count, is_sure or (label == count != "reported_claims")
 
     headed = {c: said for c, h in table.headings.items() if (said := named(h, set()))[0]}
-    hidden = replace(table, headings=table.headings | dict.fromkeys(headed, ""))
-    layout = find_layout(hidden, options)
-    layout.table = table
-    if is_listing(layout) or not layout.has_time:
+    draft = find_roles(table, options, headed)
+    if is_listing(draft) or not draft.has_time:
         return []
     found = []
-    if not layout.across:
-        headed = {c: ("", True) for role, c in layout.roles.items() if role in MEASURES} | headed
+    if not draft.across:
+        headed = {c: ("", True) for role, c in draft.roles.items() if role in MEASURES} | headed
         for column, count in headed.items():
             label = table.headings[column]
             money = role_name(label, options)
-            found.append(_Figures(layout, [column], label, money, *count, options))
-    columns = layout.across or [c for role, c in layout.roles.items() if role == "value"]
-    if columns and "measure" not in layout.roles:
+            found.append(_Figures(draft, [column], label, money, *count))
+    columns = draft.across or [c for role, c in draft.roles.items() if role == "value"]
+    if columns and "measure" not in draft.roles:
         telling = (
             x
             for x in table.labels
@@ -130,15 +114,15 @@ def _figures(table: Table, books: set[str], alone: bool, options: Options) -> li
         stated = table.holds if table.holds in COUNT_ROLES else stated
         count = (stated if stated in COUNT_ROLES else "", True) if stated else named(label, books)
         money = stated or min(measures_in(label), default="")
-        found.append(_Figures(layout, columns, label, money, *count, options))
+        found.append(_Figures(draft, columns, label, money, *count))
     cells = table.body[[column for x in found for column in x.columns]].head(_SAMPLE)
-    layout.table = replace(table, decimal=decimal_mark(list(cells.to_numpy(object).T), table))
+    draft.table.decimal = table.decimal or decimal_mark(list(cells.to_numpy(object).T), table)
     # What the caller has said is money stays so, if the table has nothing else to be that.
     is_stated = table.measure in MEASURES or (options.measure and alone)
     return [] if is_stated and not table.holds and all(x.count for x in found) else found
 
 
-def _is_count(own: _Figures, group: list[_Figures], alone: bool, options: Options) -> bool:
+def _is_count(own: _Figures, group: list[_Figures], alone: bool) -> bool:
     """Tell counts from money, since "reported claims" and "claims outstanding" may be either."""
     money = {x.money: x for x in group if not x.count}
     counts = {x.count: x for x in group if x.count and (x.is_sure or not x.money) and x is not own}
@@ -167,42 +151,10 @@ def _is_count(own: _Figures, group: list[_Figures], alone: bool, options: Option
     if (counts or is_named) and (is_small or ties or not (money or alone)):
         return True
     if is_small or ((money or counts) and not claims_are_money and not np.isclose(own.size, least)):
-        options.warn(
+        own.draft.table.account.warn(
             f"count or money {own.count}",
-            f"{own.layout.table.place}: {own.label!r} could be money or a count of claims, and was "
+            f"{own.draft.table.place}: {own.label!r} could be money or a count of claims, and was "
             f"read as {'a count' if is_small else 'money'}. Say which with "
             f"{column_setting(own.money, own.label)} or {column_setting(own.count, own.label)}.",
         )
     return bool(is_small)
-
-
-def _parted(table: Table, piece: Piece, options: Options) -> list[Table]:
-    """Give the counts a table of their own, and return the rest if it may hold money."""
-    layout, taken = piece.layout, list(piece.measures)
-    others = [c for c in table.headings if c not in taken]
-    has_money = any(role_name(table.headings[c], options) in MEASURES for c in others) or (
-        layout.roles.get("value") in others
-    )
-    roles = {role: c for role, c in layout.roles.items() if role not in _AMOUNTS}
-
-    def only(columns: list[int]) -> Table:
-        headings = {c: table.headings[c] for c in sorted(columns)}
-        return replace(layout.table, headings=headings, body=table.body[list(headings)])
-
-    for column, count in list(piece.measures.items()):
-        chosen = options.columns.get(count, "")
-        labels = (table.headings[column], *table.labels)
-        figures = count_figures(table.body[column])
-        if not figures or chosen is None or (chosen and not any(same(chosen, x) for x in labels)):
-            options.account.unread(table.place, table.column(column), figures, "as asked")
-            del piece.measures[column]
-    asked = [c for c in others if any(same(table.headings[c], name) for name in options.where)]
-    own = only([*({*roles.values(), *asked} if has_money else others), *piece.measures])
-    piece.layout = Layout(own, roles, [c for c in layout.across if c in piece.measures])
-    if layout.across:
-        # The triangle stays, so that the others are named as they would be beside any other.
-        table.holds, table.measure = next(iter(piece.measures.values()), COUNT_ROLES[0]), None
-        return [table]
-    rest = only(others)
-    table.headings, table.body = rest.headings, rest.body
-    return [table] * has_money

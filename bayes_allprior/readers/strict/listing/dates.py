@@ -1,4 +1,4 @@
-"""Tell a listing of claims by its dates, and place each of its rows in time."""
+"""Place each row of a listing of claims in time."""
 
 import calendar
 import datetime as dt
@@ -10,11 +10,10 @@ import pandas as pd
 from bayes_allprior.errors import InputError
 from bayes_allprior.portfolio.periods import period_label
 from bayes_allprior.readers.options import PERIODS, Options, setting
+from bayes_allprior.readers.strict.timing import warn_of_fiscal_years
 from bayes_allprior.readers.tables import labels
-from bayes_allprior.readers.tables.labels import month_end, parse, texts
-from bayes_allprior.readers.tables.layout import Layout
-from bayes_allprior.readers.tables.timing import warn_of_fiscal_years
-from bayes_allprior.readers.tables.vocabulary import names_events, role_name
+from bayes_allprior.readers.tables.labels import month_end, parse
+from bayes_allprior.readers.tables.piece import Piece
 
 BOOK = ["insurer", "line"]
 _ISO = "Write the dates like 2021-03-17."
@@ -30,6 +29,7 @@ class Dated:
 
     rows: pd.DataFrame
     length: int
+    offset: int
     by_age: bool
     by_event: bool
 
@@ -38,56 +38,25 @@ class Dated:
         return period_label(int(month) // self.length, 12 // self.length)
 
 
-def is_listing(layout: Layout) -> bool:
-    """Say whether the rows are claims, by their days of the month or a column that names them."""
-    table, roles, time = layout.table, layout.roles, layout.time_role
-    if layout.across or not time:
-        return False
-
-    def has_days(role: str) -> bool:
-        _restore_dates(layout, roles[role])
-        some = texts(table.body[roles[role]].iloc[:: len(table.body) // 2000 + 1])
-        kinds = [label.kind for label in map(parse, some) if label]
-        return kinds.count("mid-month") > 0.3 * len(kinds)
-
-    origins, times = has_days("origin"), has_days(time)
-    if origins or (times and ("claim" in roles or names_events(table.headings[roles[time]]))):
-        return True
-    keys = [column for role, column in roles.items() if role in (*BOOK, "origin", "measure", time)]
-    # Rows that repeat a cell under one claim's name are a mistake, and not two claims.
-    return "claim" in roles and (
-        table.body[roles["claim"]][table.body[keys].duplicated(keep=False)].nunique() > 1
-    )
-
-
-def _restore_dates(layout: Layout, column: int) -> None:
-    """Restore a column of dates that have lost their format in Excel."""
-    table, cells = layout.table, layout.table.body[column]
-    serial = texts(cells.head(50)).str.fullmatch(r"[3-6]\d{4}(\.\d+)?").all()
-    if serial and "date" in table.headings[column].lower():
-        days = pd.to_numeric(cells, errors="coerce")
-        dates = pd.to_datetime(days.where(days.between(1, 80_000)), unit="D", origin="1899-12-30")
-        table.body[column] = dates.dt.strftime("%Y-%m-%d").astype(object).fillna(cells)
-
-
-def dated(keys: pd.DataFrame, layout: Layout, options: Options) -> Dated:
+def dated(keys: pd.DataFrame, piece: Piece, options: Options) -> Dated:
     """Read the origin and the date or age of each row."""
-    table, role = layout.table, str(layout.time_role)
-    origin, time = _read_columns(keys, layout, options)
-    heading = table.headings[layout.roles[role]]
-    by_age = role != "valuation" and time.kind.isin(labels.AGES).all()
-    by_event = not by_age and (names_events(heading) or not time.closes.all())
+    table, role = piece.table, str(piece.time_role)
+    origin, time = _read_columns(keys, piece, options)
+    heading = table.headings[piece.roles[role]]
+    by_age, by_event = role == "age", piece.block.times == "transactions"
 
     def refuse(name: str, broken: pd.Series, problem: str) -> None:
         for row in broken.index[broken][:1]:
-            raise InputError(f"{table.at(row, layout.roles[name])}: {keys[name][row]!r} {problem}")
+            raise InputError(f"{table.at(row, piece.roles[name])}: {keys[name][row]!r} {problem}")
 
     refuse("origin", ~origin.kind.isin(labels.CALENDAR), "is not a date. Correct it.")
-    if not by_age:
+    if by_age:
+        refuse(role, ~time.kind.isin(labels.AGES), "is not an age. Correct it.")
+    else:
         refuse(role, ~time.kind.isin(labels.CALENDAR), "is not a date. Correct it.")
         refuse("origin", origin.kind == "fiscal", f"does not say when its year begins. {_ISO}")
         refuse(role, time.month + time.length <= origin.month, "is before the origin. Correct one.")
-    if role_name(heading, Options()) and not names_events(heading) and options.cumulative is None:
+    if not by_event:
         refuse(role, ~time.closes, "is not the end of a month. Give the period's last day.")
 
     months = origin.month.unique()
@@ -100,7 +69,7 @@ def dated(keys: pd.DataFrame, layout: Layout, options: Options) -> Dated:
             f"{table.place}: these origins and {heading!r} cannot be summed to periods of "
             f"{length} months. Give each row the date of its accident, and a date of its own."
         )
-    warn_of_fiscal_years(table.at(keys.index[0], layout.roles["origin"]), offset, options)
+    warn_of_fiscal_years(table.at(keys.index[0], piece.roles["origin"]), offset, table.account)
     names = [name for name in BOOK if name in keys]
     rows = {
         "book": keys.groupby(names, sort=False).ngroup() if names else 0,
@@ -108,13 +77,13 @@ def dated(keys: pd.DataFrame, layout: Layout, options: Options) -> Dated:
         "end": time.month if by_age else time.month + time.length - offset,
         "day": time.day,
     }
-    return Dated(pd.DataFrame(rows), length, bool(by_age), by_event)
+    return Dated(pd.DataFrame(rows), length, offset, by_age, by_event)
 
 
-def _read_columns(keys: pd.DataFrame, layout: Layout, options: Options) -> list[pd.DataFrame]:
+def _read_columns(keys: pd.DataFrame, piece: Piece, options: Options) -> list[pd.DataFrame]:
     """Read both columns with the day and the month in the one order that fits them."""
     codes, written = {}, {}
-    for role in ("origin", str(layout.time_role)):
+    for role in ("origin", str(piece.time_role)):
         first, distinct = pd.factorize(keys[role])
         plain = np.array(list(map(labels.without_time, distinct)), dtype=object)
         again, written[role] = pd.factorize(plain)
@@ -137,8 +106,8 @@ def _read_columns(keys: pd.DataFrame, layout: Layout, options: Options) -> list[
             kind, month = parse(label) or ("unknown", 0)
             day = pair[side]
             if pair[1 - side] and (not day or (either and day != pair[1 - side])):
-                place = layout.table.at(
-                    keys.index[np.argmax(codes[role] == code)], layout.roles[role]
+                place = piece.table.at(
+                    keys.index[np.argmax(codes[role] == code)], piece.roles[role]
                 )
                 problem = "may have the day or" if day else "does not, like the rest, have"
                 first = "day" if side and not day else "month"
@@ -152,11 +121,11 @@ def _read_columns(keys: pd.DataFrame, layout: Layout, options: Options) -> list[
     return found
 
 
-def check_last_period(listed: Dated, layout: Layout, options: Options) -> None:
+def check_last_period(listed: Dated, piece: Piece, options: Options) -> None:
     """Never count part of a period as a whole one without the caller's word."""
     if options.valued_at is not None:
         raise InputError(
-            f"{layout.table.place}: transactions have dates of their own. Give the date to sum "
+            f"{piece.table.place}: transactions have dates of their own. Give the date to sum "
             f"them to with {setting('as_of', options.valued_at)}, in place of valued_at."
         )
     rows, length = listed.rows, listed.length
@@ -171,11 +140,11 @@ def check_last_period(listed: Dated, layout: Layout, options: Options) -> None:
     whole, last = listed.period(close - 1), listed.period(close - length - 1)
     to_date = f"If it runs to that month's end, say {setting('as_of', month_end(latest))}. "
     message = (
-        f"{layout.table.at(row)}: this is the last transaction, and {whole} has not ended by then. "
-        + to_date * (latest < close and not options.fiscal)
+        f"{piece.table.at(row)}: this is the last transaction, and {whole} has not ended by then. "
+        + to_date * (latest < close and not listed.offset)
         + f"To leave the period out, say {setting('as_of', last)}. "
         f"If the listing covers all of it, say {setting('as_of', whole)}."
     )
     if missing >= 10 or dt.date.today().isoformat() < month_end(close):
         raise InputError(message)
-    options.warn("last period", message)
+    piece.table.account.warn("last period", message)

@@ -1,11 +1,13 @@
 """Which columns of a table are which."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import replace
 
 import pandas as pd
 
 from bayes_allprior.errors import InputError, listing
+from bayes_allprior.readers.guess.draft import Draft
 from bayes_allprior.readers.options import MEASURES, Options, column_setting
 from bayes_allprior.readers.tables.headings import time_columns
 from bayes_allprior.readers.tables.labels import AGES, is_origin, parse, texts
@@ -14,37 +16,18 @@ from bayes_allprior.readers.tables.vocabulary import (
     TIME_ROLES,
     is_summary_column,
     measures_in,
-    names_accidents,
-    names_events,
     role_name,
     role_of,
     same,
+    says,
 )
 
 _SAMPLE = 2_000
 
 
-@dataclass
-class Layout:
-    """A table with its columns' roles, and the columns that are ages or valuations if wide."""
-
-    table: Table
-    roles: dict[str, int]
-    across: list[int]
-
-    @property
-    def time_role(self) -> str | None:
-        """The role of the column that dates a long table's rows."""
-        return next((role for role in TIME_ROLES if role in self.roles), None)
-
-    @property
-    def has_time(self) -> bool:
-        """Whether the amounts belong to valuations, and not only to origins."""
-        return bool(self.across or self.time_role)
-
-
-def find_layout(table: Table, options: Options) -> Layout:
-    """Give the columns their roles."""
+def find_roles(table: Table, options: Options, hidden: Iterable[int] = ()) -> Draft:
+    """Give the columns their roles, apart from those that are `hidden`."""
+    whole, table = table, replace(table, headings=table.headings | dict.fromkeys(hidden, ""))
     candidates: dict[str, list[tuple[int, int]]] = {}
     for column, heading in table.headings.items():
         if found := role_of(heading, options):
@@ -62,7 +45,7 @@ def find_layout(table: Table, options: Options) -> Layout:
         # Beside ages, a posting date is that of the run, unless the rows are single claims.
         heading = table.headings[min(candidates["origin"])[1]]
         dates = min(candidates.get("valuation", [(-1, 0)]))
-        by_event = dates[0] >= 0 and names_events(table.headings[dates[1]])
+        by_event = dates[0] >= 0 and says("event", table.headings[dates[1]])
         if (
             by_event
             and wanted & {"age", "development"}
@@ -91,10 +74,14 @@ def find_layout(table: Table, options: Options) -> Layout:
         kinds = texts(table.body[roles["measure"]]).unique()
         if not any(measures_in(kind) for kind in kinds):
             del roles["measure"]
-    layout = Layout(table, roles, across)
-    _adopt_measure_column(layout, options)
-    _adopt_lone_column(layout, options)
-    return layout
+    draft = Draft(table, roles, across)
+    _adopt_measure_column(draft, options)
+    _adopt_lone_column(draft, options)
+    draft.table = replace(whole)
+    for role, column in roles.items():
+        known = role_of(table.headings[column], options)
+        draft.why[column] = known[2] if known and known[0] == role else "its entries show it"
+    return draft
 
 
 def _time_order(role: str) -> int:
@@ -108,9 +95,9 @@ def _headings(table: Table) -> str:
 def _surest(table: Table, role: str, candidates: list[tuple[int, int]]) -> int:
     (rank, column), *others = sorted(candidates)
     # An accident date outranks a report date, but a policy year does not outrank it.
-    unsure = role == "origin" and rank > 0 and not names_accidents(table.headings[column])
+    unsure = role == "origin" and rank > 0 and not says("accident", table.headings[column])
     for other in [
-        c for r, c in others if r == rank or (unsure and names_accidents(table.headings[c]))
+        c for r, c in others if r == rank or (unsure and says("accident", table.headings[c]))
     ]:
         if not texts(table.body[column]).equals(texts(table.body[other])):
             first, second = table.headings[column], table.headings[other]
@@ -149,20 +136,20 @@ def _counts_rows(column: pd.Series) -> bool:
     return len(set(labels)) == len(labels) and all(re.fullmatch(r"\d+\.?", s) for s in labels)
 
 
-def _adopt_measure_column(layout: Layout, options: Options) -> None:
+def _adopt_measure_column(draft: Draft, options: Options) -> None:
     """Know a column of measures by its entries, whatever its heading."""
-    table, roles = layout.table, layout.roles
+    table, roles = draft.table, draft.roles
     is_settled = roles.keys() & {"measure", *MEASURES} - {"premium"}
-    if is_settled or table.measure or table.holds or options.measure or not layout.has_time:
+    if is_settled or table.measure or table.holds or options.measure or not draft.has_time:
         return
     asked = [*options.where, *options.ignored]
     spare = [
         c
         for c, h in table.headings.items()
-        if c not in (*roles.values(), *layout.across) and not any(same(h, x) for x in asked)
+        if c not in (*roles.values(), *draft.across) and not any(same(h, x) for x in asked)
     ]
     is_titled = any(map(measures_in, table.labels))
-    for column in (c for c in spare if c < min(layout.across, default=c + 1)):
+    for column in (c for c in spare if c < min(draft.across, default=c + 1)):
         entries = texts(table.body[column].head(_SAMPLE))
         kinds = [role_name(x, options) for x in entries.unique() if x]
         named = {kind for kind in kinds if kind in MEASURES}
@@ -170,7 +157,7 @@ def _adopt_measure_column(layout: Layout, options: Options) -> None:
         is_one = len(kinds) == len(named) == 1 and entries.iloc[0] and not is_titled
         if len(named) > 1 or is_one:
             others = [c for c in spare if c != column and table.headings[c]]
-            if not layout.across and "value" not in roles:
+            if not draft.across and "value" not in roles:
                 if len(others) != 1:
                     return
                 roles["value"] = others[0]
@@ -178,11 +165,11 @@ def _adopt_measure_column(layout: Layout, options: Options) -> None:
             return
 
 
-def _adopt_lone_column(layout: Layout, options: Options) -> None:
+def _adopt_lone_column(draft: Draft, options: Options) -> None:
     """Take the one unknown column for the amounts, when the caller has said what they are."""
-    table, roles = layout.table, layout.roles
-    stated = table.measure or (options.measure if layout.has_time else None)
-    if layout.across or not stated or stated in roles or "value" in roles:
+    table, roles = draft.table, draft.roles
+    stated = table.measure or (options.measure if draft.has_time else None)
+    if draft.across or not stated or stated in roles or "value" in roles:
         return
     named = {c: h for c, h in table.headings.items() if h and h not in options.ignored}
     spare = [c for c, h in named.items() if not role_of(h, options)]

@@ -1,53 +1,26 @@
 """Place a table's origins and valuations on one scale: months since year zero."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from bayes_allprior.errors import InputError, listing
+from bayes_allprior.errors import InputError
+from bayes_allprior.readers.account import Account
+from bayes_allprior.readers.layout import Block
 from bayes_allprior.readers.options import Options, column_setting, setting
+from bayes_allprior.readers.tables.axis import Axis
 from bayes_allprior.readers.tables.labels import (
     AGES,
     CALENDAR,
     DATES,
     LENGTHS,
-    Label,
-    counts_months,
     month_end,
     near_month_end,
     parse,
-    parse_all,
     text,
 )
-
-
-@dataclass
-class Axis:
-    """The labels along one side of a table. `place` names the position of an entry."""
-
-    written: pd.Series
-    place: Callable[[int], str]
-    heading: str = ""
-
-    def __post_init__(self) -> None:
-        self.codes, distinct = pd.factorize(self.written)
-        self.texts = list(distinct)
-        parsed = parse_all(self.texts, self.heading)
-        self.labels = [label or Label("unknown", 0) for label in parsed]
-        self.kinds = np.array([label.kind for label in self.labels], dtype=object)
-        self.numbers = np.array([label.number for label in self.labels], dtype=float)
-
-    def refuse(self, broken: np.ndarray, problem: str) -> None:
-        """Raise at the first distinct label that is marked."""
-        for code in np.flatnonzero(broken)[:1]:
-            label = repr(self.texts[code]) if self.texts[code] else "a blank"
-            raise InputError(f"{self.place(int(np.argmax(self.codes == code)))}: {label} {problem}")
-
-    def among(self, *kinds: str) -> np.ndarray:
-        """Mark the distinct labels of these kinds."""
-        return np.isin(self.kinds, kinds)
 
 
 @dataclass
@@ -82,22 +55,24 @@ def month_named(argument: str, value: object) -> int:
 
 
 def read_origins(
-    axis: Axis, usual_length: int | None, valuations: Iterable[str], options: Options
+    axis: Axis, length: int, valuations: Iterable[str], options: Options, account: Account
 ) -> Origins:
-    """Read origin labels. `usual_length` is that of the other tables, if any has been read."""
-    prior = axis.among("prior")
+    """Read the labels of origins that are so many months long."""
+    prior, family, offset = axis.among("prior"), axis.family, 0
     start = np.where(prior, np.nan, axis.numbers)
-    families = np.where(axis.among(*DATES, "month"), "date", axis.kinds)
-    counts = pd.Series(families[axis.codes][~prior[axis.codes]]).value_counts()
-    family = counts.index[0] if len(counts) else "year"
-    axis.refuse(~prior & (families != family), "is not written like the other origins. Correct it.")
-    length, offset = LENGTHS.get(family, 12) if len(counts) else usual_length or 12, 0
+    axis.refuse(
+        ~prior & (axis.families != family), "is not written like the other origins. Correct it."
+    )
+    axis.refuse(
+        ~prior & (family != "date" and LENGTHS.get(family, 12) != length),
+        f"is not a period of {length} months, as the layout says. Correct one of them.",
+    )
 
     if family == "relative":
         year_end = as_of_month(options)
         axis.refuse(
             ~prior & (year_end is None or year_end % 12 > 0),
-            f"needs the year N. Give the report's year, as in {_AS_OF}.",
+            f"needs the year N. Give the report's year, as in {setting('as_of', 2023)}.",
         )
         start = (year_end or 0) - 12 * (start + 1)
     elif family == "number":
@@ -107,10 +82,9 @@ def read_origins(
             "is far from the other origins. Put origins down the side, with years in four digits.",
         )
         start = start * 12
-    elif family == "fiscal":
-        options.fiscal.add(None)
     elif family == "date":
-        start, length, offset = _dated_origins(axis, start, usual_length, valuations, options)
+        start, offset = _dated_origins(axis, start, length, valuations)
+        warn_of_fiscal_years(axis.place(0), offset, account)
     prior_end = np.where(prior & (axis.numbers > 0), axis.numbers, np.nan)
     return Origins(
         start[axis.codes],
@@ -121,26 +95,12 @@ def read_origins(
     )
 
 
-_AS_OF = setting("as_of", 2023)
-
-
 def _dated_origins(
-    axis: Axis,
-    months: np.ndarray,
-    usual_length: int | None,
-    valuations: Iterable[str],
-    options: Options,
-) -> tuple[np.ndarray, int, int]:
+    axis: Axis, months: np.ndarray, length: int, valuations: Iterable[str]
+) -> tuple[np.ndarray, int]:
     cure = "Give years, halves, quarters or months, or a listing of claims with their dates."
     axis.refuse(axis.among("mid-month"), f"is not the first or last day of a period. {cure}")
     known = ~np.isnan(months)
-    gaps = np.diff(np.unique(months[known])).astype(int)
-    spacing = int(np.gcd.reduce(gaps, initial=0))
-    # A table of premium may be in longer periods than monthly losses.
-    length = int(np.gcd(spacing, 12 if usual_length == 1 and spacing else usual_length or 12))
-    if length in (2, 4) or (length == 1 and len(gaps) and np.median(gaps) > 2):
-        usual = np.bincount((months[known] % 3).astype(int)).argmax()
-        axis.refuse(known & (months % 3 != usual), f"is out of step with the other origins. {cure}")
     # A date stands for the period that it begins or ends. 1 December may begin a fiscal year, or
     # be a spreadsheet's way to write December, as it is if the valuations are in December too.
     days = {x.number % 12: x.kind for x in map(parse, valuations) if x and x.kind in CALENDAR}
@@ -149,55 +109,39 @@ def _dated_origins(
     names_month = length < 12 or year_ends or (month in days and (month - 1) % 12 not in days)
     closes = axis.among("last day") | ((months % 3 == 2) & (axis.among("month") | names_month))
     start = np.where(closes, months + 1 - length, months)
-    offset = int(start[known][0] % length)
-    axis.refuse(known & (start % length != offset), "is out of step with the other origins.")
+    offset = int(np.bincount((start[known] % length).astype(int)).argmax())
+    axis.refuse(
+        known & (start % length != offset), f"is out of step with the other origins. {cure}"
+    )
     axis.refuse(
         known & (length < 12) & (offset > 0), f"does not begin or end a calendar period. {cure}"
     )
-    warn_of_fiscal_years(axis.place(0), offset, options)
-    return start - offset, length, offset
+    return start - offset, offset
 
 
-def warn_of_fiscal_years(place: str, offset: int, options: Options) -> None:
+def warn_of_fiscal_years(place: str, offset: int, account: Account) -> None:
     """Say how years are named that begin so many months after January."""
     if offset:
-        options.fiscal.add(offset)
-        options.warn(
+        account.warn(
             "fiscal",
             f"{place}: the origins are years that begin in month {offset + 1}. Each is named "
             "after the calendar year in which it begins, and so is the valuation ending it.",
         )
 
 
-def is_by_age(axis: Axis, role: str | None, origins: Origins, filled: np.ndarray) -> bool:
-    """Say whether the time labels are ages. `filled` marks the entries that have amounts."""
-    if role == "valuation":
-        axis.refuse(
-            axis.among(*AGES) & (not origins.numbered),
-            f"is not a valuation date. If the column holds ages, use {column_setting('age')}.",
-        )
-        return False
-    if role == "age":
-        return True
-    if np.mean(axis.among(*CALENDAR)[axis.codes]) > 0.5:
-        return False
-    if origins.numbered:
-        # With origins 1, 2, 3, only the shape tells valuations 1, 2, 3 from ages.
-        lag = (axis.numbers[axis.codes] - origins.start / 12)[filled]
-        lag = lag[~np.isnan(lag)]
-        return not (len(np.unique(origins.start)) > 1 and lag.min(initial=1) == 0)
-    return True
-
-
-def read_valuations(axis: Axis, origins: Origins, options: Options) -> np.ndarray:
+def read_valuations(axis: Axis, origins: Origins, account: Account) -> np.ndarray:
     """Return the months complete at each entry's valuation."""
+    axis.refuse(
+        axis.among(*AGES) & (bool(axis.heading) and not origins.numbered),
+        f"is not a valuation date. If the column holds ages, use {column_setting('age')}.",
+    )
     legal = (*CALENDAR, "number") if origins.numbered else CALENDAR
     axis.refuse(~axis.among(*legal), "is not a valuation. Write a year, 2004Q1 or a date.")
     for at in np.flatnonzero(axis.among("mid-month")):
         # Many firms close their books on a weekday.
         if near := near_month_end(axis.texts[at]):
             axis.kinds[at], axis.numbers[at] = near
-            options.account.assume(
+            account.assume(
                 "", "Valuations within a few days of a month's end were read as at that end."
             )
     axis.refuse(axis.among("mid-month"), "is not the end of a month. Give the period's last day.")
@@ -213,7 +157,7 @@ def read_valuations(axis: Axis, origins: Origins, options: Options) -> np.ndarra
     if opens.any():
         end = np.where(opens, _first_days(axis, opens, origins), end)
         first = int(np.argmax(opens))
-        options.warn(
+        account.warn(
             "first day",
             f"{axis.place(int(np.argmax(axis.codes == first)))}: the valuation "
             f"{axis.texts[first]!r} was read as {month_end(end[first])}, and the others likewise. "
@@ -260,56 +204,33 @@ def never_valued(filled: np.ndarray, whole: np.ndarray, is_cumulative: bool) -> 
     return empty & earlier & ~(filled & ~whole & earlier).any()
 
 
-def read_ages(
-    axis: Axis, origins: Origins, filled: np.ndarray, heading: str, options: Options
-) -> np.ndarray:
-    """Return each entry's age in months at the valuation."""
+def read_ages(axis: Axis, origins: Origins, filled: np.ndarray, block: Block) -> np.ndarray:
+    """Return each entry's age in months at the valuation. `filled` marks those with amounts."""
     # An age in months past 999 is written like a year.
     numbers = np.where(axis.among("year"), axis.numbers / 12, axis.numbers)
     axis.refuse(
         ~axis.among(*AGES, "year") | (numbers > 1500),
         "is not an age. Write a whole number of months or periods.",
     )
-    ordered = np.unique(numbers).astype(int)
-    unit = options.ages or _age_unit(axis, ordered, origins, heading.lower())
-    step = {"months": 1, "quarters": 3}.get(unit, origins.length)
-    if axis.among("years").any() or ("year" in heading.lower() and unit.startswith("from")):
-        step = 12
+    ordered, unit = np.unique(numbers).astype(int), block.times
+    step = {"ages in months": 1, "ages in quarters": 3}.get(unit, origins.length)
+    step = 12 if axis.among("years").any() or "years" in unit else step
+    in_months, from_0 = unit.endswith("months"), unit.endswith("0")
+    is_in_doubt = not in_months and "ages" not in block.confirmed
     if ordered[0] == 0 and not filled[numbers[axis.codes] == 0].any() and filled.any():
         # Age 0 may be the empty start of a row counted from 1, or a first period without claims.
         axis.refuse(
-            (numbers == 0) & (options.ages is None) & (unit != "months"),
+            (numbers == 0) & is_in_doubt,
             f"is an age with no amounts. Say {setting('ages', 'from-0')} if it is the first "
             "period, or 'from-1' if age 1 is.",
         )
-        numbers = numbers + (unit == "from-0")
-    elif unit == "from-0" or ordered[0] == 0:
-        axis.refuse((numbers == 0) & (unit == "from-1"), "cannot be an age counted from 1.")
-        numbers = numbers + ((np.gcd.reduce(ordered) or origins.length) if unit == "months" else 1)
-    if options.ages is None and unit != "months":
+        numbers = numbers + from_0
+    elif from_0 or ordered[0] == 0:
+        axis.refuse((numbers == 0) & unit.endswith("1"), "cannot be an age counted from 1.")
+        numbers = numbers + ((np.gcd.reduce(ordered) or origins.length) if in_months else 1)
+    if is_in_doubt:
         _check_slope(axis, numbers[axis.codes] * step, origins, filled)
     return numbers[axis.codes] * step
-
-
-def _age_unit(axis: Axis, ordered: np.ndarray, origins: Origins, heading: str) -> str:
-    if axis.among("months", "span").any() or (ordered[-1] > 0 and (ordered % 3 == 0).all()):
-        return "months"
-    if axis.among("years").all() and ordered[0] > 0:
-        return "from-1"
-    if "month" in heading:
-        return "months"
-    if "quarter" in heading or "qtr" in heading:
-        return "quarters"
-    if ordered[0] > (origins.length < 12) and counts_months(ordered, origins.length):
-        return "months"
-    if ordered[0] in (0, 1):
-        return f"from-{ordered[0]}"
-    if np.mean(ordered % 3 == 0) > 0.7:
-        axis.refuse(axis.numbers % 3 != 0, "is out of step with the other ages in months.")
-    raise InputError(
-        f"{axis.place(0)}: the ages {listing(ordered)} could be months, or periods counted from 0 "
-        f"or from 1. Say which with {setting('ages', 'from-1')}, 'from-0' or 'months'."
-    )
 
 
 def _check_slope(axis: Axis, age: np.ndarray, origins: Origins, filled: np.ndarray) -> None:

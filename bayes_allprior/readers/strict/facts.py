@@ -12,7 +12,7 @@ from bayes_allprior.portfolio.tables import MEASURES, OPTIONAL
 from bayes_allprior.readers.account import Account
 from bayes_allprior.readers.figures.bases import stated_of_books
 from bayes_allprior.readers.figures.places import places, sources
-from bayes_allprior.readers.tables.cells import Reading
+from bayes_allprior.readers.strict.reading import Reading
 
 
 def as_read(
@@ -27,9 +27,10 @@ def as_read(
         company = reading.known.get(name, [""])[0] * (name == UNNAMED)
         facts[name] = {"name": said.pop("name", company), "basis": said, "sources": found}
     for name, number in zip(cells.insurer, cells["table"], strict=True):
-        for key, (fact, entry) in reading.tables[number].kept.items():
-            facts[name][key] = fact
-            reading.options.account.promote(entry)
+        for key, (fact, entry, labels) in reading.tables[number].kept.items():
+            if reading.options.ignored.isdisjoint(labels):
+                facts[name][key] = fact
+                reading.account.promote(entry)
     return _laid(data, facts)
 
 
