@@ -13,6 +13,7 @@ from bayes_allprior.errors import InputError, listing, unknown
 from bayes_allprior.portfolio import Portfolio
 from bayes_allprior.readers.account import Account
 from bayes_allprior.readers.files.frames import PARQUET, read_frame, read_parquet
+from bayes_allprior.readers.files.html import HTML, read_html
 from bayes_allprior.readers.files.pdf import PDF, read_pdf
 from bayes_allprior.readers.files.sheet import Sheet
 from bayes_allprior.readers.files.text import decode, read_text
@@ -20,6 +21,7 @@ from bayes_allprior.readers.files.workbooks import OLE, ZIP, read_workbook
 from bayes_allprior.readers.forms.chainladder import triangle_table
 from bayes_allprior.readers.forms.schedule_p.pages import take_parts
 from bayes_allprior.readers.forms.solvency import take_templates
+from bayes_allprior.readers.forms.ten_k.tables import take_notes
 from bayes_allprior.readers.options import (
     COUNT_ROLES,
     MAX_BYTES,
@@ -122,7 +124,10 @@ def _file(source: Any, options: Options, account: Account, name: str, key: str) 
     else:
         # Decoded in place, so that a long file is not held twice.
         content = decode(content, place, options, account)
-        grids = [read_text(content, place, options, account)]
+        if HTML.match(content):
+            grids = [read_html(content, place, account)]
+        else:
+            grids = [read_text(content, place, options, account)]
     del content
     return _tables_on(list(grids), place, stem, key, options)
 
@@ -141,12 +146,18 @@ def _with_dates(table: Table, options: Options) -> Table:
     return table
 
 
+def _forms(sheet: Sheet, options: Options) -> list[Table]:
+    """Let each form take its own rows off the sheet."""
+    filed = [*take_parts(sheet, options), *take_templates(sheet, options)]
+    return filed or take_notes(sheet, options)
+
+
 def _forms_in_pdf(sheet: Sheet, options: Options) -> list[Table]:
-    if tables := [*take_parts(sheet, options), *take_templates(sheet, options)]:
+    if tables := _forms(sheet, options):
         return tables
     raise InputError(
-        f"{sheet.place}: found neither Schedule P's Parts 1 to 4 nor Solvency II's S.19.01, which "
-        "are the forms read from a PDF. Copy any other triangle to a CSV file or a workbook."
+        f"{sheet.place}: found neither Schedule P's Parts 1 to 4 nor Solvency II's S.19.01, nor a "
+        "10-K's tables, which are the forms read from a PDF. Copy any other triangle to a CSV file."
     )
 
 
@@ -160,8 +171,7 @@ def _tables_on(
             tables.append(grid)
             continue
         grid.key = key
-        # A form takes its own rows off the sheet.
-        forms = [*take_parts(grid, options), *take_templates(grid, options)]
+        forms = _forms(grid, options)
         if grid.hides_errors and forms and not options.blanks:
             grid.account.warn(
                 "hidden errors",

@@ -5,6 +5,7 @@ import io
 import shutil
 import subprocess
 
+import numpy as np
 import pandas as pd
 import pytest
 from openpyxl import Workbook
@@ -88,6 +89,40 @@ Year,Reserve,1 year later,2 years later
 def test_a_run_off_by_balance_sheet_year_is_not_read_as_accident_years(kind, arguments):
     with pytest.raises(InputError, match=r"balance-sheet year.*paid in its own first year"):
         text(RUN_OFFS[kind], **arguments)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_run_off_with_its_first_years_payments_gives_accident_years(turned):
+    # Made from known accident years, of which the first stands for all earlier ones.
+    rng, years = np.random.default_rng(5), list(range(2019, 2024))
+    inside = np.triu(np.ones((5, 5)))
+    paid = (rng.integers(50, 400, (5, 5)) * inside).cumsum(axis=1)
+    booked = (paid[:, -1:] + rng.integers(100, 300, (5, 5))) * inside
+    held, spent = booked.cumsum(axis=0), paid.cumsum(axis=0)
+
+    def later(amounts):
+        return [
+            [f"{lag} years later", *(amounts[n, n + lag] - spent[n, n] for n in range(5 - lag))]
+            for lag in range(1, 5)
+        ]
+
+    table = pd.DataFrame(
+        pd.Series(row, dtype=object)
+        for row in [
+            ["Year" if turned else "Year ended December 31", *years],
+            ["Net reserve", *np.diag(held - spent)],
+            ["Paid in the current accident year", *np.diag(paid)],
+            ["Cumulative paid as of"],
+            *later(spent),
+            ["Reserve re-estimated as of"],
+            *later(held),
+        ]
+    )
+    found = text((table.T if turned else table).to_csv(header=False, index=False))
+    for n, origin in enumerate(["Prior", *years[1:]]):
+        start = paid[0, 0] * (n == 0)
+        assert list(amounts(found, origin).values()) == list(paid[n, n:] - start)
+        assert list(amounts(found, origin, "booked").values()) == list(booked[n, n:] - start)
 
 
 def test_a_run_off_beside_a_triangle_is_left_out():

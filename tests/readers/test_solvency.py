@@ -124,6 +124,17 @@ def test_the_basis_is_what_the_heading_states(heading, said):
     assert stated(portfolio) == said | {"reinsurance": "gross"}
 
 
+@pytest.mark.parametrize("codes", [("1", "2"), ("Underwriting year [UWY]", "Accident year [AY]")])
+def test_a_book_given_by_both_kinds_of_year_is_one_insurer(codes):
+    heading = "Accident year / Underwriting year,Z0020,{}"
+    rows = [row for code in codes for row in ([heading.format(code)], *report())]
+    with pytest.warns(DataWarning, match="also given by accident year"):
+        portfolio = read(as_csv(rows), as_of=2023)
+    assert (len(portfolio.insurers), stated(portfolio)["year"]) == (1, "accident")
+    other = strictly(as_csv(rows), as_of=2023, ignore="accident year")
+    assert (len(other.insurers), stated(other)["year"]) == (1, "underwriting")
+
+
 def test_net_triangles_share_the_heading_of_the_gross():
     net = [[cell.replace("Gross", "Net") for cell in row] for row in report(first=120)[1:]]
     portfolio = strictly(as_csv([["€'000"], *report(), *net]), as_of=2023, ignore="gross")

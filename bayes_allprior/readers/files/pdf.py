@@ -9,6 +9,7 @@ from bayes_allprior.errors import InputError, listing
 from bayes_allprior.readers.account import Account
 from bayes_allprior.readers.files.sheet import Sheet, Word, split_leaders
 from bayes_allprior.readers.options import MAX_PAGES
+from bayes_allprior.readers.tables.lexicon import TEN_K
 
 PDF = b"%PDF-"
 _FORM = re.compile(
@@ -23,7 +24,7 @@ _FEW_CHARACTERS = 120
 
 
 def read_pdf(content: bytes, place: str, account: Account) -> Sheet:
-    """Return the pages of Schedule P's Parts 1 to 5 or of S.19.01, as one printed sheet."""
+    """Return the pages of Schedule P, S.19.01 or a 10-K's tables, as one printed sheet."""
     import pypdfium2 as pdfium
 
     try:
@@ -55,7 +56,11 @@ def _form_pages(document: Any, place: str, account: Account) -> tuple[list[list[
         runs_on = taken[-1:] == [number - 1] and not _OTHER_FORM.search(text)
         if len(text) < _FEW_CHARACTERS and any(page.get_objects([FPDF_PAGEOBJ_IMAGE])):
             scanned.append(number)
-        elif _FORM.search(text) or _COUNTS.search(text) or (runs_on and _YEAR_ROW.search(text)):
+        elif (
+            _FORM.search(text)
+            or _COUNTS.search(text)
+            or ((runs_on or TEN_K.search(text)) and _YEAR_ROW.search(text))
+        ):
             taken.append(number)
             # A scanned page is refused only among the losses, and not among the counts.
             has_losses = bool(_FORM.search(text) or (has_losses and not _COUNTS.search(text)))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bayes_allprior.errors import InputError
@@ -41,6 +41,8 @@ class Sheet:
     decimal: str | None = None
     # Whether a cell such as #REF! has arrived as a blank.
     hides_errors: bool = False
+    # In a web page, the columns that each cell takes up, by its row and its first column.
+    spans: dict[tuple[int, int], int] = field(default_factory=dict)
 
     def row_name(self, number: int) -> Any:
         """Return what the user calls a row."""
@@ -54,7 +56,8 @@ class Sheet:
         """Return a row's words, or its filled cells, whose place is their column."""
         if self.printed:
             return self.printed(number)
-        return [Word(cell, c, c + 0.5) for c, cell in enumerate(self.rows[number]) if cell != ""]
+        cells = [(c, cell) for c, cell in enumerate(self.rows[number]) if cell != ""]
+        return [Word(cell, c, c + self.spans.get((number, c), 1) - 0.5) for c, cell in cells]
 
 
 def span(first: object, last: object) -> str:

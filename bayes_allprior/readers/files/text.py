@@ -13,6 +13,7 @@ from bayes_allprior.readers.files.sheet import Sheet, Word, check_size, split_le
 from bayes_allprior.readers.options import Options, setting
 from bayes_allprior.readers.tables.headings import header_rank, time_columns
 from bayes_allprior.readers.tables.labels import without_leaders
+from bayes_allprior.readers.tables.lexicon import TEN_K
 from bayes_allprior.readers.tables.vocabulary import role_of
 
 _MARKS = (
@@ -46,6 +47,8 @@ def read_text(decoded: str, place: str, options: Options, account: Account) -> S
         lines, delimiter = chain(["\n"], islice(lines, 1, None)), declared[1]
     elif len(decoded) < _LONGEST_FORM and _is_printed_form(decoded):
         delimiter = " "
+    elif len(decoded) < _LONGEST_FORM and (gaps := _pasted_gaps(decoded)):
+        delimiter = "\t" if "\t" in gaps else " "
     else:
         delimiter = _delimiter(_lines(decoded), options)
     count = decoded.count("\n")
@@ -87,6 +90,12 @@ def _is_printed_form(decoded: str) -> bool:
     """Look through all the text, since a statement has many pages before Schedule P."""
     rows = islice(_PRINTED_FORM.finditer(decoded), 3)
     return sum(not re.search(r"[\t;|]", decoded[m.start() : m.end() + 12]) for m in rows) == 3
+
+
+def _pasted_gaps(decoded: str) -> str:
+    """Return what follows the accident years of a pasted 10-K, whose prose is full of commas."""
+    gaps = re.findall(r"(?m)^[ \t]*(?:19|20)\d\d[*\d]?(\s+)[-$(\d\u2013\u2014]", decoded)
+    return "".join(gaps) if gaps[1:] and TEN_K.search(decoded) else ""
 
 
 def _words(line: str) -> list[Word]:

@@ -23,7 +23,7 @@ from bayes_allprior.readers.tables.table import Table
 from bayes_allprior.readers.tables.vocabulary import measures_in, says, words
 
 RUN_OFF = "run-off"
-_ONE_YEAR_LATER = re.compile(r"(?:one|1) year later|after (?:one|1) year")
+_ONE_YEAR_LATER = re.compile(r"(?:one|1) years? later|after (?:one|1) year")
 _HEAD = 30
 _WHAT = (
     "it is a run-off by balance-sheet year, where each period holds that year and all earlier "
@@ -36,13 +36,7 @@ def as_accident_years(tables: list[Table], options: Options) -> list[Table]:
     kept: list[Table] = []
     group: list[Table] = []
     for table in [*tables, None]:
-        # The re-estimated reserves stand beneath the payments, under the same headings.
-        if (
-            group
-            and table
-            and (table.place, table.headings) == (group[0].place, group[0].headings)
-            and _starts_later(table)
-        ):
+        if group and table and _goes_on(group[0], table):
             group.append(table)
             continue
         kept += _converted(group) if group else []
@@ -56,8 +50,13 @@ def _side(table: Table) -> list[str]:
     return [text(cell) for cell in table.body.iloc[:_HEAD, 0]] if len(table.body.columns) else []
 
 
-def _starts_later(table: Table) -> bool:
-    return _before_ages(_side(table)) == [""]
+def _goes_on(first: Table, table: Table) -> bool:
+    """Know the re-estimated reserves, which stand beneath the payments or beside them."""
+    if table.place != first.place:
+        return False
+    if table.headings == first.headings:
+        return _before_ages(_side(table)) == [""]
+    return table.start == first.start and bool(_before_ages(list(table.headings.values())))
 
 
 def _is_run_off(table: Table) -> bool:

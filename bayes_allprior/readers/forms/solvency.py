@@ -14,7 +14,7 @@ from bayes_allprior.readers.forms.shared import clear, under
 from bayes_allprior.readers.options import Options
 from bayes_allprior.readers.tables.amounts import is_blank, is_number
 from bayes_allprior.readers.tables.labels import parse, text
-from bayes_allprior.readers.tables.stated import Said, only, stated
+from bayes_allprior.readers.tables.stated import Said, agreed, only, stated
 from bayes_allprior.readers.tables.table import Table
 from bayes_allprior.readers.tables.vocabulary import (
     bases,
@@ -115,14 +115,16 @@ def _name(tables: list[Table], headers: list[list[str]]) -> None:
         given = [
             m[1] for x in above if (m := re.match(r"(?i)line of business\W*(?:Z0\d{3})?\W*(.+)", x))
         ]
-        own = [x for x in above if x and not all(x in others for others in paid) and book_name(x)]
-        own = [
-            x for x in own if not re.search(r"C\d{4}", x) and not bases(x) and table.holds == "paid"
-        ]
+        own = [x for x in above if not all(x in others for others in paid) and book_name(x)]
+        own = [x for x in own if not (re.search(r"C\d{4}|Z0020", x) or bases(x))]
+        own = [x for x in own if not only(stated(x), "year")]
+        own *= table.holds == "paid"
         line = table.line = next(iter(given or map(book_name, own)), line)
     lines, sides = {table.line for table in tables}, {table.titles[1] for table in tables}
-    for table in tables:
+    years = [agreed(table.said).get("year") for table in tables]
+    for table, year in zip(tables, years, strict=True):
         names = [table.line] * (len(lines) > 1) + [table.titles[1]] * (len(sides) > 1)
+        names += [f"by {year} year"] * bool(year and {"accident", "underwriting"} <= {*years})
         table.titles = [" ".join([*names, table.titles[0]])]
 
 

@@ -214,6 +214,8 @@ def decimal_mark(columns: list[np.ndarray], table: Table) -> str | None:
         return "," if votes[","] >= commas or votes[","] > 2 else None
     if votes["."]:
         return "."
+    if commas and table.form == "Schedule P":
+        return "."
     if not doubtful or table.delimiter == ";":
         return "." if table.delimiter == "," or (marked and not doubtful) else None
     bare = [len(cell) for cell in cells if cell.isdecimal() and int(cell)]

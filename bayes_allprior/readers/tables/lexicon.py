@@ -3,6 +3,13 @@
 Patterns are matched to a label in lower case, with its punctuation turned into single spaces.
 """
 
+import re
+
+# ASC 944's wording, by which a 10-K's pages are known.
+TEN_K = re.compile(
+    r"(?i)\b(?:incurred|paid)\b[^.]{0,120}?(?:net\s+of\s+reinsurance|allocated\s+(?:claim|loss))"
+    r"|outstanding\s+liabilities\s+(?:before|prior)"
+)
 _BASIS = "accident|acc|origin|policy|underwriting|uw|report|loss|occurrence|incurral|treaty"
 _ACCIDENT = "accident|acc|origin|loss|occurrence|incurral|incident|injury"
 _EVENT = "payment|pay|paid|transaction|trans|txn|posting|posted|booking|accounting|check|cheque"
@@ -196,6 +203,14 @@ PHRASES = {
     "earlier reserve": (
         f"^(?=.*(?:outstanding|{_RESERVE})).*(?:{_EARLIER}|pre)",
         "a 10-K gives the reserve for all earlier years as one line",
+    ),
+    "ten-k caption": (
+        "net of reinsurance|accident years?|but not|table of contents|incurred|paid|cumulative|net"
+        "|claims?|loss(?:es)?|allocated|adjustments?|expenses?|a?lae|ibnr|reported|liabilities|plus"
+        "|reserves?|expected|development|total|number|counts?|years?|accident|ended|ending|december"
+        "|unaudited|audited|required|supplement(?:ary|al)|information|dollars|amounts?|thousands"
+        r"|millions|billions|except|continued|undiscounted|and|for|the|of|on|in|as|at|by|\d+s?",
+        "these are the words of ASC 944's headings, and name no line",
     ),
     "run-off": (
         rf"(?:that|each|the|this) (?:\w+ )?year and (?:all )?(?:{_EARLIER})"

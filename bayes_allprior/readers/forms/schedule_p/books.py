@@ -26,7 +26,6 @@ from bayes_allprior.readers.tables.vocabulary import (
     words,
 )
 
-SCHEDULE_P = "Schedule P"
 _MOST_NAMED = 5
 
 
@@ -355,7 +354,7 @@ def _plain(part: Part, amounts: pd.DataFrame, name: str, line: str) -> Table:
     table.headings = {0: "origin"} | {
         c: part.headings[c] if part.years else "premium" for c in columns
     }
-    table.insurer, table.line, table.form = name or None, line, SCHEDULE_P
+    table.insurer, table.line = name or None, line
     # The caller's word, or a title's, for what a Part holds outranks its number.
     said = measures_in(part.label) - {PART_MEASURES.get(part.number), "incurred"}
     if part.label and not (said or part.holds):

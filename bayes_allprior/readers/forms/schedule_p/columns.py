@@ -37,6 +37,7 @@ class Part(Table):
     Parts 2 to 5 have a column for each of `years`. A Part stamped NONE may have no rows.
     """
 
+    form: str = "Schedule P"
     number: int = 0
     # The title, or else the name of the sheet or file, that says which Part this is.
     label: str = ""
