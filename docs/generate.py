@@ -19,6 +19,21 @@ from bayes_allprior.terms.lineup import OPTIONAL, ROLES, SETTINGS
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.S)
+SECTIONS = {
+    "Pattern": "model.md#development",
+    "Recoveries": "model.md#recoveries",
+    "Tail": "model.md#the-tail",
+    "Settlement": "model.md#settlement-speed",
+    "LossRatios": "model.md#loss-ratios",
+    "CaseReserves": "model.md#case-reserves",
+    "Blend": "model.md#the-blend-of-readings",
+    "Calendar": "model.md#calendar-years",
+    "Noise": "model.md#noise",
+    "PriorRow": "model.md#the-prior-row",
+    "PriceIndex": "evidence.md#a-price-index",
+    "ClaimCounts": "evidence.md#claim-counts",
+    "BookedIBNR": "evidence.md#booked-ibnr",
+}
 HEADING = """\
 # The default priors, generated from the terms. Editing this file does not change them. Copy what
 # you want to change into a file of your own, and give it as priors=. docs/priors.md has the keys.
@@ -43,13 +58,18 @@ def prior_rows(priors: Definitions) -> Iterator[list[str]]:
                 figures = "{:.3g} ({:.3g} to {:.3g})".format(*own._range(value))
             pooled = " (pooled)" * ("sd" in value and "spread" in value)
             symbol = f"${own.symbol}$" * bool(own.symbol)
-            yield [f"`{name}`" + " †" * own.optional, symbol, figures, own.meaning + pooled]
+            yield [
+                f"`{name}`" + "\N{NO-BREAK SPACE}†" * own.optional,
+                symbol,
+                figures,
+                own.meaning + pooled,
+            ]
 
 
 def tables(priors: Definitions) -> str:
     """Return the tables of some priors and settings."""
     settings = (
-        [f"`{name}`" + " †" * own.optional, f"`{own.value}`", own.meaning]
+        [f"`{name}`" + "\N{NO-BREAK SPACE}†" * own.optional, f"`{own.value}`", own.meaning]
         for name, own in priors.items()
         if not isinstance(own, Prior)
     )
@@ -64,11 +84,20 @@ def blocks() -> dict[str, str]:
         for term in (*ROLES.values(), *OPTIONAL)
     }
     axes = (
-        [f"`{name}`" + " †" * x.optional, f"`m.{x.axis}`" if x.axis else "", x.meaning]
+        [
+            f"`{name}`" + "\N{NO-BREAK SPACE}†" * x.optional,
+            f"`m.{x.axis}`" if x.axis else "",
+            x.meaning,
+        ]
         for name, x in PREDICTORS.items()
+    )
+    names = (
+        [f"[{x.__name__}]({SECTIONS[x.__name__]})", ", ".join(f"`{name}`" for name in x.priors)]
+        for x in (*ROLES.values(), *OPTIONAL)
     )
     renamed = ([f"`{old}`", f"`{new}`"] for old, new in released.SUCCESSORS.items())
     return found | {
+        "names": table(["Term", "Its priors and settings"], names),
         "settings": tables(SETTINGS),
         "predictors": table(["Predictor", "Along", "Meaning"], axes),
         "renamed": table(["Released name", "Successor"], renamed),
