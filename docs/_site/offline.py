@@ -27,6 +27,7 @@ REWRITES = {
     r"\\log\b": r"\\operatorname{log}",
     r"\\[Bb]ig([(\[])": r"\\left\1",
     r"\\[Bb]ig([)\]])": r"\\right\1",
+    r"\\sim\b": r"\\;\\sim\\;",
     r"\\bar (\w)": r"\\overline{\1}",
     r"\\tfrac(\d)(\d)": r"\\tfrac{\1}{\2}",
 }

@@ -12,6 +12,7 @@ from matplotlib import pyplot
 
 import bayes_allprior as bap
 from bayes_allprior.cli import build_parser, main
+from bayes_allprior.model.specification import MODEL_VERSION
 from tests.hurried import hurry
 
 ROOT = Path(__file__).parents[2]
@@ -113,3 +114,9 @@ def test_the_equations_and_the_tables_of_priors_are_those_of_the_terms():
     assert {x[1] for text in pages.values() for x in script["BLOCK"].findall(text)} == {
         *script["blocks"]()
     }
+
+
+@pytest.mark.parametrize("name", ["accuracy", "validation"])
+def test_the_evidence_is_of_this_version_of_the_model(name):
+    text = (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+    assert re.findall(r"model,?\s+version\s+(\d+)", text) == [str(MODEL_VERSION)]
