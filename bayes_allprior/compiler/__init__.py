@@ -3,6 +3,7 @@
 The names here are all that the rest of the package uses, so another compiler need supply only them.
 Inside, `tracing` records a formula with the `functions` that it may use, `program` lays the record
 out, `kernels` compiles its elementwise parts and their derivatives, and `runtime` runs them.
+`loops` runs a record forward alone, for many draws.
 """
 
 from importlib import import_module
@@ -12,17 +13,19 @@ from bayes_allprior.compiler.replay import Formula
 from bayes_allprior.compiler.tracing import FormulaError
 
 if TYPE_CHECKING:
+    from bayes_allprior.compiler.loops import Loops
     from bayes_allprior.compiler.part import Part
     from bayes_allprior.compiler.pieces import Pieces
     from bayes_allprior.compiler.program import Program
     from bayes_allprior.compiler.pytensor_op import CompiledFormula
 
-__all__ = ["CompiledFormula", "Formula", "FormulaError", "Part", "Pieces", "Program"]
+__all__ = ["CompiledFormula", "Formula", "FormulaError", "Loops", "Part", "Pieces", "Program"]
 
 # These load Numba or PyTensor, which opening a fit does not need.
 _LATER = {
     "Program": "program",
     "Pieces": "pieces",
+    "Loops": "loops",
     "Part": "part",
     "CompiledFormula": "pytensor_op",
 }

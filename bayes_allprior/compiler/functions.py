@@ -129,6 +129,7 @@ _RULES: dict[str, Callable[..., Any]] = {
     **{name: partial(_joined, getattr(np, name)) for name in _JOINS.split()},
     "absolute": partial(elementwise, "abs"),
     "negative": lambda x: x * -1.0,
+    "sign": lambda x: np.less(0, x) - np.less(x, 0),
     "positive": lambda x: x,
     "square": lambda x: x * x,
     "power": _power,

@@ -23,7 +23,8 @@ LANES = 8
 
 STACK_PROBE = "__chkstk"
 _WORD = ir.IntType(64)
-_REALS, _BITS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(_WORD, LANES)
+_REAL, _HALF = ir.DoubleType(), ir.IntType(32)
+_REALS, _BITS = ir.VectorType(_REAL, LANES), ir.VectorType(_WORD, LANES)
 # Were two threads to compile one kernel, the cache would free the code that the first is using.
 _COMPILING = threading.Lock()
 _LOG_2 = math.log(2)
@@ -98,7 +99,7 @@ def _log(x: Lanes, less_one: Lanes | None = None) -> Lanes:
     """Return log(x). `less_one` is x - 1, if that is known more exactly than x is."""
     b, bits = x.builder, x.builder.bitcast(x.value, _BITS)
     exponent = b.ashr(b.sub(bits, _BITS(_ROOT_HALF)), _BITS(52))
-    twos = Lanes(b, b.sitofp(b.trunc(exponent, ir.VectorType(ir.IntType(32), LANES)), _REALS))
+    twos = Lanes(b, b.sitofp(b.trunc(exponent, ir.VectorType(_HALF, LANES)), _REALS))
     rest = Lanes(b, b.bitcast(b.sub(bits, b.shl(exponent, _BITS(52))), _REALS))
     r = (twos.call("fabs").below(0.5, less_one, rest - 1) if less_one else rest - 1) / (rest + 1)
     found = twos * _LOG_2 + r * _polynomial(r * r, [2 / k for k in range(1, 19, 2)])
@@ -134,8 +135,11 @@ _RULES: dict[str, Callable[..., tuple[Any, ...]]] = {
 }
 
 
-def _emit(expression: Expression, read: Callable[[str, Any], Lanes]) -> tuple[Lanes, list[Lanes]]:
-    """Return the result, and its derivatives by the operands from the chain rule run backward."""
+_Read = Callable[[str, Any], Lanes]
+
+
+def _forward(expression: Expression, read: _Read) -> tuple[list[Lanes], dict[int, list[Any]]]:
+    """Return every row's value, and each operation's derivatives by the rows that it acts on."""
     values: list[Lanes] = []
     slopes: dict[int, list[tuple[int, Any]]] = {}
     for k, (name, *arguments) in enumerate(expression):
@@ -145,6 +149,12 @@ def _emit(expression: Expression, read: Callable[[str, Any], Lanes]) -> tuple[La
         value, *partials = _RULES[name](*(values[j] for j in arguments))
         values.append(value)
         slopes[k] = list(zip(arguments, partials, strict=True))
+    return values, slopes
+
+
+def _emit(expression: Expression, read: _Read) -> tuple[Lanes, list[Lanes]]:
+    """Return the result, and its derivatives by the operands from the chain rule run backward."""
+    values, slopes = _forward(expression, read)
     total: dict[int, Any] = {len(values) - 1: 1}
     for k in reversed(slopes):
         for j, slope in slopes[k]:
@@ -161,11 +171,21 @@ def address(expression: Expression) -> int:
     operand with the result's derivative by it.
     """
     with _COMPILING:
-        return _engine(expression).get_function_address("kernel")
+        return _engine(_module, expression).get_function_address("kernel")
+
+
+def across_draws(expression: Expression, results: tuple[int, ...]) -> Callable[..., None]:
+    """Return ``kernel(elements, slots, constants, memory)``, which has no derivatives.
+
+    Each element has the slots of its operands and then of its results, and a row of constants.
+    """
+    with _COMPILING:
+        found = _engine(_module_across, expression, results).get_function_address("kernel")
+    return ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 3)(found)
 
 
 @cache  # which also keeps the machine code alive
-def _engine(expression: Expression) -> Any:
+def _engine(module: Callable[..., Any], *arguments: Any) -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     if sys.platform == "win32":
@@ -175,38 +195,76 @@ def _engine(expression: Expression) -> Any:
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
         llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), jit=True
     )
-    engine = llvm.create_mcjit_compiler(_module(expression), machine)
+    engine = llvm.create_mcjit_compiler(module(*arguments), machine)
     engine.finalize_object()
     return engine
 
 
-def _module(expression: Expression) -> Any:
+def _looped(body: Callable[..., None]) -> Any:
+    """Return a module whose kernel runs ``body(builder, turn, *arrays)`` at least once."""
     module = ir.Module()
     signature = ir.FunctionType(ir.VoidType(), [_WORD, *[ir.PointerType()] * 3])
     function = ir.Function(module, signature, "kernel")
-    blocks, operands, constants, results = function.args
-    start, body, end = (function.append_basic_block() for _ in range(3))
-    ir.IRBuilder(start).branch(body)
-    b = ir.IRBuilder(body)
-    block = b.phi(_WORD)
-
-    def place(kind: str, row: int) -> ir.Value:
-        first = b.mul(block, _WORD(sum(name == kind for name, *_ in expression)))
-        array = operands if kind == "operand" else constants
-        return b.gep(array, [b.add(first, _WORD(row))], source_etype=_REALS)
-
-    def read(kind: str, x: Any) -> Lanes:
-        if kind == "literal":
-            return Lanes(b, _REALS(x))
-        return Lanes(b, b.load(place(kind, x), align=8, typ=_REALS))
-
-    result, partials = _emit(expression, read)
-    b.store(result.value, b.gep(results, [block], source_etype=_REALS), align=8)
-    for row, partial in enumerate(partials):
-        b.store(partial.value, place("operand", row), align=8)
-    following = b.add(block, _WORD(1))
-    block.add_incoming(_WORD(0), start)
-    block.add_incoming(following, body)
-    b.cbranch(b.icmp_signed("<", following, blocks), body, end)
+    count, *arrays = function.args
+    start, loop, end = (function.append_basic_block() for _ in range(3))
+    ir.IRBuilder(start).branch(loop)
+    b = ir.IRBuilder(loop)
+    body(b, turn := b.phi(_WORD), *arrays)
+    following = b.add(turn, _WORD(1))
+    turn.add_incoming(_WORD(0), start)
+    turn.add_incoming(following, loop)
+    b.cbranch(b.icmp_signed("<", following, count), loop, end)
     ir.IRBuilder(end).ret_void()
     return llvm.parse_assembly(str(module), llvm.create_context())
+
+
+def _count(expression: Expression, kind: str) -> int:
+    return sum(name == kind for name, *_ in expression)
+
+
+def _module(expression: Expression) -> Any:
+    def body(b: ir.IRBuilder, block: Any, operands: Any, constants: Any, results: Any) -> None:
+        def place(kind: str, row: int) -> ir.Value:
+            at = b.add(b.mul(block, _WORD(_count(expression, kind))), _WORD(row))
+            return b.gep(operands if kind == "operand" else constants, [at], source_etype=_REALS)
+
+        def read(kind: str, x: Any) -> Lanes:
+            is_literal = kind == "literal"
+            return Lanes(
+                b, _REALS(x) if is_literal else b.load(place(kind, x), align=8, typ=_REALS)
+            )
+
+        result, partials = _emit(expression, read)
+        b.store(result.value, b.gep(results, [block], source_etype=_REALS), align=8)
+        for row, partial in enumerate(partials):
+            b.store(partial.value, place("operand", row), align=8)
+
+    return _looped(body)
+
+
+def _module_across(expression: Expression, results: tuple[int, ...]) -> Any:
+    operands = _count(expression, "operand")
+
+    def body(b: ir.IRBuilder, element: Any, slots: Any, constants: Any, memory: Any) -> None:
+        def entry(array: Any, kind: ir.Type, width: int, column: int) -> ir.Value:
+            at = b.add(b.mul(element, _WORD(width)), _WORD(column))
+            return b.load(b.gep(array, [at], source_etype=kind), typ=kind)
+
+        def place(column: int) -> ir.Value:
+            slot = b.zext(entry(slots, _HALF, operands + len(results), column), _WORD)
+            return b.gep(memory, [slot], source_etype=_REALS)
+
+        def read(kind: str, x: Any) -> Lanes:
+            if kind == "constant":
+                one = entry(constants, _REAL, _count(expression, kind), x)
+                first = b.insert_element(_REALS(None), one, _HALF(0))
+                return Lanes(b, b.shuffle_vector(first, first, ir.VectorType(_HALF, LANES)(None)))
+            return Lanes(
+                b, _REALS(x) if kind == "literal" else b.load(place(x), align=8, typ=_REALS)
+            )
+
+        values, _ = _forward(expression, read)
+        for column, row in enumerate(results, operands):
+            b.store(values[row].value, place(column), align=8)
+
+    return _looped(body)

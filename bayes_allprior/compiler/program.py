@@ -56,7 +56,7 @@ class Program:
                 kind, kernel, operands = (
                     runtime.KERNEL,
                     kernels.address(step.kind),
-                    _blocks(operands),
+                    _marked(_blocks(operands)),
                 )
                 count, rows = operands.shape[:2]
                 constants.append(_blocks(step.constants).ravel())
@@ -136,6 +136,14 @@ def _blocks(rows: np.ndarray) -> np.ndarray:
     count = -(-rows.shape[1] // LANES)
     filled = rows[:, np.minimum(np.arange(count * LANES), rows.shape[1] - 1)]
     return filled.reshape(len(rows), count, LANES).swapaxes(0, 1)
+
+
+def _marked(blocks: np.ndarray) -> np.ndarray:
+    """Mark the rows that need no look-up lane by lane."""
+    gaps, marked = np.diff(blocks), blocks.astype(np.int64)
+    for gap, mark in enumerate((runtime.REPEATED, runtime.NEIGHBOURS)):
+        marked[(gaps == gap).all(axis=-1), 1] = mark
+    return marked
 
 
 def _runs(targets: np.ndarray, operands: np.ndarray) -> np.ndarray:

@@ -72,6 +72,10 @@ class Formula:
                 found[name][..., part] = memory[slots.T]
         return {k: x.T.reshape(lead + plan.outputs[k].shape) for k, x in found.items()}
 
+    def cut(self, name: str, index: Any) -> Formula:
+        """Return the formula of some elements of one output, which does no work for the rest."""
+        return Formula(self.tape, self.inputs, {name: self.outputs[name][index]})
+
     def changed_by(self, inputs: Collection[str]) -> list[str]:
         """Name the outputs that depend on some inputs."""
         reached = reached_from(self.tape, _flat((self.inputs[name] for name in inputs), int))

@@ -9,11 +9,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import carray, cfunc, njit, types
 from numba.extending import intrinsic
 
 KERNEL, RUNNING_SUM, PRODUCTS, SCALED_PRODUCTS = range(4)
 _LANES = 8
+# In place of a row's second slot, these say that its lanes are neighbours, or all one slot.
+NEIGHBOURS, REPEATED = 2**32 - 1, 2**32 - 2
 
 A = np.ndarray
 U = np.uint64  # an unsigned index needs no test for wrapping around
@@ -59,13 +62,60 @@ def _pointer(_: Any, address: Any) -> Any:
     return types.voidptr(address), emit
 
 
+@intrinsic
+def _combine(_: Any, out: Any, at: Any, keep: Any, a: Any, i: Any, b: Any, j: Any) -> Any:
+    """Set a vector of `out` to one of `a`, or if it is to be kept, add that times one of `b`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = ir.VectorType(ir.DoubleType(), _LANES)
+
+        def place(k: int) -> Any:
+            data = context.make_array(signature.args[k])(context, builder, values[k]).data
+            return builder.bitcast(builder.gep(data, [values[k + 1]]), vector.as_pointer())
+
+        old, first, second = (builder.load(place(k), align=8) for k in (0, 3, 5))
+        added = builder.fadd(old, builder.fmul(first, second))
+        builder.store(builder.select(values[2], added, first), place(0), align=8)
+
+    return types.void(out, at, types.boolean, a, i, b, j), emit
+
+
+@_helper
+def _gather(index: A, slots: Any, x: A, operands: A, row: Any) -> None:
+    first, kind = U(index[slots]), index[slots + U(1)]
+    if kind == NEIGHBOURS:
+        _combine(operands, row, False, x, first, x, first)
+    elif kind == REPEATED:
+        value = x[first]
+        for lane in range(_LANES):
+            operands[row + U(lane)] = value
+    else:
+        for lane in range(_LANES):
+            operands[row + U(lane)] = x[index[slots + U(lane)]]
+
+
+@_helper
+def _scatter(index: A, slots: Any, dx: A, seeds: Any, partials: A, row: Any) -> None:
+    first, kind = U(index[slots]), index[slots + U(1)]
+    if kind == NEIGHBOURS:
+        _combine(dx, first, True, dx, seeds, partials, row)
+    elif kind == REPEATED:
+        total = 0.0
+        for lane in range(_LANES):
+            total += dx[seeds + U(lane)] * partials[row + U(lane)]
+        dx[first] += total
+    else:
+        for lane in range(_LANES):
+            dx[index[slots + U(lane)]] += dx[seeds + U(lane)] * partials[row + U(lane)]
+
+
 @_helper
 def _forward(steps: A, index: A, constants: A, x: A, partials: A) -> None:
     for s in range(len(steps)):
         kind, count, rows, out, at, kernel, constant, partial = steps[s]
         if kind == KERNEL:
-            for k in range(U(count * rows * _LANES)):
-                partials[U(partial) + k] = x[index[U(at) + k]]
+            for row in range(0, count * rows * _LANES, _LANES):
+                _gather(index, U(at + row), x, partials, U(partial + row))
             places = partials[partial:].ctypes.data, constants[constant:].ctypes.data
             _call(kernel, count, places[0], places[1], x[out:].ctypes.data)
         elif kind == RUNNING_SUM:
@@ -87,13 +137,9 @@ def _backward(steps: A, index: A, x: A, dx: A, partials: A) -> None:
         kind, count, rows, out, at, _, _, partial = steps[s]
         if kind == KERNEL:
             for block in range(count):
-                # Read once here, since the compiler cannot know that the writes below miss them.
-                d = dx[out + block * _LANES :]
-                seeds = d[0], d[1], d[2], d[3], d[4], d[5], d[6], d[7]
+                seeds = U(out + block * _LANES)
                 for row in range(block * rows * _LANES, (block + 1) * rows * _LANES, _LANES):
-                    slots, slopes = U(at + row), U(partial + row)
-                    for lane in range(_LANES):
-                        dx[index[slots + U(lane)]] += seeds[lane] * partials[slopes + U(lane)]
+                    _scatter(index, U(at + row), dx, seeds, partials, U(partial + row))
         elif kind == RUNNING_SUM:
             for k in range(count - 1, -1, -1):
                 dx[index[U(at + k)]] += dx[U(out + k)]

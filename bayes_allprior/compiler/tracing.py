@@ -186,14 +186,19 @@ def _is_all(x: Any, value: int) -> bool:
     return type(x) is not Traced and x == value
 
 
-def _fused(result: Traced) -> np.ndarray:
-    """Record the step that evaluates an expression, with each distinct part in it once."""
+def flattened(
+    results: Sequence[Any], shape: tuple[int, ...]
+) -> tuple[Expression, tuple[int, ...], np.ndarray, np.ndarray]:
+    """Return one expression with each distinct part in it once, its results' rows, and its leaves.
+
+    The leaves are the rows of operands' slots, and then those of constants.
+    """
     rows: dict[tuple[Any, ...], int] = {}
     leaves: dict[str, dict[bytes, np.ndarray]] = {"operand": {}, "constant": {}}
     visited: dict[int, int] = {}
 
     def leaf(kind: str, x: np.ndarray) -> tuple[str, int]:
-        flat = (x if x.shape == result.shape else np.broadcast_to(x, result.shape)).ravel()
+        flat = (x if x.shape == shape else np.broadcast_to(x, shape)).ravel()
         leaves[kind].setdefault(key := flat.tobytes(), flat)
         return kind, list(leaves[kind]).index(key)
 
@@ -211,9 +216,15 @@ def _fused(result: Traced) -> np.ndarray:
             visited[id(x)] = rows.setdefault(row, len(rows))
         return visited[id(x)]
 
-    visit(result)
-    tape, kind, size = result.tape, tuple(rows), int(np.prod(result.shape))
-    used = [np.reshape(list(found.values()), (len(found), size)) for found in leaves.values()]
+    last, size = tuple(map(visit, results)), int(np.prod(shape))
+    operands, constants = (np.reshape([*x.values()], (len(x), size)) for x in leaves.values())
+    return tuple(rows), last, operands, constants
+
+
+def _fused(result: Traced) -> np.ndarray:
+    """Record the step that evaluates an expression."""
+    tape, (kind, _, *used) = result.tape, flattened([result], result.shape)
+    size = int(np.prod(result.shape))
     return tape.once(lambda: tape.record(kind, tape.allocate((size,)), *used), kind, *used)
 
 

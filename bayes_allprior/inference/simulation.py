@@ -1,4 +1,4 @@
-"""Turn the sampler's draws into everything that a fit stores, a batch of draws at a time."""
+"""Work on the sampler's draws, a batch at a time."""
 
 from __future__ import annotations
 
@@ -9,12 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.model import cells, prior_row
-from bayes_allprior.model.forecast import draw, forecast
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Parameter, Values
 from bayes_allprior.model.structure import Structure
-from bayes_allprior.portfolio import PRIOR
 
 Labelled = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
@@ -81,7 +78,7 @@ def over_draws(
 
     def batch(start: int, rng: np.random.Generator) -> Labelled:
         values = values_of(structure, posterior, slice(start, start + size))
-        return work(values, structure.tables(values, tables), rng)
+        return work(values, {} if tables == () else structure.tables(values, tables), rng)
 
     found: Labelled = {}
     with ThreadPoolExecutor(cores or available_cores()) as threads:
@@ -138,69 +135,3 @@ def with_named(structure: Structure, sampled: xr.Dataset) -> xr.Dataset:
 
     named = over_draws(structure, sampled, work, 0, tables=list(dims))
     return labelled(sampled.merge(named, compat="override"), structure)
-
-
-def simulate(
-    structure: Structure, sampled: xr.Dataset, seed: list[int], cores: int, watch: bool, tick: Tick
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """Return the quantities to `watch`, if wanted, and a forecast of each draw for `in_money`."""
-    data, forecast_names = structure.data, list[str]()
-
-    def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
-        amounts = _forecast(structure, values, tables, rng) | _prior_diagonals(tables, data, rng)
-        forecast_names[:] = amounts
-        found = {k: (dims, x.astype(np.float32)) for k, (dims, x) in amounts.items()}
-        return found | (_watched(structure, values) if watch else {})
-
-    found = over_draws(structure, sampled, work, seed, cores, tick)
-    now = data.n_calendar - 1
-    future = found[forecast_names].rename(row="origin").assign(scale=("insurer", data.scale))
-    future = future.assign_coords(
-        insurer=data.insurers,
-        origin=data.row_labels,
-        period=data.calendar_labels(now + np.arange(1, data.last_step)),
-    )
-    if data.has_prior_row.any():
-        future = future.assign_coords(valuation=data.calendar_labels(np.arange(1, now + 1)))
-    else:
-        future = future.drop_sel(origin=PRIOR)
-    return found.drop_vars(forecast_names).assign_coords(insurer=data.insurers), future
-
-
-def _watched(structure: Structure, values: Values) -> Labelled:
-    """Return the named quantities whose mixing is judged: the triangle's factors and the tail."""
-    named = structure.tables(values, ["development_factor", "tail_factor", "tail_decay"])
-    named["development_factor"] = named["development_factor"][
-        ..., : structure.data.last_age.max() - 1
-    ]
-    return {name: (structure.quantities[name], x) for name, x in named.items()}
-
-
-def _forecast(
-    structure: Structure, values: Values, tables: Values, rng: np.random.Generator
-) -> Labelled:
-    data = structure.data
-    amounts = forecast(structure.extended(values, tables, rng), data, rng)
-    return {
-        name: (("insurer", "period" if name == "by_period" else "row"), x)
-        for name, x in amounts.items()
-    }
-
-
-def _prior_diagonals(tables: Values, data: ModelData, rng: np.random.Generator) -> Labelled:
-    """Return each past diagonal's sum, its mean given the last case reserve, and a draw."""
-    if not data.has_prior_row.any():
-        return {}
-    shape = (len(data.insurers), data.n_calendar - 1)
-    i, c = np.indices(shape).reshape(2, -1) + np.array([[0], [1]])
-    seen = data.use_prior_row & ~data.prior_excluded
-    case = np.where(seen, data.prior_case, np.nan)[i, c - 1]
-    by_age = prior_row.by_age(tables, data, data.prior_row_last_age)
-    step = prior_row.step(tables, data, by_age, i, c, np.isfinite(case))
-    held, place = cells.as_size(case), (i, c - data.first_origin[i] + 1)
-    found = {
-        "diagonal_sum": prior_row.diagonal_sum(by_age, "payment", data, i, c),
-        "diagonal_mean": step.payment.at(0.0, held),
-        "diagonal": draw(step, 0.0, held, data, place, rng)[0],
-    }
-    return {name: (("insurer", "valuation"), x.reshape(-1, *shape)) for name, x in found.items()}

@@ -17,12 +17,13 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior.inference import measures, verdict
+from bayes_allprior.inference.forecasts import Forecaster
 from bayes_allprior.inference.money import in_money
 from bayes_allprior.inference.one_insurer import OneInsurer
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.sampler import Sampler
-from bayes_allprior.inference.simulation import FORECAST_STREAM, SAMPLE, labelled, simulate
+from bayes_allprior.inference.simulation import FORECAST_STREAM, SAMPLE, labelled
 from bayes_allprior.model.specification import Specification
 from bayes_allprior.model.structure import Structure
 
@@ -51,7 +52,7 @@ class _Run:
     def __init__(
         self, model: Specification, sampler: Sampler, asked: Request, cores: int, progress: Progress
     ) -> None:
-        self._progress = progress
+        self._progress, self._forecaster = progress, Forecaster(model.structure, cores)
         self.model, self.structure = model, model.structure
         self.sampler, self.asked, self.cores = sampler, asked, cores
         self.posterior = self._watched = self.future = xr.Dataset()
@@ -149,7 +150,7 @@ class _Run:
 
         seed = [self.asked.random_seed, FORECAST_STREAM, self._stream]
         self._stream += 1
-        return simulate(self.structure, sampled, seed, self.cores, are_new, tick)
+        return self._forecaster(sampled, seed, are_new, tick)
 
 
 def sample(

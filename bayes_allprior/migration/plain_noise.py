@@ -12,6 +12,7 @@ from bayes_allprior.model.noise import (
     REFERENCE,
     TINY,
     Mixture,
+    Moments,
     Noise,
     Place,
     Scatter,
@@ -84,8 +85,14 @@ class Plain(Mixture):
         data: ModelData, place: Place, rng: np.random.Generator,
     ) -> np.ndarray:  # fmt: skip
         """Draw payments, case reserves and what the payments add to their rows' sizes."""
-        _, first, _, second, rho = cls.moments(means, scatters, correlation, data, place)
+        moments = cls.moments(means, scatters, correlation, data, place)
         normals = rng.standard_normal((len(data.targets), *means[0].shape[::-1])).swapaxes(1, 2)
+        return np.stack(cls.amounts(moments, normals, None))
+
+    @staticmethod
+    def amounts(moments: Moments, normals: Array, uniforms: Array) -> tuple[Array, Array, Array]:
+        """Return those three from standard normals."""
+        _, first, _, second, rho = moments
         payment = first.at(normals[0], None)
         case = second.at(rho * normals[0] + np.sqrt(1 - rho**2) * normals[-1], None)
-        return np.stack([payment, case * (len(normals) > 1), payment])
+        return payment, case * (len(normals) > 1), payment

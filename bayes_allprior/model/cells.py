@@ -6,7 +6,6 @@ coefficients. That makes the expected reserve exact: it is the same recursion wi
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +35,7 @@ class Line(NamedTuple):
         return Line(*(x + sign * y for x, y in zip(self, other, strict=True)))
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     """Everything about some cells that does not depend on their rows' amounts."""
 
     payment: Line

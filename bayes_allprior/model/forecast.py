@@ -6,15 +6,21 @@ for their expected value. The spread of the second is the parameter risk.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_allprior.model import cells, observations, prior_row, stated_reserves
 from bayes_allprior.model.inputs.data import ModelData
+from bayes_allprior.model.noise import Place
 from bayes_allprior.model.parameters import Array, Values
 from bayes_allprior.portfolio.link_ratios import latest_known
+
+BY_ORIGIN = ("future", "expected", "tail", "unrecorded")
+Draw = Callable[..., Sequence[Array]]
+"""Is `draw`, with its random numbers supplied."""
 
 
 class Movement(NamedTuple):
@@ -35,13 +41,27 @@ def draw(
     paid: Array,
     case: Array,
     data: ModelData,
-    place: tuple[np.ndarray, np.ndarray],
+    place: Place,
     rng: np.random.Generator,
-) -> np.ndarray:
+) -> Array:
     """Draw payments, case reserves and what the payments add to their rows' sizes."""
     means = step.means(paid, case, data, place[0])
     scatters = step.payment_scatter, step.case_scatter
     return data.law.draw(means, scatters, step.correlation, data, place, rng)
+
+
+def advanced(
+    step: cells.Step, paid: Array, case: Array, data: ModelData, place: Place, draw: Draw
+) -> tuple[list[Array], list[Array], list[Array]]:
+    """Return rows' payments, sizes and case reserves a period on, with noise and then without."""
+    owed = [data.law.noiseless(x[0]) for x in (paid, case)]
+    payment, held, normalised = draw(step, paid[0] - owed[0], case[0] - owed[1], data, place)
+    back, mean = step.payment._replace(constant=0.0).at(*owed), step.payment.at(paid[1], case[1])
+    return (
+        [payment + back, mean],
+        [paid[0] + (normalised + back) * step.deflator, paid[1] + mean * step.deflator],
+        [held + step.case._replace(constant=0.0).at(*owed), step.case.at(paid[1], case[1])],
+    )
 
 
 class _Rows:
@@ -65,18 +85,10 @@ class _Rows:
         is_seen: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Move `rows` on by one period and return their payments and case reserves."""
-        paid, case = self.paid[..., rows], self.case[..., rows]
-        owed = [data.law.noiseless(x[0]) for x in (paid, case)]
-        place = insurers, ages
-        payment, held, normalised = draw(
-            step, paid[0] - owed[0], case[0] - owed[1], data, place, rng
-        )
-        payments, back = np.empty_like(paid), step.payment._replace(constant=0.0).at(*owed)
-        payments[0], payments[1] = payment + back, step.payment.at(paid[1], case[1])
-        case[0] = held + step.case._replace(constant=0.0).at(*owed)
-        case[1] = step.case.at(paid[1], case[1])
-        paid[0] += (normalised + back) * step.deflator
-        paid[1] += payments[1] * step.deflator
+        before, drawn = (self.paid[..., rows], self.case[..., rows]), partial(draw, rng=rng)
+        payments, (paid, case) = np.empty_like(before[0]), before
+        after = advanced(step, *before, data, (insurers, ages), drawn)
+        (payments[0], payments[1]), (paid[0], paid[1]), (case[0], case[1]) = after
         if is_seen:
             payments[1], paid[1], case[1] = payments[0], paid[0], case[0]
         self.paid[..., rows], self.case[..., rows] = paid, case
@@ -92,27 +104,35 @@ def forecast(tables: Values, data: ModelData, rng: np.random.Generator) -> dict[
     amount and the valuation date.
     """
     draws, insurers = tables["log_factor"].shape[:2]
-    by_origin = np.zeros((4, insurers, len(data.origins) + 1, draws))
-    future, expected, tail, unrecorded = np.moveaxis(by_origin, -1, 1)
-    cash_flow = np.zeros((insurers, data.last_step - 1, draws))
-    now = data.n_calendar - 1
+    shapes = dict.fromkeys(BY_ORIGIN, len(data.origins) + 1) | {"by_period": data.last_step - 1}
+    found = {k: np.moveaxis(np.zeros((insurers, n, draws)), -1, 0) for k, n in shapes.items()}
+    for movement in movements(tables, data, rng):
+        add(found, movement, data)
+    return found
 
-    for c, i, row, payments, _ in movements(tables, data, rng):
-        if c <= now:
-            unrecorded[:, i, row] += payments[0]
-            continue
-        future[:, i, row] += payments[0]
-        expected[:, i, row] += payments[1]
-        tail[:, i, row] += payments[0] * ((row == 0) | (c - row + 1 > data.last_age[i]))
-        starts = np.flatnonzero(np.diff(i, prepend=-1))
-        cash_flow[i[starts], c - now - 1] += np.add.reduceat(payments[0].T, starts, axis=0)
+
+def shares(
+    payments: Array, data: ModelData, i: np.ndarray, row: np.ndarray, c: np.ndarray | int
+) -> Values:
+    """Return what payments, with noise and without, add to each of the forecast's sums."""
+    is_future, in_tail = c >= data.n_calendar, (row == 0) | (c - row + 1 > data.last_age[i])
     return {
-        "future": future,
-        "expected": expected,
-        "tail": tail,
-        "unrecorded": unrecorded,
-        "by_period": np.moveaxis(cash_flow, -1, 0),
+        "future": (future := payments[0] * is_future),
+        "expected": payments[1] * is_future,
+        "tail": future * in_tail,
+        "unrecorded": payments[0] * (1 - is_future),
+        "by_period": future,
     }
+
+
+def add(sums: Values, movement: Movement, data: ModelData) -> None:
+    """Add a movement's payments to the forecast's sums."""
+    c, i, row, payments, _ = movement
+    more, starts = shares(payments, data, i, row, c), np.flatnonzero(np.diff(i, prepend=-1))
+    for name in BY_ORIGIN:
+        sums[name][:, i, row] += more[name]
+    by_insurer = np.add.reduceat(more["by_period"].T, starts, axis=0).T
+    sums["by_period"][:, i[starts], max(c - data.n_calendar, 0)] += by_insurer
 
 
 def movements(
@@ -153,44 +173,61 @@ def opening(data: ModelData) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return i, w, np.maximum(latest_known(data.paid[i, w])[1] - 1, w)
 
 
+def future_cells(data: ModelData, tail: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    """Return the calendar position and the `opening` row of each cell to come, in order of time."""
+    i, w, known = opening(data)
+    last = np.full(len(i), data.last_step) if tail else data.last_age[i]
+    c = np.arange(known.min() + 1, (w + last).max() + 1)[:, None]
+    due = (known < c) & (c - w <= last) & (c - w - 1 - data.short_by(c - 1) < data.horizon)
+    when, rows = np.nonzero(due)
+    return c[when, 0], rows
+
+
+def later_step(tables: Values, data: ModelData, rows: np.ndarray, c: np.ndarray) -> cells.Step:
+    """Return the step of some `opening` rows to calendar positions past their first."""
+    i, w, known = (x[rows] for x in opening(data))
+    has_case = np.where(known == c - 1, np.isfinite(data.case[i, w, known]), data.has_case[i])
+    return cells.later_step(tables, data, i, w, c, has_case)
+
+
 def steps(
     tables: Values, data: ModelData, tail: bool = True
 ) -> Iterator[tuple[int, np.ndarray, cells.Step]]:
     """Yield each calendar position in turn, with some of the `opening` rows and their step."""
-    i, w, known = opening(data)
-    last = np.full(len(i), data.last_step) if tail else data.last_age[i]
-    for c in range(known.min() + 1, (w + last).max() + 1):
-        age = c - w
-        due = (known < c) & (age <= last) & (age - 1 - data.short_by(c - 1) < data.horizon)
-        if len(live := np.flatnonzero(due & (age == 1))):
+    (i, w, _), (when, rows) = opening(data), future_cells(data, tail)
+    for c in np.unique(when).tolist():
+        due = rows[when == c]
+        if len(live := due[c - w[due] == 1]):
             yield c, live, cells.first_step(tables, data, i[live], w[live])
-        if len(live := np.flatnonzero(due & (age > 1))):
-            place = i[live], w[live], np.full(len(live), c)
-            is_first = known[live] == c - 1
-            has_case = np.where(
-                is_first, np.isfinite(data.case[*place[:2], known[live]]), data.has_case[i[live]]
-            )
-            yield c, live, cells.later_step(tables, data, *place, has_case)
+        if len(live := due[c - w[due] > 1]):
+            yield c, live, later_step(tables, data, live, np.full(len(live), c))
+
+
+def prior_steps(
+    tables: Values, data: ModelData, together: bool = False
+) -> Iterator[tuple[np.ndarray, np.ndarray, cells.Step]]:
+    """Yield the Prior rows' future diagonals, whose sum is formula 3.13 of Shapland (2014).
+
+    Each comes with its insurers and calendar positions. All but the first may come `together`.
+    """
+    if not len(i := np.flatnonzero(data.has_prior_row)):
+        return
+    by_age = prior_row.by_age(tables, data, data.horizon)
+    held = prior_row.by_age(tables, data, data.prior_row_last_age)
+    has_case = np.isfinite(data.prior_case[:, -1]) & data.use_prior_row
+    periods = np.arange(data.n_calendar, data.first_origin[i].max() + data.last_step)
+    for some in filter(len, np.split(periods, [1] if together else range(1, len(periods)))):
+        own, c = np.tile(i, len(some)), np.repeat(some, len(i))
+        yield own, c, prior_row.step(tables, data, by_age, own, c, has_case[own], row_before=held)
+        held, has_case = held | by_age, data.has_case
 
 
 def _prior_rows(
     tables: Values, data: ModelData, rng: np.random.Generator, seen_to: int
 ) -> Iterator[Movement]:
-    """Yield the Prior rows' future diagonals, whose sum is formula 3.13 of Shapland (2014)."""
-    i = np.flatnonzero(data.has_prior_row)
-    if not len(i):
-        return
-    now = data.n_calendar - 1
-    case = data.prior_case[i, now] if data.use_prior_row else np.full(len(i), np.nan)
-    rows = _Rows(np.zeros((len(tables["log_factor"]), len(i))), case)
-    by_age = prior_row.by_age(tables, data, data.horizon)
-    held = prior_row.by_age(tables, data, data.prior_row_last_age)
-    for c in range(now + 1, data.first_origin[i].max() + data.last_step):
-        has_case = np.isfinite(case) if c == now + 1 else data.has_case[i]
-        step = prior_row.step(
-            tables, data, by_age, i, np.full(len(i), c), has_case, row_before=held
-        )
-        youngest = c - data.first_origin[i] + 1
+    case = data.prior_case[data.has_prior_row, -1] * data.use_prior_row
+    rows = _Rows(np.zeros((len(tables["log_factor"]), len(case))), case)
+    for i, when, step in prior_steps(tables, data):
+        youngest, c = when - data.first_origin[i] + 1, int(when[0])
         amounts = rows.advance(np.arange(len(i)), i, step, youngest, data, rng, c <= seen_to)
         yield Movement(c, i, 0 * i, *amounts)
-        held = held | by_age

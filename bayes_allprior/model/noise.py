@@ -223,23 +223,25 @@ class Mixture:
         rows, rho = chosen // shape[1], picked(correlation)
         few = [Scatter(*map(picked, scatter)) for scatter in scatters]
         at = place[0][rows], place[1][rows]
-        _, first, _, second, _ = cls.moments(list(map(picked, means)), few, rho, data, at)
-        normals, uniforms = (
-            rng.standard_normal((count, len(chosen))),
-            uniforms.reshape(count, -1)[:, chosen],
-        )
-        found = np.zeros((3, moves.size))
-        found[0, chosen] = payment = first.at(normals[0], uniforms[0])
-        found[2, chosen] = first.normalised(payment)
-        if count > 1:
+        moments = cls.moments(list(map(picked, means)), few, rho, data, at)
+        normals, found = rng.standard_normal((count, len(chosen))), np.zeros((3, moves.size))
+        amounts = cls.amounts(moments, normals, uniforms.reshape(count, -1)[:, chosen])
+        for row, amount in zip(found, amounts, strict=True):
+            row[chosen] = amount
+        return found.reshape(3, *shape).swapaxes(1, 2)
+
+    @staticmethod
+    def amounts(moments: Moments, normals: Array, uniforms: Array) -> tuple[Array, Array, Array]:
+        """Return those three from standard variates, of which a case reserve takes the second."""
+        _, first, _, second, rho = moments
+        payment, case = first.at(normals[0], uniforms[0]), 0.0
+        if len(normals) > 1:
             rare = first.nonzero * first.chance
             second = second._replace(
                 chance=1 - (1 - second.chance) * (uniforms[0] >= rare) / (1 - rare)
             )
-            found[1, chosen] = second.at(
-                rho * normals[0] + np.sqrt(1 - rho**2) * normals[1], uniforms[1]
-            )
-        return found.reshape(3, *shape).swapaxes(1, 2)
+            case = second.at(rho * normals[0] + np.sqrt(1 - rho**2) * normals[1], uniforms[1])
+        return payment, case, first.normalised(payment)
 
 
 def odds_of_zero(size: Array, scatter: Scatter, largest: np.ndarray) -> Array:

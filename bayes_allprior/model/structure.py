@@ -69,14 +69,18 @@ class Structure:
         self, values: Values, tables: Values, rng: np.random.Generator, volatility: float = 1.0
     ) -> Values:
         """Return the tables with the terms' shocks drawn on into the future."""
-        count, (apart,) = len(tables["log_factor"]), rng.spawn(1)
-        drawn = {}
+        drawn = self.drawn_shocks(len(tables["log_factor"]), rng)
+        changed = [name for name in self._shocked if name in tables]
+        return tables | self.tables(values | drawn | {VOLATILITY: volatility}, changed)
+
+    def drawn_shocks(self, count: int, rng: np.random.Generator) -> Values:
+        """Return so many draws of the terms' shocks."""
+        (apart,), drawn = rng.spawn(1), {}
         for name, is_apart in self.shocks.items():
             *lead, length = self.formula.inputs[name].shape
             shape = count, *lead, length + (self._overrun and not is_apart)
             drawn[name] = (apart if is_apart else rng).standard_normal(shape)[..., :length]
-        changed = [name for name in self._shocked if name in tables]
-        return tables | self.tables(values | drawn | {VOLATILITY: volatility}, changed)
+        return drawn
 
     @cached_property
     def _shocked(self) -> list[str]:

@@ -23,15 +23,19 @@ QUANTITIES = {
 """The dimensions of each quantity that the posterior has beside the parameters."""
 
 
+def _log_decay(m: Any) -> Array:
+    # Indexing puts it in memory. Otherwise each formula that reads it would work it out again.
+    return (-np.logaddexp(0.0, -m["logit_tail_decay"]) / m.data.periods_per_year)[...]
+
+
 def _log_movement(m: Any) -> Array:
     """Return the log factors if all movement were upward."""
     data = m.data
-    log_decay = -np.logaddexp(0.0, -m["logit_tail_decay"]) / data.periods_per_year
     in_tail = np.arange(1, data.horizon + 1) >= max(data.tail_start, 2)
-    step = np.exp(m["log_development"] + np.cumsum(log_decay * in_tail, axis=-1))
+    step = np.exp(m["log_development"] + np.cumsum(np.where(in_tail, _log_decay(m), 0), -1))[...]
     # In the tail it is the payments that decay. Were it the factors, they would compound, and
     # a slow decay in a thin book would give an astronomical reserve.
-    added = np.cumsum(step * in_tail, axis=-1) - step * in_tail
+    added = np.cumsum(late := np.where(in_tail, step, 0), axis=-1) - late
     return np.log1p(step / (1 + added))
 
 
@@ -49,8 +53,7 @@ def _log_share(m: Any) -> Array:
 
 def _years_left(m: Any) -> Array:
     """Return all that is left to pay at each age of the tail, in years of payments at its rate."""
-    per_year = m.data.periods_per_year
-    log_decay = -np.logaddexp(0.0, -m["logit_tail_decay"]) / per_year
+    per_year, log_decay = m.data.periods_per_year, _log_decay(m)
     payments = np.exp(np.maximum(np.cumsum(log_decay, axis=-1), -100.0))
     beyond = payments[:, -1:] / np.expm1(-log_decay[:, -1:])
     return (np.cumsum(payments[:, ::-1], axis=-1)[:, ::-1] + beyond) / payments / per_year

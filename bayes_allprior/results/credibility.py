@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_allprior.inference.simulation import over_draws
+from bayes_allprior.model.context import FUTURE_LENGTHS
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
 from bayes_allprior.portfolio import Portfolio
@@ -21,21 +22,29 @@ from bayes_allprior.results.chain_ladder import developed, own_reserve, whole_ag
 _NEWCOMERS = 240
 
 
-def patterns(structure: Structure, values: Values, rng: np.random.Generator) -> dict:
-    """Return the log factors of each insurer, and of its peer pattern."""
-    peer = _like_it(structure, values, rng, 0)
-    return {"own": _log_factors(structure, values), "peer": _log_factors(structure, peer)}
+def _patterns(
+    structure: Structure, posterior: xr.Dataset, newcomers: int, seed: int, cores: int
+) -> np.ndarray:
+    """Return each draw's log factors: the insurer's own, its peer pattern, and some newcomers'."""
+    links = max(structure.data.last_age.max() - 1, 1)
+    formula = structure.formula.cut("log_factor", np.s_[:, :links])
+    used = set(formula.needed_inputs(["log_factor"]))
 
+    def work(values: Values, _: Values, rng: np.random.Generator) -> dict:
+        def like_it(scatter: float) -> Values:
+            return structure.redrawn(
+                values, lambda p: "insurer" in p.dims and p.name in used, rng, scatter
+            )
 
-def _log_factors(structure: Structure, values: Values) -> tuple[tuple[str, str], np.ndarray]:
-    pattern = structure.tables(values, ["log_factor"])["log_factor"]
-    return ("insurer", "link"), pattern[..., : max(structure.data.last_age.max() - 1, 1)]
+        sets = [values, *map(like_it, [0] + [1] * newcomers)]
+        lengths = {FUTURE_LENGTHS: structure.data.future_lengths}
+        found = [formula(x | lengths, ["log_factor"])["log_factor"] for x in sets]
+        shape = len(next(iter(values.values()))), *found[0].shape[-2:]
+        stacked = np.stack([np.broadcast_to(x, shape) for x in found], axis=1)
+        return {"patterns": (("set", "insurer", "link"), stacked)}
 
-
-def _like_it(
-    structure: Structure, values: Values, rng: np.random.Generator, scatter: float
-) -> Values:
-    return structure.redrawn(values, lambda p: "insurer" in p.dims, rng, scatter)
+    found = over_draws(structure, posterior, work, [seed, 5], cores, tables=()).patterns.values
+    return found.reshape(-1, *found.shape[2:]).swapaxes(0, 1)
 
 
 def credibility(
@@ -48,15 +57,9 @@ def credibility(
 ) -> xr.Dataset:
     """Compare the own, peer and posterior patterns by age, and the reserves that they give."""
     data = structure.data
-    drawn = over_draws(
-        structure,
-        posterior,
-        lambda p, _, rng: patterns(structure, p, rng),
-        [seed, 5],
-        cores,
-        tables=(),
-    )
-    own, peer = (drawn[x].values.reshape(-1, *drawn.own.shape[2:]) for x in ("own", "peer"))
+    # A rare newcomer with recoveries rules a thin book's weight, so one for each draw is too few.
+    count = int(np.clip(_NEWCOMERS // len(data.insurers), 2, 12))
+    own, peer, *newcomers = _patterns(structure, posterior, count, seed, cores)
     links = np.arange(1, own.shape[-1] + 1)
     inside = links < data.last_age[:, None]
     chain_ladder = np.full(inside.shape, np.nan)
@@ -67,12 +70,13 @@ def credibility(
     to_come = (links >= age_now[:, None]) & inside[:, None, :]
 
     def unpaid_share(log_factors: np.ndarray) -> np.ndarray:
-        share = -np.expm1(-np.einsum("sil,iwl->siw", log_factors, to_come * 1.0))
+        share = -np.expm1(-np.einsum("sil,iwl->siw", log_factors, to_come * 1.0, optimize=True))
         return (share * data.exposure).sum(axis=-1)
+
+    small = 0.1 * np.median(np.abs(unpaid_share(peer)), axis=0) + 1e-300
 
     def measured(x: np.ndarray) -> np.ndarray:
         # A log, but for shares near zero and below it, which recoveries can give.
-        small = 0.1 * np.median(np.abs(unpaid_share(peer)), axis=0) + 1e-300
         return x if data.reported_basis else np.arcsinh(x / small)
 
     factors = {
@@ -82,16 +86,7 @@ def credibility(
     }
     by_age = {f"{name}_factor": x for name, x in factors.items()}
 
-    def newcomers(k: int) -> np.ndarray:
-        def work(values: Values, _: Values, rng: np.random.Generator) -> dict:
-            return {"new": _log_factors(structure, _like_it(structure, values, rng, 1))}
-
-        found = over_draws(structure, posterior, work, [seed, 5, k], cores, tables=()).new.values
-        return measured(unpaid_share(found.reshape(own.shape)))
-
-    # A rare newcomer with recoveries rules a thin book's weight, so one for each draw is too few.
-    count = int(np.clip(_NEWCOMERS // len(data.insurers), 2, 12))
-    new = np.stack([newcomers(k) for k in range(1, count + 1)])
+    new = np.stack([measured(unpaid_share(x)) for x in newcomers])
     overall = {
         "own_reserve": own_reserve(portfolio),
         "peer_reserve": developed(portfolio, factors["peer"]),

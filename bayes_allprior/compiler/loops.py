@@ -1,0 +1,184 @@
+"""Carry a formula on with variables that change in place, and run it for many draws.
+
+Each slot holds several draws side by side, so every look-up reads a whole vector. There are no
+derivatives.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_allprior.compiler import kernels
+from bayes_allprior.compiler.replay import Formula
+from bayes_allprior.compiler.tracing import (
+    ZERO,
+    Expression,
+    FormulaError,
+    Step,
+    Tape,
+    Traced,
+    flattened,
+    needed_steps,
+)
+
+_OPERANDS = ("operand", 0), ("operand", 1)
+_ADD = (*_OPERANDS, ("add", 0, 1))
+_ADD_PRODUCT = (*_OPERANDS, ("operand", 2), ("multiply", 1, 2), ("add", 0, 3))
+
+
+class _Loop(NamedTuple):
+    """For each element in turn, put the `results` of an expression into the slots `out`."""
+
+    expression: Expression
+    results: tuple[int, ...]
+    operands: np.ndarray
+    out: np.ndarray
+    constants: np.ndarray
+
+
+class Loops:
+    """A formula whose traced `outputs` can be built on."""
+
+    def __init__(self, formula: Formula) -> None:
+        self._tape = Tape(formula.tape.size, [*formula.tape.steps], [*formula.tape.constants])
+        self._inputs, self._loops = formula.inputs, list[_Loop]()
+        self._variates: dict[str, list[np.ndarray]] = {"standard_normal": [], "random": []}
+        self.outputs = {name: self._tape.view(x) for name, x in formula.outputs.items()}
+
+    def variable(self, *shape: int) -> Any:
+        """Return an array that starts each draw at zero, and that `assign` changes."""
+        return self._tape.view(self._tape.allocate(shape))
+
+    def variates(self, method: str, *shape: int) -> Any:
+        """Return random numbers, from NumPy's ``standard_normal`` or ``random``."""
+        self._variates[method].append(slots := self._tape.allocate(shape))
+        return self._tape.view(slots)
+
+    def assign(self, *pairs: tuple[Traced, Any]) -> None:
+        """Give variables new values, one element after another, so that each sees the last's."""
+        shape = pairs[0][0].shape
+        expression, results, operands, constants = flattened([x for _, x in pairs], shape)
+        out = np.array([target.slots.ravel() for target, _ in pairs])
+        self._loops.append(_Loop(expression, results, operands.astype(int), out, constants))
+
+    def compiled(self, results: Mapping[str, Any]) -> Batches:
+        """Return the function from the formula's inputs to some arrays."""
+        tape, wanted = self._tape, {name: self._tape.slots(x) for name, x in results.items()}
+        read = [np.array([ZERO]), *wanted.values(), *(x.operands for x in self._loops)]
+        steps, needed = needed_steps(tape, np.concatenate(read, axis=None))
+        changed = np.zeros(tape.size, bool)
+        for loop in self._loops:
+            changed[loop.out] = True
+        if any(changed[step.operands].any() for step in steps):
+            raise FormulaError("Only elementwise arithmetic can read a variable.")
+        loops = [*map(_as_loop, steps), *self._loops]
+        sums = [step.out for step in steps if step.kind == "products"]
+        cleared = np.unique(np.concatenate([np.flatnonzero(changed), *sums]))
+        inputs = {name: x for name, x in self._inputs.items() if needed[x].any()}
+        variates = {k: np.concatenate(x, axis=None) for k, x in self._variates.items() if x}
+
+        # Slots are numbered afresh, so that what is filled at once lies together.
+        groups = [np.array([ZERO]), cleared, *variates.values(), *inputs.values()]
+        first = np.concatenate(groups, axis=None)
+        needed[first] = False
+        order, place = np.append(first, np.flatnonzero(needed)), np.zeros(tape.size, np.uint32)
+        place[order] = np.arange(len(order))
+        ends = np.cumsum([x.size for x in groups])
+        parts = [slice(*pair) for pair in pairwise(ends)]
+        start = np.zeros(len(order))
+        for slots, constant in tape.constants:
+            start[place[slots[needed[slots]]]] = constant[needed[slots]]
+        return Batches(
+            [_Kernel.of(loop, place) for loop in loops if loop.out.size],
+            start,
+            parts[0],
+            dict(zip(variates, parts[1:], strict=False)),
+            dict(zip(inputs, parts[1 + len(variates) :], strict=True)),
+            {name: place[x] for name, x in wanted.items()},
+        )
+
+
+def _as_loop(step: Step) -> _Loop:
+    kind, operands = step.kind, step.operands
+    if kind == "products":
+        kind, operands = _ADD_PRODUCT, np.vstack([step.out, operands])
+    expression = _ADD if isinstance(kind, str) else kind
+    return _Loop(expression, (len(expression) - 1,), operands, step.out[None], step.constants)
+
+
+class _Kernel(NamedTuple):
+    function: Callable[..., None]
+    slots: np.ndarray
+    constants: np.ndarray
+
+    @classmethod
+    def of(cls, loop: _Loop, place: np.ndarray) -> _Kernel:
+        slots = np.ascontiguousarray(place[np.vstack([loop.operands, loop.out]).T])
+        function = kernels.across_draws(loop.expression, loop.results)
+        return cls(function, slots, np.ascontiguousarray(loop.constants.T, float))
+
+
+class Batches:
+    """Compiled `Loops`. Each thread that calls it has working memory of its own."""
+
+    def __init__(
+        self,
+        loops: Sequence[_Kernel],
+        start: np.ndarray,
+        cleared: slice,
+        variates: dict[str, slice],
+        inputs: dict[str, slice],
+        results: dict[str, np.ndarray],
+    ) -> None:
+        self._loops, self._start, self._cleared = loops, start, cleared
+        self._variates, self._inputs, self._results = variates, inputs, results
+        self._calls = [
+            (x.function, len(x.slots), x.slots.ctypes.data, x.constants.ctypes.data) for x in loops
+        ]
+        self._own = threading.local()
+
+    def __call__(
+        self, inputs: Mapping[str, np.ndarray], count: int, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Return `count` draws. Inputs lead with draws or serve them all, and absent ones are 0."""
+        memory, width = self._memory(), kernels.LANES
+        given = [
+            (
+                at,
+                np.reshape(
+                    inputs.get(name, np.zeros(at.stop - at.start)), (-1, at.stop - at.start)
+                ),
+            )
+            for name, at in self._inputs.items()
+        ]
+        found = {name: np.empty((count, *x.shape)) for name, x in self._results.items()}
+        for first in range(0, count, width):
+            draws = np.minimum(np.arange(first, first + width), count - 1)
+            memory[self._cleared] = 0.0
+            for at, x in given:
+                memory[at] = x[draws % len(x)].T
+            for method, at in self._variates.items():
+                getattr(rng, method)(out=memory[at])
+            address = memory.ctypes.data
+            for function, *arguments in self._calls:
+                function(*arguments, address)
+            for name, slots in self._results.items():
+                found[name][first : first + width] = np.moveaxis(memory[slots], -1, 0)[
+                    : count - first
+                ]
+        return found
+
+    def _memory(self) -> np.ndarray:
+        if not hasattr(self._own, "memory"):
+            # A vector that straddles two cache lines takes twice as long to read.
+            size = len(self._start) * kernels.LANES
+            spare = np.empty(size + 8)
+            aligned = spare[-spare.ctypes.data % 64 // 8 :][:size]
+            self._own.memory = aligned.reshape(-1, kernels.LANES)
+            self._own.memory[:] = self._start[:, None]
+        return self._own.memory
