@@ -64,11 +64,11 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, folders_written):
     pyplot.close("all")
 
 
-def test_every_command_has_arguments_that_exist():
-    lines = [line for page in PAGES for _, line in examples(page) if line]
-    assert lines
-    for line in lines:
-        assert build_parser().parse_args(shlex.split(line, comments=True)).run, line
+@pytest.mark.parametrize(
+    ("page", "line"), [(page.name, line) for page in PAGES for _, line in examples(page) if line]
+)
+def test_a_commands_arguments_are_accepted(page, line):
+    assert build_parser().parse_args(shlex.split(line, comments=True)).run
 
 
 @pytest.mark.parametrize("name", ["judgement", "review-file", "signing", "cover"])
