@@ -40,6 +40,7 @@ from bayes_allprior.priors.loading import PriorSource
 from bayes_allprior.results.assembly import fitted
 from bayes_allprior.results.fit import Fit
 from bayes_allprior.results.horizon import advice
+from bayes_allprior.results.learned_priors import priors_for
 from bayes_allprior.results.replication import predictive_groups, prior_group
 from bayes_allprior.results.signing.review import read_review, with_basis
 from bayes_allprior.terms import description, lineup
@@ -57,10 +58,11 @@ class AllPriorModel:
     horizon : int, optional
         The last development period. The default is 40 years, or 20 past the triangle if that is
         later. For a Prior row collapsed from records that stop at some age, it is that age.
-    priors : mapping, str or path, optional
+    priors : mapping, str, path or Fit, optional
         Overrides by name, such as ``{"tail_decay": 0.8}`` or, for a 90% range,
-        ``{"tail_decay": (0.7, 0.9)}``; a TOML file of them; or a line of business, such as
-        ``"workers_compensation"``. `prior_table` lists the names.
+        ``{"tail_decay": (0.7, 0.9)}``; a TOML file of them; a line of business, such as
+        ``"workers_compensation"``; or a pooled fit of peers, which are not fitted again.
+        `prior_table` lists the names.
     use_prior_row : bool
         If false, the Prior row is predicted but not observed.
     use_case_reserves : bool
@@ -71,11 +73,13 @@ class AllPriorModel:
         and a value may be a list.
     judgement : mapping or path, optional
         A review file in TOML, or a dict like one: expected loss ratios, benchmarks, inflation,
-        changes in practice, large claims, closed origins and exclusions. docs/closing.md has the
-        form. The fit also keeps its sections for `Fit.opinion`.
+        changes in practice, large claims, closed origins and exclusions. docs/review-file.md has
+        the form. The fit also keeps its sections for `Fit.opinion`.
     pattern, recoveries, tail, settlement, loss_ratios : Term
+        The terms for the expected payments. Each takes a term of `terms` with other priors, or
+        your own in its place. None leaves it out.
     case_reserves, blend, calendar, noise, prior_row : Term
-        A term of `terms` with other priors, or your own in its place. None leaves it out.
+        The terms for case reserves, trends and scatter, which can be replaced in the same way.
     extra : list of Term, optional
         Further terms, such as a `terms.Opinion` or your own.
 
@@ -98,7 +102,7 @@ class AllPriorModel:
         self,
         portfolio: Portfolio,
         horizon: int | None = None,
-        priors: PriorSource = None,
+        priors: PriorSource | Fit = None,
         use_prior_row: bool = True,
         use_case_reserves: bool = True,
         *,
@@ -136,6 +140,7 @@ class AllPriorModel:
         terms = lineup.chosen_terms(dict(zip(lineup.ROLES, given, strict=True)) | {"extra": extra})
         lineup.check_insurers(terms, portfolio)
         exclude = list(exclude) if isinstance(exclude, Iterator) else exclude
+        priors = priors_for(portfolio, priors) if isinstance(priors, Fit) else priors
         chosen, excluded = lineup.with_priors(terms, priors), excluded_cells(portfolio, exclude)
         views, more = read_judgement(judgement, portfolio)
         if reasons := explained(portfolio, exclude):
@@ -244,6 +249,7 @@ class AllPriorModel:
         random_seed: int | np.random.Generator | None = None,
         progressbar: bool = True,
         max_seconds: float | None = None,
+        warm_start: Fit | None = None,
     ) -> Fit:
         """Sample the posterior with nutpie and simulate the unpaid losses.
 
@@ -267,6 +273,10 @@ class AllPriorModel:
         max_seconds : float, optional
             Stop sampling after this long, and return the draws so far with their verdict. The
             seed does not repeat a fit that was cut short.
+        warm_start : Fit, optional
+            An earlier fit of these insurers at this valuation, perhaps with other judgement or
+            priors. Its chains are carried on, which saves most of the tuning. If only the forecast
+            has changed, as with future inflation, its draws are kept. The verdict is the usual one.
 
         Returns
         -------
@@ -288,7 +298,9 @@ class AllPriorModel:
         } | ({"review": self._review} if self._review else {})
         edited = self._edited_model()
         lineup.check_unchanged(self._model)
-        fit = fitted(self._portfolio, self._model, edited, asked, cores, progressbar, record)
+        fit = fitted(
+            self._portfolio, self._model, edited, asked, cores, progressbar, record, warm_start
+        )
         if not fit.diagnostics().converged:
             warnings.warn(str(fit.diagnostics()), ConvergenceWarning, stacklevel=2)
         for text in advice(fit.assumptions):

@@ -76,11 +76,13 @@ def add_parser(commands: Any) -> None:
     sampler = parser.add_argument_group("the sampler")
     sampler.add_argument("--seed", type=int, metavar="N", help="repeats a fit (default: a new one)")
     sampler.add_argument(
-        "--draws", type=int, metavar="N", help="a chain (default: until converged)"
+        "--draws", type=int, metavar="N", help="draws in each chain (default: until converged)"
     )
-    sampler.add_argument("--tune", type=int, metavar="N", help="tuning steps a chain")
-    sampler.add_argument("--chains", type=int, metavar="N", default=4, help="default: 4")
-    sampler.add_argument("--cores", type=int, metavar="N", help="default: all")
+    sampler.add_argument("--tune", type=int, metavar="N", help="tuning steps in each chain")
+    sampler.add_argument(
+        "--chains", type=int, metavar="N", default=4, help="independent runs (default: 4)"
+    )
+    sampler.add_argument("--cores", type=int, metavar="N", help="cores to use (default: all)")
     sampler.add_argument(
         "--target-accept", type=float, metavar="P", help="raise it if moves diverge"
     )
@@ -88,6 +90,9 @@ def add_parser(commands: Any) -> None:
     add_input_arguments(parser)
     sampler.add_argument(
         "--max-seconds", type=float, metavar="S", help="stop sampling then, converged or not"
+    )
+    sampler.add_argument(
+        "--warm-start", metavar="DIR", help="an earlier fit of this data, to begin from its chains"
     )
     lines = parser.add_argument_group("several lines of business")
     lines.add_argument(
@@ -133,6 +138,10 @@ def run(args: argparse.Namespace) -> None:
     cells = [[None if x == "all" else x for x in cell] for cell in args.exclude]
     judged = {"exclude": cells, "judgement": review, "extra": added_terms(args)}
     fit_net, fit_gross = _job(portfolio, judged, lines, is_company, args), None
+    if args.warm_start:
+        if is_company:
+            raise InputError("--warm-start is for one line. Choose one with --where, or drop it.")
+        fit_net = partial(fit_net, warm_start=load_saved(args.warm_start))
     if gross:  # a judgement of net amounts does not hold for it, but one of inflation does
         inflation = {"inflation": review.get("inflation", [])}
         fit_gross = _job(gross, {"judgement": inflation}, lines, is_company, args)
@@ -167,7 +176,7 @@ def _job(
     lines: list[str],
     is_company: bool,
     args: argparse.Namespace,
-) -> Callable[[], Fit | CompanyFit]:
+) -> Callable[..., Fit | CompanyFit]:
     """Check a model now, and return what fits it."""
     options: dict[str, Any] = judged | {
         "horizon": args.horizon,

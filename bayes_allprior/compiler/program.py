@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import hashlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -39,7 +40,9 @@ class Program:
             values.append(constant)
         free = fixed = sum(map(len, values))
         table, index, constants, partials = [], [np.empty(0)], [np.empty(0)], 0
+        self._kinds = []
         for step in _merged(steps, tape.size):
+            self._kinds.append(step.kind)
             slots = step.out[np.diff(step.out, prepend=-1) != 0]
             moved[slots] = free + np.arange(len(slots))
             operands, kernel, taken = moved[step.operands], 0, len(slots)
@@ -73,6 +76,13 @@ class Program:
         ]
         self._memory = np.concatenate([*values, np.zeros(2 * free - fixed)])
         self._partials = partials
+
+    def digest(self) -> str:
+        """Return a checksum that two programs share only if they do the very same sums."""
+        found = hashlib.sha256(repr(self._kinds).encode())
+        for array in (self._code[0][:, :5], *self._code[1:], self._memory):
+            found.update(array.tobytes())
+        return found.hexdigest()
 
     def frame(self, weights: np.ndarray | None = None) -> Frame:
         """Return working memory for one thread. The outputs' `weights` are one by default."""

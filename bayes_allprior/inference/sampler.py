@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +19,7 @@ from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.simulation import SAMPLE, as_draws
 from bayes_allprior.inference.start import initial_points
+from bayes_allprior.inference.warm_start import Earlier
 from bayes_allprior.model.specification import Specification
 
 if TYPE_CHECKING:
@@ -27,8 +30,9 @@ TUNE, TARGET_ACCEPT = 160, 0.85
 _PILOTS = (0.25, 0.4)
 _LEAST_PILOT, _RESTART_PILOT = 12, 100
 _DEPTH, _LARGE_POOL = 8, 40
-# Chains take turns at the cores, so that all are equally far along when time runs out.
-_TURN = 50
+# The chain that is furthest behind has the next turn at a core. So no core idles while a slow chain
+# ends, and all are equally far along when time runs out.
+_TURN = 8
 _LEAST_DRAWS = 4
 # A very large pool's density comes in pieces of some insurers each, for cores that have no chain.
 # Their number follows from the data alone, so that the draws do not depend on the cores.
@@ -72,17 +76,33 @@ class Sampler:
         """Whether ``max_seconds`` have passed."""
         return time.monotonic() > self._deadline
 
-    def start(self) -> None:
-        """Find starting points, and tune."""
+    @cached_property
+    def _plain(self) -> Program:
+        """The model's density, in its own coordinates."""
+        return Program(self._model.at, self._model.size)
+
+    @property
+    def digest(self) -> str:
+        """What tells the density from any other, unless the PyMC model was edited."""
+        return "" if self._edited else self._plain.digest()
+
+    def start(self, earlier: Earlier | None = None) -> None:
+        """Find starting points, or take them from an `earlier` fit, and tune."""
         seeds = self._rng.integers(2**32, size=self._asked.chains).tolist()
         if self._edited:
             self._tuned(np.array([[self._edited.start(seed)] for seed in seeds]), [], self.tune)
             return
-        self._program: Program | Pieces = Program(self._model.at, self._model.size)
-        starts = [[x] for x in initial_points(self._model, self._program.frame(), seeds)]
+        self._program: Program | Pieces = self._plain
+        if earlier:
+            starts, is_near = earlier.pilot(self._model, self._plain.frame(), len(seeds), self._rng)
+        else:
+            points = initial_points(self._model, self._plain.frame(), seeds)
+            starts, is_near = np.array(points)[:, None], False
         lengths = [round(share * self.tune) for share in _PILOTS]
         lengths *= lengths[0] >= _LEAST_PILOT
-        self._tuned(np.array(starts), lengths, self.tune - sum(lengths))
+        last = self.tune - sum(lengths)
+        # Draws that are far out would mislead the geometry.
+        self._tuned(starts if is_near else starts[:, -1:], [] if is_near else lengths, last)
 
     def start_again(self) -> None:
         """Tune anew for smaller steps, with the latest draws as the pilot. They are not kept."""
@@ -163,27 +183,29 @@ class Sampler:
 
     def _advance(self, count: int, stage: str, before: int, of: int | None = None) -> int:
         """Bring every chain to `count` points unless time runs out, and return how far all came."""
+        free, lock = list(self._chains), threading.Lock()
 
-        def turn(chain: Chain, goal: int) -> None:
-            chain.advance(
-                goal,
-                lambda: (
-                    self._is_closed or (self.is_out_of_time and len(chain.points) >= _LEAST_DRAWS)
-                ),
-            )
+        def is_over(chain: Chain) -> bool:
+            is_late = self.is_out_of_time and len(chain.points) >= _LEAST_DRAWS
+            return self._is_closed or is_late or len(chain.points) >= count
 
-        def reached() -> int:
-            return min(count, *(len(chain.points) for chain in self._chains))
+        def take_turns() -> None:
+            while True:
+                with lock:
+                    if not (due := [chain for chain in free if not is_over(chain)]):
+                        return
+                    free.remove(chain := min(due, key=lambda x: len(x.points)))
+                chain.advance(min(len(chain.points) + _TURN, count), partial(is_over, chain))
+                with lock:
+                    free.append(chain)
 
-        while reached() < count and not (self.is_out_of_time and reached() >= _LEAST_DRAWS):
-            goal = min(reached() + _TURN, count) if self._asked.max_seconds else count
-            turns = [self._threads.submit(turn, chain, goal) for chain in self._chains]
-            while wait(turns, 0.1).not_done:
-                done = sum(len(chain.points) for chain in self._chains) // len(turns) - before
-                self._progress.show(stage, done, of or count - before)
-            for finished in turns:
-                finished.result()
-        return reached()
+        turns = [self._threads.submit(take_turns) for _ in self._chains]
+        while wait(turns, 0.1).not_done:
+            done = sum(len(chain.points) for chain in self._chains) // len(turns) - before
+            self._progress.show(stage, done, of or count - before)
+        for finished in turns:
+            finished.result()
+        return min(count, *(len(chain.points) for chain in self._chains))
 
     def _points(self, start: int, stop: int, step: int = 1) -> np.ndarray:
         """Take some of each chain's points, as the model's own flat vectors."""

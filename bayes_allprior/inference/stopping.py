@@ -24,6 +24,7 @@ from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.sampler import Sampler
 from bayes_allprior.inference.simulation import FORECAST_STREAM, SAMPLE, labelled
+from bayes_allprior.inference.warm_start import Earlier
 from bayes_allprior.model.specification import Specification
 from bayes_allprior.model.structure import Structure
 
@@ -38,6 +39,8 @@ AIM = 0.03
 """The Monte Carlo error of an sd at which the forecast stops, as a share of it."""
 # Draws times insurers, past which a fit no longer grows for the sake of `AIM` alone.
 _ROOM = 64_000
+# The same for an sd that would fail the verdict. That many forecasts fill about 0.6 GiB.
+_URGENT_ROOM = 2_000_000
 _RESTARTS = 2
 # In each round, a slow insurer's gradients in a draw, for each multiple of the draws that it needs.
 _EFFORTS, _MOST_NEED = (40, 120), 10
@@ -56,7 +59,7 @@ class _Run:
         self.model, self.structure = model, model.structure
         self.sampler, self.asked, self.cores = sampler, asked, cores
         self.posterior = self._watched = self.future = xr.Dataset()
-        self._mixing = self._statistics = xr.Dataset()
+        self._mixing = self._statistics = self._kept = xr.Dataset()
         self.thin, self._stream, self.moved = 1, 0, set[str]()
 
     @property
@@ -79,6 +82,11 @@ class _Run:
             self.posterior = _joined(self.posterior, labelled(sampled, self.structure))
             self._watched = _joined(self._watched, watched)
             self.future = _joined(self.future, future)
+
+    def adopt(self, earlier: Earlier) -> None:
+        """Take an earlier fit's draws, and forecast them afresh."""
+        self.posterior, self._kept = earlier.posterior.copy(), earlier.statistics
+        self._watched, self.future = self._simulated(self.posterior, True)
 
     def move(self, gradients: pd.Series) -> None:
         """Move each of some insurers by so many `gradients` in every draw, and forecast afresh.
@@ -125,14 +133,15 @@ class _Run:
             in_money(first).compute(),
             self.cores,
         )
-        self._statistics = self.sampler.statistics(self.thin).assign_coords(
+        self._statistics = (self._kept or self.sampler.statistics(self.thin)).assign_coords(
             {dim: self.posterior[dim] for dim in SAMPLE}
         )
 
     def groups(self) -> dict[str, xr.Dataset]:
         """Return what a fit stores of the run, with the chains as at their last `check`."""
         precision = measures.precision(in_money(self.future), self.structure.data, self.sampled)
-        marks = {"untuned": not self.sampler.is_tuned, "out_of_time": self.sampler.is_out_of_time}
+        is_tuned = self.sampler.is_tuned or self._kept
+        marks = {"untuned": not is_tuned, "out_of_time": self.sampler.is_out_of_time}
         return {
             "posterior": self.posterior,
             "sample_stats": self._statistics,
@@ -154,13 +163,24 @@ class _Run:
 
 
 def sample(
-    model: Specification, asked: Request, cores: int, progress: Progress, edited: EditedModel | None
+    model: Specification,
+    asked: Request,
+    cores: int,
+    progress: Progress,
+    edited: EditedModel | None,
+    earlier: Earlier | None = None,
 ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
     """Return the groups of draws and measures that a fit stores, and a record of the run."""
     structure = model.structure
     with closing(Sampler(model, asked, cores, progress, edited)) as sampler:
-        sampler.start()
-        run = _Run(model, sampler, asked, cores, progress)
+        run, digest = _Run(model, sampler, asked, cores, progress), sampler.digest
+        if earlier and earlier.can_stand(digest, asked):
+            run.adopt(earlier)
+            groups = _until_steady(run, _checked(run, progress)[0], progress)
+            if _judged(structure, groups, progress).converged:
+                return groups, earlier.run | {"warm_start": "draws"}
+            run = _Run(model, sampler, asked, cores, progress)
+        sampler.start(earlier)
         if asked.draws is not None or asked.chains == 1:
             run.extend(asked.draws or 1000, math.inf)
             run.check()
@@ -176,6 +196,8 @@ def sample(
         )
     record: dict[str, Any] = {"draws": sampler.count, "thin": run.thin, "tune": sampler.tune}
     record |= {"slow_insurers": sorted(run.moved)} if run.moved else {}
+    record |= {"density": digest} if digest and sampler.is_tuned else {}
+    record |= {"warm_start": "chains"} if earlier else {}
     return groups, record | {"target_accept": sampler.target_accept}
 
 
@@ -232,13 +254,15 @@ def _until_steady(
     run: _Run, groups: dict[str, xr.Dataset], progress: Progress
 ) -> dict[str, xr.Dataset]:
     count, roomy = _forecast_counts(run)
+    insurers = len(run.structure.data.insurers)
     # One insurer's sd is the whole answer. A pool is not kept waiting for one that would pass.
-    urgent = 2 * AIM if len(run.structure.data.insurers) == 1 else verdict.MAX_ERROR["sd"]
+    urgent = 2 * AIM if insurers == 1 else verdict.MAX_ERROR["sd"]
+    utmost = max(4 * roomy, min(_URGENT_ROOM // insurers, _ROOM) // run.asked.chains)
     while not run.sampler.is_out_of_time:
         run.forecast(count)
         _judged(run.structure, groups := run.groups(), progress)
         count, error = run.future.sizes["draw"], float(groups["convergence"].sd_error.max())
-        most = 4 * roomy if error > urgent else roomy
+        most = utmost if error > urgent else roomy
         if not error > AIM or count >= most:
             break
         count = min(count * math.ceil(min((error / AIM) ** 2, 2 if most > roomy else 4)), most)

@@ -84,8 +84,8 @@ class Diagnostics:
         if self.converged:
             return (
                 f"Converged: R-hat at most {self.r_hat:.3f}, effective sample size at least "
-                f"{self.ess_bulk:,.0f}, {self.divergences} divergences in "
-                f"{self.transitions:,} transitions."
+                f"{self.ess_bulk:,.0f}, {self.divergences} "
+                f"divergence{'s' * (self.divergences != 1)} in {self.transitions:,} transitions."
             )
         opening = "The fit has NOT converged: do not rely on its figures."
         if len(self.unreliable) < self._books.sizes["book"]:

@@ -37,7 +37,9 @@ class CompiledForecast:
         for i, row, c, step in _groups(tables, data):
             held = [[x[run, i, row] for run in (0, 1)] for x in (paid, case)]
             age = c - np.where(row > 0, row, data.first_origin[i]) + 1
-            payments, *after = forecast.advanced(step, *held, data, (i, age), drawing(loops))
+            payments, *after = forecast.advanced(
+                step, held[0], held[1], data, (i, age), drawing(loops)
+            )
             is_future = c >= data.n_calendar
             kept = stated_reserves.is_open(data)[i, row] | ~is_future
             worth = np.exp(tables["log_inflation"][i, c] * is_future) * kept
@@ -57,9 +59,8 @@ class CompiledForecast:
     def __call__(self, values: Values, count: int, rng: np.random.Generator) -> Values:
         """Forecast each of `count` draws once."""
         data, shocks = self._structure.data, self._structure.drawn_shocks(count, rng)
-        found = self._run(
-            values | shocks | {VOLATILITY: 1.0, FUTURE_LENGTHS: data.future_lengths}, count, rng
-        )
+        fixed: Values = {VOLATILITY: 1.0, FUTURE_LENGTHS: data.future_lengths}
+        found = self._run(values | shocks | fixed, count, rng)
         for stated in stated_reserves.run_off(data, count, rng, -1):
             forecast.add(found, forecast.Movement(*stated), data)
         return found
@@ -100,7 +101,8 @@ def _groups(tables: Values, data: ModelData) -> Iterator[_Group]:
     # Joined, they share one kernel.
     if few:
         *places, steps = zip(*few, strict=True)
-        yield (*map(np.concatenate, places), _joined(steps, [len(x) for x in places[0]]))
+        own, rows, when = map(np.concatenate, places)
+        yield own, rows, when, _joined(steps, [len(x) for x in places[0]])
     if len(at := np.flatnonzero(c - w[k] > 1)):
         yield i[k[at]], w[k[at]] + 1, c[at], forecast.later_step(tables, data, k[at], c[at])
 

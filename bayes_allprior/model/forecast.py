@@ -55,6 +55,11 @@ def advanced(
 ) -> tuple[list[Array], list[Array], list[Array]]:
     """Return rows' payments, sizes and case reserves a period on, with noise and then without."""
     owed = [data.law.noiseless(x[0]) for x in (paid, case)]
+    if data.case_noise_up_to:
+        # Noise upon noise would let a reopened reserve wander for decades, and rule a quiet book's
+        # sd. The means are linear in the reserve, so none of them changes.
+        most = data.case_noise_up_to * np.maximum(case[1], 0.0)
+        owed[1] = owed[1] + np.maximum(case[0] - most, 0.0)
     payment, held, normalised = draw(step, paid[0] - owed[0], case[0] - owed[1], data, place)
     back, mean = step.payment._replace(constant=0.0).at(*owed), step.payment.at(paid[1], case[1])
     return (

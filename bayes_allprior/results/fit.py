@@ -369,6 +369,11 @@ def as_fit(fit: object) -> Fit:
     return fit
 
 
+def statistics_of(fit: Fit) -> xr.Dataset:
+    """Return the sampler's statistics of each draw."""
+    return fit._groups["sample_stats"]
+
+
 def draws_of(fit: object) -> Draws:
     """Check an argument that must be a fit, and return its draws."""
     return as_fit(fit)._draws

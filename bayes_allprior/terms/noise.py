@@ -71,6 +71,10 @@ class Noise(Term):
         "noise_linear_from": Setting(
             0.2, "The share of premium past which variance grows only in proportion",
         ),
+        "case_noise_up_to": Setting(
+            5.0, "The multiple of its forecast past which a case reserve runs off without noise",
+            optional=True,
+        ),
     }  # fmt: skip
     _prefix = "noise_"
 

@@ -1,10 +1,15 @@
 """Wild cells, erratic peers and empty run-off books."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayes_allprior as bap
+from bayes_allprior.inference.simulation import values_of
+from bayes_allprior.model.forecast import forecast
+from bayes_allprior.results.fit import draws_of
 from tests.books import edited, quick, resized, simulate
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")]
@@ -123,3 +128,22 @@ def test_an_erratic_real_book_stays_in_its_pool():
         bap.peers.from_cas("products_liability", insurers=[15792])
     )
     assert default_fit(pool).portfolio == pool
+
+
+def test_a_reopened_reserve_does_not_wander_and_the_mean_is_kept():
+    paid = [0, 0, 40, 40, 40, 90, 90, 136, 136, 136]
+    case = [60, 120, 40, 0, 0, 30, 50, 0, 0, 0]
+    cells = {"valuation": range(2001, 2011), "paid": paid, "case": case, "premium": 355}
+    book = bap.read(pd.DataFrame({"origin": 2001} | cells))
+    draws = draws_of(quick(book, 100, 100, priors="other_liability"))
+    structure, rng = draws.structure, np.random.default_rng(1)
+    values = values_of(structure, draws.posterior.isel(draw=np.arange(10_000) % 100))
+    tables = structure.extended(values, structure.tables(values), rng)
+    found = [
+        forecast(tables, replace(structure.data, case_noise_up_to=limit), np.random.default_rng(2))
+        for limit in (structure.data.case_noise_up_to, False)
+    ]
+    np.testing.assert_array_equal(found[0]["expected"], found[1]["expected"])
+    tamed, wild = ((x["future"] - x["expected"]).sum(axis=(1, 2)) for x in found)
+    assert abs(tamed.mean()) < 3 * tamed.std() / np.sqrt(len(tamed))
+    assert tamed.std() < 0.85 * wild.std()

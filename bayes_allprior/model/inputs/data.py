@@ -102,6 +102,9 @@ class ModelData:
     prior_excluded: np.ndarray
     use_prior_row: bool
 
+    case_noise_up_to: float = False
+    """The setting of that name, which is off in the fits that lack it."""
+
     rows_at_case: list[int] = field(default_factory=list)
     """The insurers whose Prior row is all past the horizon, and is held at its case reserves."""
 

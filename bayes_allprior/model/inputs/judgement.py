@@ -1,4 +1,4 @@
-"""Read and check the actuary's judgement. docs/closing.md has each section's meaning."""
+"""Read and check the actuary's judgement. docs/review-file.md has each section's meaning."""
 
 from __future__ import annotations
 

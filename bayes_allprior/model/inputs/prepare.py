@@ -134,6 +134,7 @@ def prepare(
         largest_amount=priors["largest_amount"],
         noise_limit=priors["noise_limit"],
         linear_from=priors["noise_linear_from"],
+        case_noise_up_to=priors.get("case_noise_up_to", False),
         shortfall=shortfall,
         later_shortfall=shortfall[-1],
         earned=earned,

@@ -30,7 +30,7 @@ _PRIOR, _TOTAL, _CEDED = 99, -1, "ceded"
 _MEASURES = ("paid", "provision", "case")
 _TITLES = {"paid": "claims paid", "provision": "best estimate", "case": "RBNS"}
 _SIDES = ["In current year", "Sum of years"]
-_ROW_CODE, _COLUMN_CODE = re.compile(r"R0([1-6]\d)0"), re.compile(r"C([01]\d\d)0")
+_ROW_CODE, _COLUMN_CODE = re.compile(r"[Rr]0([1-6]\d)0"), re.compile(r"[Cc]([01]\d\d)0")
 _YEARS = {"accident": "1|ay|accident", "underwriting": "2|uw?y|underwriting"}
 _LONGEST = 100_000
 
@@ -94,7 +94,7 @@ def _heading(above: list[str], before: Said) -> Said:
     lines = [re.sub("accident year (?:or )?underwriting year", "z0020", words(x)) for x in above]
     # Z0030 is the currency of the claims, which Z0040 may say have been converted.
     converted = any(re.search(r"z0040 (?:2|reporting)\b", line) for line in lines)
-    money = [stated(x) for x in above if not (converted and "Z0030" in x)]
+    money = [stated(x) for x in above if not (converted and "Z0030" in x.upper())]
     years = {
         ("year", name)
         for name, value in _YEARS.items()
@@ -116,7 +116,7 @@ def _name(tables: list[Table], headers: list[list[str]]) -> None:
             m[1] for x in above if (m := re.match(r"(?i)line of business\W*(?:Z0\d{3})?\W*(.+)", x))
         ]
         own = [x for x in above if not all(x in others for others in paid) and book_name(x)]
-        own = [x for x in own if not (re.search(r"C\d{4}|Z0020", x) or bases(x))]
+        own = [x for x in own if not (re.search(r"(?i)C\d{4}|Z0020", x) or bases(x))]
         own = [x for x in own if not only(stated(x), "year")]
         own *= table.holds == "paid"
         line = table.line = next(iter(given or map(book_name, own)), line)
@@ -290,7 +290,7 @@ def _triangle(
     table.form = "S.19.01"
     table.holds, table.titles = measure, [_TITLES.get(measure or "", "S.19.01"), basis or "gross"]
     # The gross triangles' rows are R0100 to R0260.
-    is_gross = any(re.fullmatch(r"R0[12]\d0", text(cell)) for cell in sheet.rows[numbers[-1]])
+    is_gross = any(re.fullmatch(r"[Rr]0[12]\d0", text(cell)) for cell in sheet.rows[numbers[-1]])
     table.said = frozenset({("reinsurance", basis or "gross")} if basis or is_gross else ())
     # The template is incremental, but someone may have added it up.
     table.cumulative = bool(
@@ -339,7 +339,7 @@ def _figures(row: _Row) -> list[Word]:
     return [
         w
         for w in row.cells
-        if not re.fullmatch(r"R0\d\d0|N(?:-\d+)?|[^\W\dXx]{2,}|\|", text(w.text))
+        if not re.fullmatch(r"(?i)R0\d\d0|N(?:-\d+)?|[^\W\dXx]{2,}|\|", text(w.text))
     ]
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import Any
 
 import numpy as np
@@ -203,6 +203,7 @@ def _tables(
     header = [text(cell) for cell in rows[block.header]]
     refuse_formulas(f"{sheet.place}, row {sheet.row_name(block.header)}", header)
     block.rows = [number for number in block.rows if rows[number]] or block.rows[:1]
+    block.rows = list(dropwhile(lambda n: not _filled(rows[n]), block.rows)) or block.rows
     if unit := _unit(rows[block.rows[0]]) if block.rows[1:] else "":
         block = replace(block, rows=block.rows[1:])
     width = max(len(rows[number]) for number in [block.header, *block.rows])

@@ -1,4 +1,4 @@
-"""Read and check the sections of a review file that change no draw. docs/signing.md has them."""
+"""Read and check the sections of a review file that change no draw: see docs/review-file.md."""
 
 from __future__ import annotations
 
