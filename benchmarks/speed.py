@@ -1,6 +1,6 @@
 """Time whole processes beside the CSR model of the `ibnr` package under PyMC's own sampler.
 
-Run ``python benchmarks/speed.py [--large] [PYTHON ...]`` on an idle Linux machine, with the
+Run ``python benchmarks/speed.py [PYTHON ...] [--large]`` on an idle Linux machine, with the
 ``benchmarks`` extra under PyMC 5. Each further PYTHON is an environment to time too, and then the
 large cases run only in those. docs/speed.md has the method.
 """
@@ -19,7 +19,7 @@ from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
-from whole_database import LINES, measure
+from whole_database import LINES, measure, on_a_cluster
 
 import bayes_allprior as bap
 
@@ -63,9 +63,9 @@ def simulated(count: int = 500) -> bap.Portfolio:
     )
 
 
-def database() -> dict[str, object]:
-    """Fit the six lines in turn."""
-    lines = {line: measure(line) for line in LINES}
+def database(dask: bool) -> dict[str, object]:
+    """Fit the six lines, in turn or on a local cluster."""
+    lines = on_a_cluster(list(LINES)) if dask else {line: measure(line) for line in LINES}
     print(pd.DataFrame(lines).to_string(), file=sys.stderr)
     return {
         "insurers": sum(x["fitted"] for x in lines.values()),
@@ -98,6 +98,25 @@ def second_fit() -> dict[str, object]:
     return timed_fit(triangles().select("38733"), priors="commercial_auto")
 
 
+def refits() -> dict[str, object]:
+    """Time a first fit of the 15 insurers, and then refits of them with a changed judgement."""
+    book, why = triangles(), {"reason": "To time a refit."}
+    changes = {
+        "first": {},
+        "inflation": {"inflation": {"excess": 0.02, "sd": 0.01} | why},
+        "an excluded cell": {
+            "exclude": [{"insurer": "38733", "origin": 2003, "valuation": 2005} | why]
+        },
+    }
+    seconds, fits = {}, []
+    for name, judgement in changes.items():
+        start, model = time.perf_counter(), bap.AllPriorModel(book, judgement=judgement)
+        fits.append(model.fit(random_seed=1, progressbar=False, warm_start=(fits or [None])[0]))
+        fits[-1].reserves()
+        seconds[name] = time.perf_counter() - start
+    return {"refits": seconds, "converged": all(fit.converged for fit in fits)}
+
+
 def many(seed: int) -> dict[str, object]:
     """Time a line's 150 largest insurers."""
     return timed_fit(bap.peers.from_cas("commercial_auto", largest=150), seed)
@@ -108,8 +127,12 @@ CASES = {
     "peer": peer,
     "15 insurers": lambda: timed_fit(triangles()),
     "one insurer": second_fit,
+    "refits": refits,
+}
+LARGE = {
     **{f"150 insurers, seed {seed}": partial(many, seed) for seed in (1, 2, 3)},
-    "whole database": database,
+    "whole database": partial(database, False),
+    "whole database on Dask": partial(database, True),
     "500 simulated": lambda: timed_fit(simulated()),
 }
 
@@ -128,7 +151,7 @@ def process(python: str, case: str, cache: str) -> dict[str, float]:
     return json.loads(done.stdout.splitlines()[-1]) | {"whole": time.perf_counter() - start}
 
 
-def main(pythons: list[str], large: bool) -> None:
+def main(pythons: list[str], large: list[str]) -> None:
     """Print each time, and its ratio to the peer's or to that of 15 insurers."""
 
     def show(label: str, run: dict[str, float], yardstick: float, what: str = "whole") -> None:
@@ -153,7 +176,11 @@ def main(pythons: list[str], large: bool) -> None:
             )
             run = process(python, "one insurer", cache)
             show("one insurer, over a peer triangle", run, theirs / 15, "seconds")
-            for case in list(CASES)[4:] if large and python in (pythons or [python]) else ():
+            run = process(python, "refits", cache)
+            for name, seconds in run["refits"].items():
+                label, first = f"refit, {name}, over the first", run["refits"]["first"]
+                show(label, run | {"seconds": seconds}, first, "seconds")
+            for case in large if python in (pythons or [python]) else ():
                 name, seconds = ("the peer", theirs) if "whole" in case else ("15", ours["whole"])
                 show(f"{case}, over {name}", process(python, case, cache), seconds)
 
@@ -161,13 +188,13 @@ def main(pythons: list[str], large: bool) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pythons", nargs="*", metavar="PYTHON")
-    parser.add_argument("--large", action="store_true", help="also time 150 and more insurers")
-    parser.add_argument("--case", choices=CASES, help="run one case, in this process")
+    parser.add_argument("--large", nargs="*", choices=LARGE, help="also time these, or all of them")
+    parser.add_argument("--case", choices=CASES | LARGE, help="run one case, in this process")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     if args.case:
-        result = CASES[args.case]()
+        result = (CASES | LARGE)[args.case]()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         print(json.dumps(result | {"GB": peak, "pymc": version("pymc")}))
     else:
-        main(args.pythons, args.large)
+        main(args.pythons, list(LARGE) if args.large == [] else args.large or [])

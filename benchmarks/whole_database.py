@@ -1,9 +1,11 @@
 """Fit every insurer of the six CAS lines at 2007, unscreened, and count what happens.
 
-Run ``python benchmarks/whole_database.py [LINE ...]``. It needs the ``cas`` extra.
+Run ``python benchmarks/whole_database.py [--dask] [LINE ...]``. It needs the ``cas`` extra, and
+the ``dask`` one to fit the lines on a local cluster.
 """
 
 import sys
+import tempfile
 import time
 import warnings
 
@@ -20,6 +22,28 @@ def measure(line: str) -> dict[str, object]:
     portfolio, start = bap.peers.from_cas(line), time.perf_counter()
     fit = bap.AllPriorModel(portfolio).fit(random_seed=1, progressbar=False)
     seconds = time.perf_counter() - start
+    return counted(line, portfolio, fit) | {"seconds": round(seconds)}
+
+
+def on_a_cluster(lines: list[str]) -> dict[str, dict[str, object]]:
+    """Fit the lines as a study, on a worker for each core."""
+    from dask.distributed import Client, LocalCluster
+
+    books = {line: bap.peers.from_cas(line) for line in lines}
+    largest_first = sorted(lines, key=lambda line: -len(books[line].insurers))
+    jobs = {line: {"portfolio": books[line]} for line in largest_first}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        LocalCluster(threads_per_worker=1, dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        study = bap.peers.run_study(jobs, folder, executor=client.get_executor(), cores=1)
+        print(study.drop(columns="file").to_string(), file=sys.stderr, flush=True)
+        return {line: counted(line, books[line], bap.load(study.file[line])) for line in lines}
+
+
+def counted(line: str, portfolio: bap.Portfolio, fit: bap.Fit) -> dict[str, object]:
+    """Say what became of a line's insurers."""
     print(f"{line}: {fit.diagnostics()}", file=sys.stderr, flush=True)
     for reason, count in pd.Series(fit.set_aside).value_counts().items():
         print(f"{line}: {count} set aside, since {reason}", flush=True)
@@ -44,7 +68,8 @@ def measure(line: str) -> dict[str, object]:
         "outcomes known": int(scores.forecasts),
         "cover90": round(scores.cover90, 2),
         "forecast over actual": round(scores.total, 2),
-        "seconds": round(seconds),
+        "draws": fit.diagnostics().transitions,
+        "forecasts": fit.unpaid.sizes["chain"] * fit.unpaid.sizes["draw"],
     }
 
 
@@ -66,8 +91,6 @@ def against_outcomes(fit: bap.Fit, line: str, premium: pd.Series) -> pd.Series:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    rows = {}
-    for name in sys.argv[1:] or LINES:
-        rows[name] = measure(name)
-        print(name, rows[name], flush=True)
+    names = [x for x in sys.argv[1:] if x != "--dask"] or list(LINES)
+    rows = on_a_cluster(names) if "--dask" in sys.argv else {x: measure(x) for x in names}
     print(pd.DataFrame(rows).to_string())

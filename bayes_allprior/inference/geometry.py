@@ -7,7 +7,7 @@ outweighs its prior. Then the posterior's average curvature is made the same in 
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from bayes_allprior.model.specification import Specification
 _DRAWS_FOR_EACH_CURVATURE = 12
 # The squared correlation with the insurers' own parameters from which a direction is a ridge.
 _RIDGE = 0.5
+# The insurers from which their centrings can be compared.
+_MANY = 20
 
 
 class Geometry:
@@ -37,8 +39,9 @@ class Geometry:
         self._centre, sd = points.mean(axis=0), points.std(axis=0) + 1e-9
         program = Program(self._model.at, model.size)
         chosen = points[:: max(_DRAWS_FOR_EACH_CURVATURE, len(points) // 32)]
-        found = list(threads.map(partial(_curvature, program, self._places, sd), chosen))
-        blocks = _whitening(*(np.mean(parts, axis=0) for parts in zip(*found, strict=True)))
+        found = threads.map(partial(_curvature, program, self._places, sd), chosen)
+        sums = reduce(lambda a, b: tuple(map(np.add, a, b)), found)
+        blocks = _whitening(*(x / len(chosen) for x in sums))
         self._blocks = [sd[at][..., None] * x for at, x in zip(self._places, blocks, strict=True)]
 
     def log_density(self, z: Array) -> list[Array]:
@@ -109,10 +112,19 @@ def _recentred(model: Specification, values: Values) -> Specification:
 
     def centring(p: Parameter) -> np.ndarray:
         x, spread = values[p.name], p.sd * np.exp(values[str(p.spread)])
-        left = np.minimum(
-            ((x - p.prior_mean(values)) / spread).var(axis=0),
-            x.var(axis=0) / np.square(spread).mean(axis=0),
-        )
-        return np.clip(1 - left, 0.0, 1.0)
+        scores = (x - p.prior_mean(values)) / spread
+
+        def log_left(some: slice) -> np.ndarray:
+            whole = x[some].var(axis=0) / np.square(spread[some]).mean(axis=0)
+            return np.log(np.minimum(scores[some].var(axis=0), whole) + 1e-12)
+
+        found = log_left(np.s_[:])
+        if len(found) >= _MANY:
+            # Every error in a centring slows the spread, and a large pool's errors add up. So they
+            # are credibility-weighted across insurers, by how well the pilot's two halves agree.
+            gap = log_left(np.s_[: len(x) // 2]) - log_left(np.s_[len(x) // 2 :])
+            own = found - found.mean(axis=0)
+            found = found - own * np.minimum(gap.var(axis=0) / (4 * own.var(axis=0) + 1e-12), 1)
+        return np.clip(1 - np.exp(found), 0.0, 1.0)
 
     return model.recentred(centring)

@@ -17,7 +17,7 @@ from bayes_allprior.inference.chains import Chain, Density
 from bayes_allprior.inference.geometry import Geometry
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
-from bayes_allprior.inference.simulation import SAMPLE, as_draws
+from bayes_allprior.inference.simulation import SAMPLE, as_draws, joined
 from bayes_allprior.inference.start import initial_points
 from bayes_allprior.inference.warm_start import Earlier
 from bayes_allprior.model.specification import Specification
@@ -33,7 +33,7 @@ _DEPTH, _LARGE_POOL = 8, 40
 # The chain that is furthest behind has the next turn at a core. So no core idles while a slow chain
 # ends, and all are equally far along when time runs out.
 _TURN = 8
-_LEAST_DRAWS = 4
+_LEAST_DRAWS, _BLOCK = 4, 10
 # A very large pool's density comes in pieces of some insurers each, for cores that have no chain.
 # Their number follows from the data alone, so that the draws do not depend on the cores.
 _PIECE, _LEAST_PIECES, _MOST_PIECES = 40, 3, 4
@@ -117,13 +117,18 @@ class Sampler:
             # The tuning's last points stand in, and the verdict says so.
             self._tuning = first = max(end - 10 * _LEAST_DRAWS, 0)
         self.count = end - self._tuning
-        points = self._points(first + -(first - self._tuning) % thin, end, thin)
-        if points.shape[1] >= min(_LEAST_PILOT, self.count):
-            self._latest = points[:, :: -(-points.shape[1] // _RESTART_PILOT)].copy()
-        if self._edited:
-            return self._edited.draws(points)
-        # Seven digits are far finer than the posterior, and halve a fit in memory and on disk.
-        return as_draws(self._model.structure, self._model.natural(self._model.split(points)), "f4")
+        kept = range(first + -(first - self._tuning) % thin, end, thin)
+        sparse, latest, parts = max(-(-len(kept) // _RESTART_PILOT), 1), [], []
+        # A large pool's draws would take several times their own memory to convert at once.
+        block = len(kept) + 1 if self._edited else sparse * _BLOCK
+        for at in range(0, max(len(kept), 1), block):
+            some = kept[at : at + block]
+            points = self._points(some.start, min(some.stop, end), thin)
+            latest.append(points[:, ::sparse].copy())
+            parts.append(self._as_draws(points))
+        if len(kept) >= min(_LEAST_PILOT, self.count):
+            self._latest = np.hstack(latest)
+        return joined(*parts)
 
     def statistics(self, thin: int) -> xr.Dataset:
         """Return nutpie's statistics of every `thin`-th draw, with all divergences counted."""
@@ -213,6 +218,12 @@ class Sampler:
         return np.array(
             [self._geometry.to_sampled(x) if self._geometry and len(x) else x for x in found]
         )
+
+    def _as_draws(self, points: np.ndarray) -> xr.Dataset:
+        if self._edited:
+            return self._edited.draws(points)
+        # Seven digits are far finer than the posterior, and halve a fit in memory and on disk.
+        return as_draws(self._model.structure, self._model.natural(self._model.split(points)), "f4")
 
     def _replace_chains(self, chains: list[Chain]) -> None:
         for chain in self._chains:

@@ -58,6 +58,18 @@ def labelled(draws: xr.Dataset, structure: Structure) -> xr.Dataset:
     return draws.assign_coords({d: x for d, x in structure.coords.items() if d in draws.dims})
 
 
+def joined(*parts: xr.Dataset) -> xr.Dataset:
+    """Append draws and number them all. Each array is freed once it has been copied."""
+    last, parts = parts[-1], tuple(x for x in parts if x)
+    variables = {name: last.variables[name] for name in last.data_vars}
+    for name in [name for name, x in variables.items() if "draw" in x.dims and parts[1:]]:
+        variables[name] = xr.Variable.concat([x.variables[name] for x in parts], "draw")
+        for part in parts:
+            del part[name]
+    found = xr.Dataset(variables, {k: x for k, x in last.coords.items() if k not in SAMPLE})
+    return found.assign_coords({dim: np.arange(found.sizes[dim]) for dim in SAMPLE})
+
+
 def over_draws(
     structure: Structure,
     posterior: xr.Dataset,

@@ -23,7 +23,7 @@ from bayes_allprior.inference.one_insurer import OneInsurer
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.sampler import Sampler
-from bayes_allprior.inference.simulation import FORECAST_STREAM, SAMPLE, labelled
+from bayes_allprior.inference.simulation import FORECAST_STREAM, SAMPLE, joined, labelled
 from bayes_allprior.inference.warm_start import Earlier
 from bayes_allprior.model.specification import Specification
 from bayes_allprior.model.structure import Structure
@@ -79,9 +79,9 @@ class _Run:
         sampled = self.sampler.extend(count, self.thin)
         if sampled.sizes["draw"]:
             watched, future = self._simulated(sampled, True)
-            self.posterior = _joined(self.posterior, labelled(sampled, self.structure))
-            self._watched = _joined(self._watched, watched)
-            self.future = _joined(self.future, future)
+            self.posterior = joined(self.posterior, labelled(sampled, self.structure))
+            self._watched = joined(self._watched, watched)
+            self.future = joined(self.future, future)
 
     def adopt(self, earlier: Earlier) -> None:
         """Take an earlier fit's draws, and forecast them afresh."""
@@ -121,7 +121,7 @@ class _Run:
             variables = [p.name for p in self.structure.parameters]
             again = self.posterior[variables].isel(draw=more % self.sampled)
             with suppress(TimeoutError):
-                self.future = _joined(self.future, self._simulated(again, False)[1])
+                self.future = joined(self.future, self._simulated(again, False)[1])
 
     def check(self) -> None:
         """Measure how the chains have mixed so far."""
@@ -286,13 +286,3 @@ def _judged(
         f"sd within {measured.sd_error.max():.0%}"
     )
     return found
-
-
-def _joined(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
-    """Append draws and number them all. Each array is freed once it has been copied."""
-    variables = {name: second.variables[name] for name in second.data_vars}
-    for name in [name for name in first.data_vars if "draw" in first.variables[name].dims]:
-        variables[name] = xr.Variable.concat([first.variables[name], variables[name]], "draw")
-        del first[name], second[name]
-    joined = xr.Dataset(variables, {k: x for k, x in second.coords.items() if k not in SAMPLE})
-    return joined.assign_coords({dim: np.arange(joined.sizes[dim]) for dim in SAMPLE})
