@@ -29,7 +29,7 @@ TUNE, TARGET_ACCEPT = 160, 0.85
 # The shares of the tuning that go to pilot runs, each of which gives the next its geometry.
 _PILOTS = (0.25, 0.4)
 _LEAST_PILOT, _RESTART_PILOT = 12, 100
-_DEPTH, _LARGE_POOL = 8, 40
+_DEPTH, _LARGE_POOL, _MOVES_FROM = 8, 40, 20
 # The chain that is furthest behind has the next turn at a core. So no core idles while a slow chain
 # ends, and all are equally far along when time runs out.
 _TURN = 8
@@ -66,8 +66,9 @@ class Sampler:
         self.target_accept = asked.target_accept or TARGET_ACCEPT
         # A large pool's posterior is nearly round once whitened, and 31 steps cross it. NUTS would
         # often take as many again before it saw that it had turned.
-        self.is_large = len(model.data.insurers) >= _LARGE_POOL and not edited
-        self._depth = 5 if self.is_large and not asked.target_accept else _DEPTH
+        is_large = len(model.data.insurers) >= _LARGE_POOL and not edited
+        self._depth = 5 if is_large and not asked.target_accept else _DEPTH
+        self.moves_insurers = len(model.data.insurers) >= _MOVES_FROM and not edited
         # nutpie sets memory aside for every draw that it may be asked for.
         self.most = asked.draws or int(np.clip(5e7 / model.size, 2000, 12_800))
 

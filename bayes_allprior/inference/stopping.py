@@ -237,7 +237,7 @@ def _with_slow_insurers_moved(
 ) -> tuple[dict[str, xr.Dataset], float]:
     """Move insurers where it pays. Also return how many times as long the chains must be."""
     own, shared = verdict.shortfall(found)
-    for effort in _EFFORTS if run.sampler.is_large else ():
+    for effort in _EFFORTS if run.sampler.moves_insurers else ():
         gradients = effort * own[own > 1].clip(upper=_MOST_NEED)
         pays = own.max() > _LEAST_NEED and gradients.sum() <= _MOST_GRADIENTS * len(own)
         if not pays or run.sampler.is_out_of_time:

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.stats import spearmanr
 import xarray as xr
 
 import bayes_allprior as bap
@@ -109,7 +110,8 @@ def test_a_default_fit_has_more_forecasts_than_draws_and_pairs_them_by_label(fit
     assert predictions.unpaid.equals(fit.unpaid.isel(draw=slice(count)))
     tail = fit.unpaid_tail.sum("origin").sel(insurer="A").values
     factor = posterior.tail_factor.sel(insurer="A").values[:, np.arange(tail.shape[1]) % count]
-    assert np.corrcoef(tail[:, -200:].ravel(), factor[:, -200:].ravel())[0, 1] > 0.15
+    last = tail.shape[1] // 2  # by ranks, since a few large forecasts would rule the correlation
+    assert spearmanr(tail[:, -last:].ravel(), factor[:, -last:].ravel()).statistic > 0.15
 
 
 @pytest.mark.slow

@@ -24,7 +24,9 @@ NO_TAIL = {"benchmark": [{"tail": 1.001, "tail_from": 10, "error": 0.2}]}
     ids=["salvage", "step down", "flat", "flat, with a benchmark tail"],
 )
 def test_a_plain_book_gets_its_true_reserve(name, truth, allowed, options):
-    total = quick(bap.read(BOOKS / f"{name}.csv"), 300, **options).unpaid.sum("origin")
+    # This one's sd is within 5% of the limit, which few draws could not tell from passing it.
+    draws = 4000 if (name, options) == ("flat", {"horizon": 10}) else 300
+    total = quick(bap.read(BOOKS / f"{name}.csv"), draws, **options).unpaid.sum("origin")
     assert total.quantile(0.1) < truth < total.quantile(0.9)
     assert total.mean() == pytest.approx(truth, rel=allowed)
     assert total.std() < 1.5 * allowed * abs(truth)

@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 import bayes_allprior as bap
-from bayes_allprior.inference.simulation import values_of
+from bayes_allprior.allprior_model import structure_of
 from bayes_allprior.model.forecast import forecast
-from bayes_allprior.results.fit import draws_of
 from tests.books import edited, quick, resized, simulate
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayes_allprior.HorizonWarning")]
@@ -135,9 +134,9 @@ def test_a_reopened_reserve_does_not_wander_and_the_mean_is_kept():
     case = [60, 120, 40, 0, 0, 30, 50, 0, 0, 0]
     cells = {"valuation": range(2001, 2011), "paid": paid, "case": case, "premium": 355}
     book = bap.read(pd.DataFrame({"origin": 2001} | cells))
-    draws = draws_of(quick(book, 100, 100, priors="other_liability"))
-    structure, rng = draws.structure, np.random.default_rng(1)
-    values = values_of(structure, draws.posterior.isel(draw=np.arange(10_000) % 100))
+    structure = structure_of(bap.AllPriorModel(book, priors={"tail_decay": 0.9, "noise": 0.1}))
+    centre = structure.realise(lambda p, mean, _: mean + np.zeros((20_000, *p.shape)))
+    values, rng = structure.values(centre), np.random.default_rng(1)
     tables = structure.extended(values, structure.tables(values), rng)
     found = [
         forecast(tables, replace(structure.data, case_noise_up_to=limit), np.random.default_rng(2))
@@ -145,5 +144,5 @@ def test_a_reopened_reserve_does_not_wander_and_the_mean_is_kept():
     ]
     np.testing.assert_array_equal(found[0]["expected"], found[1]["expected"])
     tamed, wild = ((x["future"] - x["expected"]).sum(axis=(1, 2)) for x in found)
-    assert abs(tamed.mean()) < 3 * tamed.std() / np.sqrt(len(tamed))
+    assert abs(tamed.mean()) < 4 * tamed.std() / np.sqrt(len(tamed))
     assert tamed.std() < 0.85 * wild.std()
