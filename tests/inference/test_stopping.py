@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy.stats import spearmanr
 import xarray as xr
+from scipy.stats import spearmanr
 
 import bayes_allprior as bap
 from bayes_allprior import _compat
