@@ -275,7 +275,7 @@ class AllPriorModel:
             seed does not repeat a fit that was cut short.
         warm_start : Fit, optional
             An earlier fit of these insurers at this valuation, perhaps with other judgement or
-            priors. Its chains are carried on, which saves most of the tuning. If only the forecast
+            priors. Its chains are carried on, which saves part of the tuning. If only the forecast
             has changed, as with future inflation, its draws are kept. The verdict is the usual one.
 
         Returns

@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -71,21 +71,16 @@ class Sampler:
         self.moves_insurers = len(model.data.insurers) >= _MOVES_FROM and not edited
         # nutpie sets memory aside for every draw that it may be asked for.
         self.most = asked.draws or int(np.clip(5e7 / model.size, 2000, 12_800))
+        self.digest = ""  # which tells the density from any other, unless the PyMC model was edited
+        if not edited:
+            plain = Program(model.at, model.size)
+            self._program: Program | Pieces = plain
+            self.digest = plain.digest()
 
     @property
     def is_out_of_time(self) -> bool:
         """Whether ``max_seconds`` have passed."""
         return time.monotonic() > self._deadline
-
-    @cached_property
-    def _plain(self) -> Program:
-        """The model's density, in its own coordinates."""
-        return Program(self._model.at, self._model.size)
-
-    @property
-    def digest(self) -> str:
-        """What tells the density from any other, unless the PyMC model was edited."""
-        return "" if self._edited else self._plain.digest()
 
     def start(self, earlier: Earlier | None = None) -> None:
         """Find starting points, or take them from an `earlier` fit, and tune."""
@@ -93,11 +88,12 @@ class Sampler:
         if self._edited:
             self._tuned(np.array([[self._edited.start(seed)] for seed in seeds]), [], self.tune)
             return
-        self._program: Program | Pieces = self._plain
         if earlier:
-            starts, is_near = earlier.pilot(self._model, self._plain.frame(), len(seeds), self._rng)
+            starts, is_near = earlier.pilot(
+                self._model, self._program.frame(), len(seeds), self._rng
+            )
         else:
-            points = initial_points(self._model, self._plain.frame(), seeds)
+            points = initial_points(self._model, self._program.frame(), seeds)
             starts, is_near = np.array(points)[:, None], False
         lengths = [round(share * self.tune) for share in _PILOTS]
         lengths *= lengths[0] >= _LEAST_PILOT
