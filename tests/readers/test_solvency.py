@@ -163,3 +163,11 @@ def test_text_that_hides_its_blanks_keeps_only_what_is_sure():
         data = read(io.StringIO(text), as_of=2023).data.isel(insurer=0)
     np.testing.assert_array_equal(data.paid, np.where(INSIDE, PAID.cumsum(axis=1), np.nan))
     assert "booked" not in data
+
+
+@pytest.mark.filterwarnings("ignore::bayes_allprior.errors.DataWarning")
+def test_the_letter_case_of_the_codes_does_not_matter():
+    lower = [[cell.lower() for cell in row] for row in report()]
+    usual, found = (read(as_csv(rows), as_of=2023).to_frame() for rows in (report(), lower))
+    assert usual.paid.notna().sum() >= INSIDE.sum()
+    assert found.equals(usual)
