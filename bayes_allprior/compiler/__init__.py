@@ -1,8 +1,9 @@
 """Turn NumPy formulas into machine code for their value and gradient. It knows no reserving.
 
 The names here are all that the rest of the package uses, so another compiler need supply only them.
-Inside, `tracing` records a formula with the `functions` that it may use, `program` lays the record
-out, `kernels` compiles its elementwise parts and their derivatives, and `runtime` runs them.
+Inside, `tracing` records a formula with the `functions` that it may use. A `program` is that record
+after `lowering`, shared among `teams` and laid out `piece` by piece. `kernels` compiles its
+elementwise parts from the arithmetic of `lanes`, and `runtime` runs them.
 `loops` runs a record forward alone, for many draws.
 """
 
@@ -15,16 +16,15 @@ from bayes_allprior.compiler.tracing import FormulaError
 if TYPE_CHECKING:
     from bayes_allprior.compiler.loops import Loops
     from bayes_allprior.compiler.part import Part
-    from bayes_allprior.compiler.pieces import Pieces
-    from bayes_allprior.compiler.program import Program
+    from bayes_allprior.compiler.program import Program, recorded
     from bayes_allprior.compiler.pytensor_op import CompiledFormula
 
-__all__ = ["CompiledFormula", "Formula", "FormulaError", "Loops", "Part", "Pieces", "Program"]
+__all__ = ["CompiledFormula", "Formula", "FormulaError", "Loops", "Part", "Program", "recorded"]
 
 # These load Numba or PyTensor, which opening a fit does not need.
 _LATER = {
     "Program": "program",
-    "Pieces": "pieces",
+    "recorded": "program",
     "Loops": "loops",
     "Part": "part",
     "CompiledFormula": "pytensor_op",

@@ -48,7 +48,7 @@ def _truth(x: Any) -> Any:
 
 def _where(test: Any, a: Any, b: Any) -> Any:
     if isinstance(test, Traced):
-        return elementwise("where", _truth(test), a, b)
+        return elementwise("where", test if test.operation == "less" else _truth(test), a, b)
     return _joined(lambda both: np.where(test, *both), (a, b))
 
 

@@ -1,4 +1,4 @@
-"""Compile an elementwise expression and its partial derivatives with LLVM, in memory.
+"""Compile elementwise expressions and their partial derivatives with LLVM, in memory.
 
 This takes milliseconds, so nothing is kept on disk and no kernel can be out of date.
 """
@@ -9,183 +9,149 @@ import ctypes
 import math
 import sys
 import threading
-from collections.abc import Callable
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
-from llvmlite import ir
 
+from bayes_allprior.compiler.lanes import DOUBLE, LANES, RULES, Code, Format, Lanes, declarations
 from bayes_allprior.compiler.tracing import Expression
 
-LANES = 8
-"""How many elements a kernel takes at once. LLVM splits them to suit the processor."""
-
 STACK_PROBE = "__chkstk"
-_WORD = ir.IntType(64)
-_REAL, _HALF = ir.DoubleType(), ir.IntType(32)
-_REALS, _BITS = ir.VectorType(_REAL, LANES), ir.VectorType(_WORD, LANES)
-# Were two threads to compile one kernel, the cache would free the code that the first is using.
 _COMPILING = threading.Lock()
-_LOG_2 = math.log(2)
-_ROOT_HALF = 0x3FE6A09E667F3BCD
-# Adding this rounds a number to a whole one, which then sits in the sum's low bits.
-_ROUNDER = 1.5 * 2**52
+_ENGINES: list[Any] = []  # which keep the machine code alive
+_ADDRESSES: dict[tuple[Format, Kernel], int] = {}
+_LOOP = """define void @kernel{number}(i64 %count, ptr %first, ptr %second, ptr %third) {{
+start:
+br label %loop
+loop:
+%turn = phi i64 [0, %start], [%next, %loop]
+{body}
+%next = add i64 %turn, 1
+%more = icmp slt i64 %next, %count
+br i1 %more, label %loop, label %end
+end:
+ret void
+}}"""
+
+_Read = Callable[[str, int], Lanes]
 
 
-def _instruction(name: str, reflected: bool = False) -> Callable[[Lanes, Any], Lanes]:
-    def emit(a: Lanes, b: Any) -> Lanes:
-        if name == "fmul" and b == 1:
-            return a
-        pair = (a.value, a.like(b).value)[:: -1 if reflected else 1]
-        return Lanes(a.builder, getattr(a.builder, name)(*pair, flags=["contract"]))
+class WithSlopes(NamedTuple):
+    """``kernel(blocks, operands, constants, results)``.
 
-    return emit
+    Operands and constants lie by block, then by row, then by lane. The kernel overwrites each
+    operand with the result's derivative by it.
+    """
 
+    expression: Expression
 
-class Lanes:
-    """A vector of numbers, whose arithmetic emits instructions."""
+    def body(self, code: Code) -> list[tuple[Lanes, Lanes]]:
+        """Write one block's instructions, and return what is to be stored where."""
+        expression, reals = self.expression, code.kind.reals
 
-    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
-        self.builder, self.value = builder, value
+        def place(kind: str, row: int) -> Lanes:
+            array = "first" if kind == "operand" else "second"
+            return _entry(code, array, reals, _count(expression, kind), row)
 
-    __add__ = __radd__ = _instruction("fadd")
-    __mul__ = __rmul__ = _instruction("fmul")
-    __sub__, __rsub__ = _instruction("fsub"), _instruction("fsub", True)
-    __truediv__, __rtruediv__ = _instruction("fdiv"), _instruction("fdiv", True)
-
-    def like(self, x: Any) -> Lanes:
-        """Return a number as a vector."""
-        return x if isinstance(x, Lanes) else Lanes(self.builder, _REALS(float(x)))
-
-    def below(self, limit: Any, then: Any, otherwise: Any) -> Lanes:
-        """Choose lane by lane. A NaN is not below anything."""
-        test = self.builder.fcmp_ordered("<", self.value, self.like(limit).value)
-        choices = self.like(then).value, self.like(otherwise).value
-        return Lanes(self.builder, self.builder.select(test, *choices))
-
-    def call(self, name: str) -> Lanes:
-        """Apply one of LLVM's own functions."""
-        signature, name = ir.FunctionType(_REALS, [_REALS]), f"llvm.{name}.v{LANES}f64"
-        function = self.builder.module.declare_intrinsic(name, fnty=signature)
-        return Lanes(self.builder, self.builder.call(function, [self.value]))
+        values, slopes = _forward(code, expression, lambda *at: _loaded(place(*at), reals))
+        total: dict[int, Any] = {len(values) - 1: 1}
+        for k in reversed(slopes):
+            for j, slope in slopes[k]:
+                if k in total and not (isinstance(slope, int) and slope == 0):
+                    more = math.prod(slope if type(slope) is tuple else [slope], start=total[k])
+                    total[j] = total[j] + more if j in total else more
+        return [(values[-1], _entry(code, "third", reals, 1, 0))] + [
+            (values[-1].like(total.get(k, 0)), place(*row))
+            for k, row in enumerate(expression)
+            if row[0] == "operand"
+        ]
 
 
-# The C library's exp and log take one number at a time, which would triple a gradient's cost.
-def _polynomial(x: Lanes, coefficients: list[Any]) -> Lanes:
-    """Evaluate in pairs (Estrin's scheme), so that the processor can overlap the terms."""
-    if len(coefficients) == 1:
-        return coefficients[0]
-    pairs = [low + high * x for low, high in zip(coefficients[::2], coefficients[1::2])]  # noqa: B905
-    return _polynomial(x * x, pairs + coefficients[2 * len(pairs) :])
+class AcrossDraws(NamedTuple):
+    """``kernel(elements, slots, constants, memory)``, which has no derivatives.
+
+    Each element has the slots of its operands and then of its results, and a row of constants.
+    """
+
+    expression: Expression
+    results: tuple[int, ...]
+
+    def body(self, code: Code) -> list[tuple[Lanes, Lanes]]:
+        """Write one element's instructions, and return what is to be stored where."""
+        expression, real, reals = self.expression, code.kind.real, code.kind.reals
+        operands = _count(expression, "operand")
+
+        def place(column: int) -> Lanes:
+            slot = _loaded(_entry(code, "first", "i32", operands + len(self.results), column), "i32")
+            at = slot.cast("zext", "i32", "i64")
+            return code.write(f"getelementptr {reals}, ptr %third, i64 {{}}", at)
+
+        def read(kind: str, column: int) -> Lanes:
+            if kind == "operand":
+                return _loaded(place(column), reals)
+            one = _loaded(_entry(code, "second", real, _count(expression, kind), column), real)
+            first = code.write(f"insertelement {reals} undef, {real} {{}}, i32 0", one)
+            everywhere = f"{reals} undef, <{LANES} x i32> zeroinitializer"
+            return code.write(f"shufflevector {reals} {{}}, {everywhere}", first)
+
+        values, _ = _forward(code, expression, read)
+        return [(values[row], place(column)) for column, row in enumerate(self.results, operands)]
 
 
-def _split_exp(x: Lanes) -> tuple[Lanes, Lanes]:
-    """Return a power of two, and the relative amount by which exp(x) exceeds it."""
-    b, x = x.builder, x.below(-700, -700, x.like(700).below(x, 700, x))
-    rounded = x * (1 / _LOG_2) + _ROUNDER
-    rest = x - (rounded - _ROUNDER) * _LOG_2
-    bits = b.shl(b.add(b.bitcast(rounded.value, _BITS), _BITS(1023)), _BITS(52))
-    series = _polynomial(rest, [1 / math.factorial(k) for k in range(1, 13)])
-    return Lanes(b, b.bitcast(bits, _REALS)), rest * series
+Kernel = WithSlopes | AcrossDraws
 
 
-def _exp(x: Lanes, less: float = 0.0) -> Lanes:
-    power, excess = _split_exp(x)
-    return power * excess + (power - less)
+def _count(expression: Expression, kind: str) -> int:
+    return sum(name == kind for name, *_ in expression)
 
 
-def _log(x: Lanes, less_one: Lanes | None = None) -> Lanes:
-    """Return log(x). `less_one` is x - 1, if that is known more exactly than x is."""
-    b, bits = x.builder, x.builder.bitcast(x.value, _BITS)
-    exponent = b.ashr(b.sub(bits, _BITS(_ROOT_HALF)), _BITS(52))
-    twos = Lanes(b, b.sitofp(b.trunc(exponent, ir.VectorType(_HALF, LANES)), _REALS))
-    rest = Lanes(b, b.bitcast(b.sub(bits, b.shl(exponent, _BITS(52))), _REALS))
-    r = (twos.call("fabs").below(0.5, less_one, rest - 1) if less_one else rest - 1) / (rest + 1)
-    found = twos * _LOG_2 + r * _polynomial(r * r, [2 / k for k in range(1, 19, 2)])
-    return x.like(0).below(x, x.below(math.inf, found, x), math.nan)
+def _entry(code: Code, array: str, kind: str, width: int, column: int) -> Lanes:
+    """Return the address of a column in this turn's row of an array."""
+    return code.write(f"getelementptr [{width} x {kind}], ptr %{array}, i64 %turn, i64 {column}")
 
 
-def _divide(a: Lanes, b: Lanes) -> tuple[Any, ...]:
-    quotient = a * (inverse := 1 / b)
-    return quotient, inverse, quotient * inverse * -1
+def _loaded(address: Lanes, kind: str) -> Lanes:
+    return address.code.write(f"load {kind}, ptr {{}}, align 4", address)
 
 
-def _arcsinh(x: Lanes) -> tuple[Any, ...]:
-    root = (x * x + 1).call("sqrt")
-    return _log(x.call("fabs") + root) * x.below(0, -1, 1), 1 / root
-
-
-# Each operation's value, then its derivative by each argument. There are no others in the package.
-_RULES: dict[str, Callable[..., tuple[Any, ...]]] = {
-    "add": lambda a, b: (a + b, 1, 1),
-    "subtract": lambda a, b: (a - b, 1, -1),
-    "multiply": lambda a, b: (a * b, b, a),
-    "divide": _divide,
-    "maximum": lambda a, b: (a.below(b, b, a), a.below(b, 0, 1), a.below(b, 1, 0)),
-    "less": lambda a, b: (a.below(b, 1, 0), 0, 0),
-    "where": lambda test, a, b: (test.below(0.5, b, a), 0, test, 1 - test),
-    "abs": lambda x: (x.call("fabs"), x.below(0, -1, 1)),
-    "sqrt": lambda x: (y := x.call("sqrt"), 0.5 / y),
-    "exp": lambda x: (y := _exp(x), y),
-    "expm1": lambda x: (y := _exp(x, less=1.0), y + 1),
-    "log": lambda x: (_log(x), 1 / x),
-    "log1p": lambda x: (_log(x + 1, x), 1 / (x + 1)),
-    "arcsinh": _arcsinh,
-}
-
-
-_Read = Callable[[str, Any], Lanes]
-
-
-def _forward(expression: Expression, read: _Read) -> tuple[list[Lanes], dict[int, list[Any]]]:
+def _forward(
+    code: Code, expression: Expression, read: _Read
+) -> tuple[list[Lanes], dict[int, list[Any]]]:
     """Return every row's value, and each operation's derivatives by the rows that it acts on."""
     values: list[Lanes] = []
     slopes: dict[int, list[tuple[int, Any]]] = {}
     for k, (name, *arguments) in enumerate(expression):
-        if name not in _RULES:
-            values.append(read(name, *arguments))
+        if name not in RULES:
+            values.append(code.literal(*arguments) if name == "literal" else read(name, *arguments))
             continue
-        value, *partials = _RULES[name](*(values[j] for j in arguments))
+        value, *partials = RULES[name](*(values[j] for j in arguments))
         values.append(value)
         slopes[k] = list(zip(arguments, partials, strict=True))
     return values, slopes
 
 
-def _emit(expression: Expression, read: _Read) -> tuple[Lanes, list[Lanes]]:
-    """Return the result, and its derivatives by the operands from the chain rule run backward."""
-    values, slopes = _forward(expression, read)
-    total: dict[int, Any] = {len(values) - 1: 1}
-    for k in reversed(slopes):
-        for j, slope in slopes[k]:
-            if k in total and not (isinstance(slope, int) and slope == 0):
-                total[j] = total[j] + total[k] * slope if j in total else total[k] * slope
-    operands = [k for k, row in enumerate(expression) if row[0] == "operand"]
-    return values[-1], [values[-1].like(total.get(k, 0)) for k in operands]
+def module(kernels: Sequence[Kernel], kind: Format) -> Any:
+    """Return LLVM's module of some kernels, each of which runs its body at least once."""
+    parts = declarations(kind)
+    for number, kernel in enumerate(kernels):
+        stored = kernel.body(code := Code(kind))
+        stores = [f"store {kind.reals} {x.name}, ptr {at.name}, align 4" for x, at in stored]
+        parts.append(_LOOP.format(number=number, body="\n".join(code.lines() + stores)))
+    return llvm.parse_assembly("\n".join(parts), llvm.create_context())
 
 
-def address(expression: Expression) -> int:
-    """Return the address of ``kernel(blocks, operands, constants, results)``.
-
-    Operands and constants lie by block, then by row, then by lane. The kernel overwrites each
-    operand with the result's derivative by it.
-    """
+def addresses(kernels: Sequence[Kernel], kind: Format = DOUBLE) -> list[int]:
+    """Return where the kernels' machine code is, compiling any that are new."""
     with _COMPILING:
-        return _engine(_module, expression).get_function_address("kernel")
+        if new := [x for x in dict.fromkeys(kernels) if (kind, x) not in _ADDRESSES]:
+            _ENGINES.append(engine := _engine(module(new, kind)))
+            for number, kernel in enumerate(new):
+                _ADDRESSES[kind, kernel] = engine.get_function_address(f"kernel{number}")
+    return [_ADDRESSES[kind, x] for x in kernels]
 
 
-def across_draws(expression: Expression, results: tuple[int, ...]) -> Callable[..., None]:
-    """Return ``kernel(elements, slots, constants, memory)``, which has no derivatives.
-
-    Each element has the slots of its operands and then of its results, and a row of constants.
-    """
-    with _COMPILING:
-        found = _engine(_module_across, expression, results).get_function_address("kernel")
-    return ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 3)(found)
-
-
-@cache  # which also keeps the machine code alive
-def _engine(module: Callable[..., Any], *arguments: Any) -> Any:
+def _engine(source: Any) -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     if sys.platform == "win32":
@@ -195,76 +161,6 @@ def _engine(module: Callable[..., Any], *arguments: Any) -> Any:
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
         llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), jit=True
     )
-    engine = llvm.create_mcjit_compiler(module(*arguments), machine)
+    engine = llvm.create_mcjit_compiler(source, machine)
     engine.finalize_object()
     return engine
-
-
-def _looped(body: Callable[..., None]) -> Any:
-    """Return a module whose kernel runs ``body(builder, turn, *arrays)`` at least once."""
-    module = ir.Module()
-    signature = ir.FunctionType(ir.VoidType(), [_WORD, *[ir.PointerType()] * 3])
-    function = ir.Function(module, signature, "kernel")
-    count, *arrays = function.args
-    start, loop, end = (function.append_basic_block() for _ in range(3))
-    ir.IRBuilder(start).branch(loop)
-    b = ir.IRBuilder(loop)
-    body(b, turn := b.phi(_WORD), *arrays)
-    following = b.add(turn, _WORD(1))
-    turn.add_incoming(_WORD(0), start)
-    turn.add_incoming(following, loop)
-    b.cbranch(b.icmp_signed("<", following, count), loop, end)
-    ir.IRBuilder(end).ret_void()
-    return llvm.parse_assembly(str(module), llvm.create_context())
-
-
-def _count(expression: Expression, kind: str) -> int:
-    return sum(name == kind for name, *_ in expression)
-
-
-def _module(expression: Expression) -> Any:
-    def body(b: ir.IRBuilder, block: Any, operands: Any, constants: Any, results: Any) -> None:
-        def place(kind: str, row: int) -> ir.Value:
-            at = b.add(b.mul(block, _WORD(_count(expression, kind))), _WORD(row))
-            return b.gep(operands if kind == "operand" else constants, [at], source_etype=_REALS)
-
-        def read(kind: str, x: Any) -> Lanes:
-            is_literal = kind == "literal"
-            return Lanes(
-                b, _REALS(x) if is_literal else b.load(place(kind, x), align=8, typ=_REALS)
-            )
-
-        result, partials = _emit(expression, read)
-        b.store(result.value, b.gep(results, [block], source_etype=_REALS), align=8)
-        for row, partial in enumerate(partials):
-            b.store(partial.value, place("operand", row), align=8)
-
-    return _looped(body)
-
-
-def _module_across(expression: Expression, results: tuple[int, ...]) -> Any:
-    operands = _count(expression, "operand")
-
-    def body(b: ir.IRBuilder, element: Any, slots: Any, constants: Any, memory: Any) -> None:
-        def entry(array: Any, kind: ir.Type, width: int, column: int) -> ir.Value:
-            at = b.add(b.mul(element, _WORD(width)), _WORD(column))
-            return b.load(b.gep(array, [at], source_etype=kind), typ=kind)
-
-        def place(column: int) -> ir.Value:
-            slot = b.zext(entry(slots, _HALF, operands + len(results), column), _WORD)
-            return b.gep(memory, [slot], source_etype=_REALS)
-
-        def read(kind: str, x: Any) -> Lanes:
-            if kind == "constant":
-                one = entry(constants, _REAL, _count(expression, kind), x)
-                first = b.insert_element(_REALS(None), one, _HALF(0))
-                return Lanes(b, b.shuffle_vector(first, first, ir.VectorType(_HALF, LANES)(None)))
-            return Lanes(
-                b, _REALS(x) if kind == "literal" else b.load(place(x), align=8, typ=_REALS)
-            )
-
-        values, _ = _forward(expression, read)
-        for column, row in enumerate(results, operands):
-            b.store(values[row].value, place(column), align=8)
-
-    return _looped(body)

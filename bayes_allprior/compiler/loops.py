@@ -6,14 +6,16 @@ derivatives.
 
 from __future__ import annotations
 
+import ctypes
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_allprior.compiler import kernels
+from bayes_allprior.compiler.lanes import DOUBLE, LANES, aligned
 from bayes_allprior.compiler.replay import Formula
 from bayes_allprior.compiler.tracing import (
     ZERO,
@@ -29,6 +31,7 @@ from bayes_allprior.compiler.tracing import (
 _OPERANDS = ("operand", 0), ("operand", 1)
 _ADD = (*_OPERANDS, ("add", 0, 1))
 _ADD_PRODUCT = (*_OPERANDS, ("operand", 2), ("multiply", 1, 2), ("add", 0, 3))
+_KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 3)
 
 
 class _Loop(NamedTuple):
@@ -64,23 +67,25 @@ class Loops:
         shape = pairs[0][0].shape
         expression, results, operands, constants = flattened([x for _, x in pairs], shape)
         out = np.array([target.slots.ravel() for target, _ in pairs])
-        self._loops.append(_Loop(expression, results, operands.astype(int), out, constants))
+        self._loops.append(_Loop(expression, results, operands.astype(np.int32), out, constants))
 
     def compiled(self, results: Mapping[str, Any]) -> Batches:
         """Return the function from the formula's inputs to some arrays."""
         tape, wanted = self._tape, {name: self._tape.slots(x) for name, x in results.items()}
-        read = [np.array([ZERO]), *wanted.values(), *(x.operands for x in self._loops)]
+        assigned = _needed(self._loops, wanted.values(), tape.size)
+        read = [np.array([ZERO]), *wanted.values(), *(x.operands for x in assigned)]
         steps, needed = needed_steps(tape, np.concatenate(read, axis=None))
         changed = np.zeros(tape.size, bool)
-        for loop in self._loops:
+        for loop in assigned:
             changed[loop.out] = True
         if any(changed[step.operands].any() for step in steps):
             raise FormulaError("Only elementwise arithmetic can read a variable.")
-        loops = [*map(_as_loop, steps), *self._loops]
+        loops = [*map(_as_loop, steps), *assigned]
         sums = [step.out for step in steps if step.kind == "products"]
         cleared = np.unique(np.concatenate([np.flatnonzero(changed), *sums]))
         inputs = {name: x for name, x in self._inputs.items() if needed[x].any()}
         variates = {k: np.concatenate(x, axis=None) for k, x in self._variates.items() if x}
+        variates = {method: x[needed[x]] for method, x in variates.items()}
 
         # Slots are numbered afresh, so that what is filled at once lies together.
         groups = [np.array([ZERO]), cleared, *variates.values(), *inputs.values()]
@@ -103,6 +108,21 @@ class Loops:
         )
 
 
+def _needed(loops: list[_Loop], wanted: Iterable[np.ndarray], size: int) -> list[_Loop]:
+    """Cut assignments down to the elements that can reach a wanted slot."""
+    needed, count = np.zeros(size, bool), -1
+    for slots in wanted:
+        needed[slots] = True
+    while count < (count := needed.sum()):
+        kept = [needed[loop.out].any(axis=0) for loop in loops]
+        for loop, some in zip(loops, kept, strict=True):
+            needed[loop.operands[:, some]] = True
+    return [
+        loop if some.all() else _Loop(*loop[:2], *(x[:, some] for x in loop[2:]))
+        for loop, some in zip(loops, kept, strict=True)
+    ]
+
+
 def _as_loop(step: Step) -> _Loop:
     kind, operands = step.kind, step.operands
     if kind == "products":
@@ -112,15 +132,15 @@ def _as_loop(step: Step) -> _Loop:
 
 
 class _Kernel(NamedTuple):
-    function: Callable[..., None]
+    code: kernels.AcrossDraws
     slots: np.ndarray
     constants: np.ndarray
 
     @classmethod
     def of(cls, loop: _Loop, place: np.ndarray) -> _Kernel:
         slots = np.ascontiguousarray(place[np.vstack([loop.operands, loop.out]).T])
-        function = kernels.across_draws(loop.expression, loop.results)
-        return cls(function, slots, np.ascontiguousarray(loop.constants.T, float))
+        code = kernels.AcrossDraws(loop.expression, loop.results)
+        return cls(code, slots, np.ascontiguousarray(loop.constants.T, float))
 
 
 class Batches:
@@ -138,7 +158,8 @@ class Batches:
         self._loops, self._start, self._cleared = loops, start, cleared
         self._variates, self._inputs, self._results = variates, inputs, results
         self._calls = [
-            (x.function, len(x.slots), x.slots.ctypes.data, x.constants.ctypes.data) for x in loops
+            (_KERNEL(address), len(x.slots), x.slots.ctypes.data, x.constants.ctypes.data)
+            for x, address in zip(loops, kernels.addresses([x.code for x in loops]), strict=True)
         ]
         self._own = threading.local()
 
@@ -146,7 +167,7 @@ class Batches:
         self, inputs: Mapping[str, np.ndarray], count: int, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Return `count` draws. Inputs lead with draws or serve them all, and absent ones are 0."""
-        memory, width = self._memory(), kernels.LANES
+        memory, width = self._memory(), LANES
         given = [
             (
                 at,
@@ -175,10 +196,6 @@ class Batches:
 
     def _memory(self) -> np.ndarray:
         if not hasattr(self._own, "memory"):
-            # A vector that straddles two cache lines takes twice as long to read.
-            size = len(self._start) * kernels.LANES
-            spare = np.empty(size + 8)
-            aligned = spare[-spare.ctypes.data % 64 // 8 :][:size]
-            self._own.memory = aligned.reshape(-1, kernels.LANES)
-            self._own.memory[:] = self._start[:, None]
+            shape = len(self._start), LANES
+            self._own.memory = aligned(np.broadcast_to(self._start[:, None], shape), DOUBLE)
         return self._own.memory

@@ -1,17 +1,22 @@
-"""Lay a traced formula out for the runtime: only what its outputs need, like steps together."""
+"""A traced formula as machine code for its values, and for the gradient of their sum."""
 
 from __future__ import annotations
 
+import copy
 import ctypes
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
 
-from bayes_allprior.compiler import kernels, runtime
-from bayes_allprior.compiler.kernels import LANES
-from bayes_allprior.compiler.tracing import ZERO, Step, Tape, Traced, needed_steps
+from bayes_allprior.compiler import runtime, teams
+from bayes_allprior.compiler.lanes import DOUBLE, SINGLE, aligned
+from bayes_allprior.compiler.lowering import lowered
+from bayes_allprior.compiler.piece import Piece
+from bayes_allprior.compiler.tracing import Tape, Traced
 
 Function = Callable[[Traced], Sequence[Any]]
 Recording = tuple[Tape, list[np.ndarray]]
@@ -24,141 +29,121 @@ def recorded(formula: Function, size: int) -> Recording:
 
 
 class Program:
-    """A compiled ``formula(point)``, which returns a sequence of arrays."""
+    """A compiled ``formula(point)``, which returns a sequence of arrays.
 
-    def __init__(self, formula: Function | Recording, size: int) -> None:
+    `owners` numbers the independent part that each input belongs to, or is -1 for one that they
+    share. It only makes the program faster.
+    """
+
+    def __init__(
+        self, formula: Function | Recording, size: int, owners: np.ndarray | None = None
+    ) -> None:
         tape, results = recorded(formula, size) if callable(formula) else formula
         self.size, self.shapes = size, [x.shape for x in results]
         outputs = np.concatenate([x.ravel() for x in results])
-
-        # Slots are numbered afresh, so that each step's results lie together.
-        moved, values = np.arange(tape.size), [np.zeros(1 + size)]
-        steps, needed = needed_steps(tape, outputs)
-        for slots, constant in tape.constants:
-            slots, constant = slots[needed[slots]], constant[needed[slots]]
-            moved[slots] = sum(map(len, values)) + np.arange(len(slots))
-            values.append(constant)
-        free = fixed = sum(map(len, values))
-        table, index, constants, partials = [], [np.empty(0)], [np.empty(0)], 0
-        self._kinds = []
-        for step in _merged(steps, tape.size):
-            self._kinds.append(step.kind)
-            slots = step.out[np.diff(step.out, prepend=-1) != 0]
-            moved[slots] = free + np.arange(len(slots))
-            operands, kernel, taken = moved[step.operands], 0, len(slots)
-            starts = [sum(map(len, index)), sum(map(len, constants)), partials]
-            if step.kind == "running sum":
-                kind, count, rows = runtime.RUNNING_SUM, len(slots), 2
-            elif step.kind == "products":
-                is_scaled = ((operands[1] > size) & (operands[1] < fixed)).all()
-                kind = runtime.SCALED_PRODUCTS if is_scaled else runtime.PRODUCTS
-                operands = _runs(moved[step.out], operands)
-                count, rows = len(operands), len(slots)
-            else:
-                assert not isinstance(step.kind, str)
-                kind, kernel, operands = (
-                    runtime.KERNEL,
-                    kernels.address(step.kind),
-                    _marked(_blocks(operands)),
-                )
-                count, rows = operands.shape[:2]
-                constants.append(_blocks(step.constants).ravel())
-                taken, partials = count * LANES, partials + operands.size
-            table.append([kind, count, rows, free, starts[0], kernel, *starts[1:]])
-            index.append(operands.ravel())
-            free += taken
-        self._outputs = moved[outputs].astype(np.uint32)
-        self._code: list[np.ndarray] = [
-            np.array(table, np.int64),
-            np.concatenate(index).astype(np.uint32),
-            self._outputs,
-            np.concatenate(constants),
+        tape, self._count = lowered(tape, outputs), len(outputs)
+        owners = teams.owners_of_slots(tape, np.empty(0) if owners is None else owners)
+        self._pieces = [
+            Piece(tape, size, outputs, places, crew, owners)
+            for crew in teams.crews(tape, owners)
+            if len(places := np.flatnonzero(np.isin(owners[outputs], crew.members)))
         ]
-        self._memory = np.concatenate([*values, np.zeros(2 * free - fixed)])
-        self._partials = partials
+        self._kind = DOUBLE
+
+    def in_single_precision(self) -> Program:
+        """Return the same program with four bytes to a number, which is about twice as fast.
+
+        It can overflow or lose digits where this one does not, so it is only for proposing moves.
+        """
+        other = copy.copy(self)
+        other._kind = SINGLE
+        vars(other).pop("_code", None)
+        return other
+
+    @cached_property
+    def _code(self) -> list[list[np.ndarray]]:
+        return [piece.arrays(self._kind) for piece in self._pieces]
 
     def digest(self) -> str:
         """Return a checksum that two programs share only if they do the very same sums."""
-        found = hashlib.sha256(repr(self._kinds).encode())
-        for array in (self._code[0][:, :5], *self._code[1:], self._memory):
-            found.update(array.tobytes())
-        return found.hexdigest()
+        return hashlib.sha256(b"".join(x.checksum() for x in self._pieces)).hexdigest()
 
-    def frame(self, weights: np.ndarray | None = None) -> Frame:
+    def frame(self, weights: np.ndarray | None = None, part: slice = slice(None)) -> Frame:
         """Return working memory for one thread. The outputs' `weights` are one by default."""
-        weights = np.ones(len(self._outputs)) if weights is None else weights
-        own: list[np.ndarray] = [
-            np.array(weights, float),
-            self._memory.copy(),
-            np.empty(self._partials),
-        ]
-        return Frame([*self._code, *own])
+        weights = np.ones(self._count) if weights is None else np.array(weights, float)
+        size = max((x.size for x in self._pieces), default=0)
+        partials = max((x.partials for x in self._pieces), default=0)
+        memory = [aligned(np.zeros(n), self._kind) for n in (size, size, partials)]
+        return Frame(self.size, [weights, np.zeros(self._count), *memory], self._code[part])
+
+    def summing(self) -> Callable[[np.ndarray], float]:
+        """Return the outputs' sum as a function for one caller, which takes no gradient."""
+        frame = self.frame(np.empty(0))
+
+        def total(point: np.ndarray) -> float:
+            frame(point)
+            return frame.outputs.sum()
+
+        return total
+
+    def shared_among(
+        self, count: int, apply: Callable[..., Iterable]
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """Return the gradient as a function, which `apply` runs in `count` parts.
+
+        That is ``map``, or an executor's. The result does not depend on which.
+        """
+        frames = [self.frame(part=slice(k, None, count)) for k in range(count)]
+
+        def gradient(point: np.ndarray) -> np.ndarray:
+            parts = apply(lambda frame: frame(point.ravel())[1], frames)
+            return reduce(iadd, parts).reshape(point.shape)
+
+        return gradient
 
     def values(self, point: np.ndarray) -> list[np.ndarray]:
         """Return the formula's arrays."""
         frame = self.frame(np.empty(0))
         frame(point)
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes])
-        parts = np.split(frame.outputs(), ends[:-1])
+        parts = np.split(frame.outputs, ends[:-1])
         return [x.reshape(shape) for x, shape in zip(parts, self.shapes, strict=True)]
 
 
 class Frame:
-    """A program with its working memory, as the table of addresses that the runtime takes."""
+    """A program with its working memory, as the table of addresses that the runtime takes.
 
-    def __init__(self, arrays: list[np.ndarray]) -> None:
-        self.arrays = arrays
-        self.table = np.array([(x.ctypes.data, x.size) for x in arrays], np.int64)
+    `callback` is the C function, by nutpie's convention for a density, with `table` as its data.
+    `outputs` has every output at the latest point, or points.
+    """
 
-    @property
-    def callback(self) -> Any:
-        """The C function, by nutpie's convention for a density, that takes `table` as its data."""
-        return runtime.run.ctypes
+    def __init__(self, size: int, own: list[np.ndarray], code: list[list[np.ndarray]]) -> None:
+        self._arrays = [*own, *(x for piece in code for x in piece)]  # which must outlive the table
+        addresses = [(x.ctypes.data, x.size) for x in self._arrays]
+        self.table = np.array([(len(code), size), *addresses], np.int64)
+        self.callback = (runtime.run if own[-1].itemsize == 8 else runtime.run_single).ctypes
+        self._size, self._count, self.outputs = size, len(own[1]), own[1]
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return the weighted sum of the outputs, and its gradient."""
+        """Return the weighted sum of the outputs, and its gradient. Points may lie end to end."""
+        if len(self.outputs) != (count := len(point) // self._size * self._count):
+            self.outputs = np.zeros(count)
+            self.table[2] = self.outputs.ctypes.data, count
         arrays = np.ascontiguousarray(point, float), np.empty(len(point)), np.empty(1)
-        pointers = (x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in arrays)
-        self.callback(len(point), *pointers, self.table.ctypes.data)
+        self.callback(len(point), *map(_pointer, arrays), self.table.ctypes.data)
         return float(arrays[2][0]), arrays[1]
 
-    def outputs(self) -> np.ndarray:
-        """Return every output at the latest point."""
-        return self.arrays[-2][self.arrays[2]]
+    def leapfrog(
+        self, position: np.ndarray, momentum: np.ndarray, steps: np.ndarray, count: int
+    ) -> np.ndarray:
+        """Advance a position and then its momentum `count` times in place. Return the gradient."""
+        state = np.empty((5, self._size))
+        state[0], state[1], state[2] = position, momentum, steps
+        density = ctypes.cast(self.callback, ctypes.c_void_p).value
+        runtime.leapfrog.ctypes(density, self.table.ctypes.data, self._size, count, _pointer(state))
+        position[...], momentum[...] = state[:2]
+        return state[3].reshape(position.shape)
 
 
-def _merged(steps: list[Step], size: int) -> list[Step]:
-    """Put each step as late as it can be, and join those of one kind that then fall together."""
-    lead, groups = np.zeros(size, int), dict[tuple[int, Any], list[Step]]()
-    for step in reversed(steps):
-        turn = int(lead[step.out].max())
-        lead[step.operands] = np.maximum(lead[step.operands], turn + 1)
-        lead[ZERO] = 0
-        groups.setdefault((turn, step.kind), []).append(step)
-    return [
-        Step(kind, *(np.concatenate(x, -1) for x in zip(*(y.arrays for y in same), strict=True)))
-        for (_, kind), same in sorted(groups.items(), key=lambda group: -group[0][0])
-    ]
-
-
-def _blocks(rows: np.ndarray) -> np.ndarray:
-    """Arrange by block, row and lane. The spare lanes repeat the last, so they stay finite."""
-    count = -(-rows.shape[1] // LANES)
-    filled = rows[:, np.minimum(np.arange(count * LANES), rows.shape[1] - 1)]
-    return filled.reshape(len(rows), count, LANES).swapaxes(0, 1)
-
-
-def _marked(blocks: np.ndarray) -> np.ndarray:
-    """Mark the rows that need no look-up lane by lane."""
-    gaps, marked = np.diff(blocks), blocks.astype(np.int64)
-    for gap, mark in enumerate((runtime.REPEATED, runtime.NEIGHBOURS)):
-        marked[(gaps == gap).all(axis=-1), 1] = mark
-    return marked
-
-
-def _runs(targets: np.ndarray, operands: np.ndarray) -> np.ndarray:
-    """Return the target, both starts and the length of each run of neighbouring products."""
-    goes_on = (np.diff(targets) == 0) & (np.diff(operands) == 1).all(axis=0)
-    starts = np.flatnonzero(np.append(True, ~goes_on))
-    lengths = np.diff(starts, append=len(targets))
-    return np.column_stack([targets[starts], *operands[:, starts], lengths])
+def _pointer(array: np.ndarray) -> Any:
+    return array.ctypes.data_as(ctypes.POINTER(ctypes.c_double))

@@ -60,10 +60,11 @@ class Chain:
         while len(self.points) < count and not (self._closed or stop()):
             if self._error:
                 raise self._error[0]
-            with suppress(TimeoutError):
-                sampler.wait(timeout=0)  # to raise any error of nutpie's
             with self._turn:
-                self._turn.wait_for(lambda: len(self.points) >= count, 0.1)
+                has_arrived = self._turn.wait_for(lambda: len(self.points) >= count, 0.1)
+            with self._starting, suppress(TimeoutError):
+                if not (has_arrived or self._closed):
+                    sampler.wait(timeout=1e-4)  # to raise any error of nutpie's, which 0 would not
         self._wanted = 0
 
     def take(self, start: int, stop: int, step: int) -> np.ndarray:

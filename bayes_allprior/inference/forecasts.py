@@ -11,12 +11,11 @@ import xarray as xr
 from bayes_allprior.compiler import Loops
 from bayes_allprior.inference.simulation import SAMPLE, Labelled, Tick, over_draws
 from bayes_allprior.model import cells, forecast, prior_row
-from bayes_allprior.model.compiled_forecast import CompiledForecast, drawing
+from bayes_allprior.model.compiled_forecast import CompiledForecast, drawing, masked
 from bayes_allprior.model.context import FUTURE_LENGTHS
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
-from bayes_allprior.portfolio import PRIOR
 
 # Future cells times draws, from which compiling takes less time than it saves.
 _WORTH_COMPILING = 2_000_000
@@ -44,45 +43,82 @@ class Forecaster:
 
         def work(values: Values, tables: Values, rng: np.random.Generator) -> Labelled:
             if compiled:
-                count = len(next(iter(values.values())))
-                inputs = values | {FUTURE_LENGTHS: data.future_lengths}
+                count, inputs = _count(values), values | {FUTURE_LENGTHS: data.future_lengths}
                 found = compiled[0](values, count, rng) | compiled[1](inputs, count, rng)
             else:
                 found = forecast.forecast(structure.extended(values, tables, rng), data, rng)
                 found |= _prior_diagonals(tables, data, partial(forecast.draw, rng=rng))
                 found |= _watched(structure.tables(values, _WATCHED), data) if watch else {}
-            named = {k: (structure.quantities[k], found[k]) for k in _WATCHED if watch}
-            return named | {
-                name: (("insurer", _DIMS.get(name, "valuation")), x.astype(np.float32))
-                for name, x in found.items()
-                if name not in _WATCHED
-            }
+            return self._with_dims({k: x for k, x in found.items() if watch or k not in _WATCHED})
 
         tables = () if compiled else None
         found = over_draws(structure, sampled, work, seed, self._cores, tick, tables)
         named = found[[name for name in _WATCHED if watch]].assign_coords(insurer=data.insurers)
         return named, _labelled(found.drop_vars(_WATCHED, errors="ignore"), data)
 
+    def mend(
+        self, made: tuple[xr.Dataset, ...], sampled: xr.Dataset, seed: list[int],
+        insurers: list[int], fresh: int,
+    ) -> None:  # fmt: skip
+        """Forecast some insurers again, in what one call has `made` with this `seed`.
+
+        They meet the same shocks as before, which ties them to the others. Their noise is from the
+        stream `fresh`, since the seed's own would repeat that of other insurers.
+        """
+        structure, data = self._structure, self._structure.data
+        chosen = np.isin(np.arange(len(data.insurers)), insurers)
+        future, (loops, beside) = self._compiled[0].only(chosen), self._beside
+        past = loops.compiled(masked(beside, chosen))
+
+        def work(values: Values, _: Values, rng: np.random.Generator) -> Labelled:
+            shocks = structure.drawn_shocks(count := _count(values), rng)
+            own = np.random.default_rng([fresh, rng.integers(2**63)])
+            found = future(values, count, own, shocks)
+            found |= past(values | {FUTURE_LENGTHS: data.future_lengths}, count, own)
+            return self._with_dims({name: x[:, insurers] for name, x in found.items()})
+
+        found = over_draws(structure, sampled, work, seed, self._cores, tables=())
+        for earlier in made:
+            for name in earlier.data_vars.keys() & found.data_vars.keys():
+                earlier[name].values[:, :, insurers] = found[name].values
+
+    def _with_dims(self, found: Values) -> Labelled:
+        """Label a batch, and drop the Prior row if there is none."""
+        start, labelled = int(not self._structure.data.has_prior_row.any()), Labelled()
+        for name, x in found.items():
+            if name in _WATCHED:
+                labelled[name] = self._structure.quantities[name], x
+            else:
+                x = x[..., start:] if name in forecast.BY_ORIGIN else x
+                labelled[name] = ("insurer", _DIMS.get(name, "valuation")), x.astype(np.float32)
+        return labelled
+
     @cached_property
-    def _compiled(self) -> tuple[CompiledForecast, Any]:
-        """The forecast, and what is worked out beside it with no shocks."""
+    def _beside(self) -> tuple[Loops, Values]:
+        """What is worked out beside the forecast, with no shocks."""
         loops, data = Loops(self._structure.formula), self._structure.data
         past = _prior_diagonals(loops.outputs, data, drawing(loops))
-        return CompiledForecast(self._structure), loops.compiled(
-            past | _watched(loops.outputs, data)
-        )
+        return loops, past | _watched(loops.outputs, data)
+
+    @cached_property
+    def _compiled(self) -> tuple[CompiledForecast, Any]:
+        return CompiledForecast(self._structure), self._beside[0].compiled(self._beside[1])
+
+
+def _count(values: Values) -> int:
+    return len(next(iter(values.values())))
 
 
 def _labelled(future: xr.Dataset, data: ModelData) -> xr.Dataset:
     now = data.n_calendar - 1
     future = future.assign(scale=("insurer", data.scale)).assign_coords(
         insurer=data.insurers,
-        origin=data.row_labels,
+        origin=data.row_labels[-future.sizes["origin"] :],
         period=data.calendar_labels(now + np.arange(1, data.last_step)),
     )
     if data.has_prior_row.any():
         return future.assign_coords(valuation=data.calendar_labels(np.arange(1, now + 1)))
-    return future.drop_sel(origin=PRIOR)
+    return future
 
 
 def _watched(tables: Values, data: ModelData) -> Values:

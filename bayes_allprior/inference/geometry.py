@@ -20,6 +20,7 @@ _DRAWS_FOR_EACH_CURVATURE = 12
 _RIDGE = 0.5
 # The insurers from which their centrings can be compared.
 _MANY = 20
+_MOST_PACE = 3
 
 
 class Geometry:
@@ -37,12 +38,28 @@ class Geometry:
         own = np.hstack([model.positions[p.name] for p in model.parameters if "insurer" in p.dims])
         self._places = [np.setdiff1d(np.arange(pilot.shape[-1]), own)[None], own]
         self._centre, sd = points.mean(axis=0), points.std(axis=0) + 1e-9
-        program = Program(self._model.at, model.size)
+        program = Program(self._model.at, model.size, model.owners)
         chosen = points[:: max(_DRAWS_FOR_EACH_CURVATURE, len(points) // 32)]
         found = threads.map(partial(_curvature, program, self._places, sd), chosen)
         sums = reduce(lambda a, b: tuple(map(np.add, a, b)), found)
-        blocks = _whitening(*(x / len(chosen) for x in sums))
+        slopes = _slopes(program, points, own) * sd[own][..., None]
+        blocks = _whitening(*(x / len(chosen) for x in sums), slopes)
         self._blocks = [sd[at][..., None] * x for at, x in zip(self._places, blocks, strict=True)]
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The insurer of each of these coordinates, or -1 where they share it."""
+        return self._model.owners[np.concatenate(self._places, axis=None)]
+
+    @property
+    def pace(self) -> np.ndarray:
+        """Each coordinate's step, against an insurer's.
+
+        The shared ones are wider than their curvature says, since the insurers' follow them. They
+        are few, so a longer step for them adds about as much error as the rest have together.
+        """
+        shared, own = (x.size for x in self._places)
+        return np.repeat([np.clip((own / shared) ** 0.25, 1, _MOST_PACE), 1.0], [shared, own])
 
     def log_density(self, z: Array) -> list[Array]:
         """Return the traced log density in these coordinates, less a constant."""
@@ -90,7 +107,15 @@ def _curvature(
     return first[shared], first[own], second[own]
 
 
-def _whitening(shared: np.ndarray, cross: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, ...]:
+def _slopes(program: Program, points: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Return the gradient by insurer, parameter and point."""
+    density = program.frame()
+    return np.nan_to_num(np.stack([density(x)[1][own] for x in points], -1), posinf=0, neginf=0)
+
+
+def _whitening(
+    shared: np.ndarray, cross: np.ndarray, own: np.ndarray, slopes: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """Return the shared block, with the ridges first, and each insurer's, led by its ridges."""
     shared, own = _inverse_root(shared), _inverse_root(own)
     cross = own.mT @ cross @ shared
@@ -98,7 +123,22 @@ def _whitening(shared: np.ndarray, cross: np.ndarray, own: np.ndarray) -> tuple[
     squares, axes = (x[..., ::-1] for x in np.linalg.eigh(flat.T @ flat))
     is_ridge = squares > _RIDGE
     axes = axes / np.sqrt(1 - np.minimum(squares, 0.98) * is_ridge)
-    return shared @ axes, np.concatenate([-own @ cross @ axes[:, is_ridge], own], axis=-1)
+    ridges = -own @ cross @ axes[:, is_ridge]
+    return shared @ axes, np.concatenate([ridges, _without_stiffness(own, slopes)], axis=-1)
+
+
+def _without_stiffness(root: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """Shrink the directions in which an insurer's slopes are steeper than its curvature explains.
+
+    The curvature is from a few draws, and can miss a region that is rare and stiff. A few such
+    regions would set the step for a whole pool. The slopes' mean square is that same curvature,
+    from every draw, and counts where it is past the most that chance gives (Marchenko and Pastur).
+    """
+    size, count = slopes.shape[-2:]
+    whitened, chance = root.mT @ slopes, 1.1 * (1 + np.sqrt(size / count)) ** 2
+    squares, axes = np.linalg.eigh(whitened @ whitened.mT / count)
+    shrunk = root @ axes / np.sqrt(1 + np.maximum(squares - chance, 0))[..., None, :]
+    return np.linalg.qr(shrunk.mT, "r").mT
 
 
 def _inverse_root(curvature: np.ndarray) -> np.ndarray:

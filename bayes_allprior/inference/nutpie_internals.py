@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import dataclasses
+import itertools
 from importlib.metadata import version
 from types import SimpleNamespace
 from typing import Any
@@ -37,10 +38,12 @@ def model(density: Any, on_draw: Any, memory: np.ndarray, start: np.ndarray) -> 
     def callback(function: Any) -> SimpleNamespace:
         return SimpleNamespace(address=ctypes.cast(function, ctypes.c_void_p).value, owner=function)
 
+    # nutpie refuses a point where any slope is exactly zero, as rounding can make one, and asks again.
+    tries = itertools.count()
     ours = {
         "compiled_logp_func": callback(density),
         "compiled_expand_func": callback(on_draw),
-        "initial_point_func": lambda _: start,
+        "initial_point_func": lambda _: start + 1e-6 * next(tries),
         "user_data": memory,
         "n_expanded": 1,
         "shape_info": (["nothing"], [slice(0, 1)], [(1,)]),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from typing import TYPE_CHECKING
@@ -12,12 +13,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.compiler import Pieces, Program
-from bayes_allprior.inference.chains import Chain, Density
+from bayes_allprior.compiler import Program
+from bayes_allprior.inference.chains import Chain
 from bayes_allprior.inference.geometry import Geometry
+from bayes_allprior.inference.hamiltonian import HamiltonianChain, Leapfrog, along
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
-from bayes_allprior.inference.simulation import SAMPLE, as_draws, joined
+from bayes_allprior.inference.simulation import SAMPLE, as_draws
 from bayes_allprior.inference.start import initial_points
 from bayes_allprior.inference.warm_start import Earlier
 from bayes_allprior.model.specification import Specification
@@ -25,18 +27,22 @@ from bayes_allprior.model.specification import Specification
 if TYPE_CHECKING:
     from bayes_allprior.inference.edits import EditedModel
 
+AnyChain = Chain | HamiltonianChain
+
 TUNE, TARGET_ACCEPT = 160, 0.85
+# From so many insurers, the posterior is round enough for moves of a given length.
+_POOL, _POOL_ACCEPT = 8, 0.8
 # The shares of the tuning that go to pilot runs, each of which gives the next its geometry.
 _PILOTS = (0.25, 0.4)
 _LEAST_PILOT, _RESTART_PILOT = 12, 100
-_DEPTH, _LARGE_POOL, _MOVES_FROM = 8, 40, 20
+_DEPTH, _PILOT_DEPTH, _MOVES_FROM = 8, 6, 20
 # The chain that is furthest behind has the next turn at a core. So no core idles while a slow chain
 # ends, and all are equally far along when time runs out.
 _TURN = 8
-_LEAST_DRAWS, _BLOCK = 4, 10
-# A very large pool's density comes in pieces of some insurers each, for cores that have no chain.
-# Their number follows from the data alone, so that the draws do not depend on the cores.
-_PIECE, _LEAST_PIECES, _MOST_PIECES = 40, 3, 4
+_LEAST_DRAWS, _NUMBERS_AT_ONCE = 4, 1_000_000
+# A very large pool's gradient is shared out among cores that have no chain. The number of parts
+# follows from the data alone, so that the draws do not depend on the cores.
+_IN_A_PART, _LEAST_PARTS, _MOST_PARTS = 40, 3, 4
 
 
 class Sampler:
@@ -57,25 +63,23 @@ class Sampler:
             ThreadPoolExecutor(cores),
         )
         self._spare = ThreadPoolExecutor(cores, "piece") if cores > asked.chains else None
-        self._chains: list[Chain] = []
+        self._chains: list[AnyChain] = []
         self._geometry: Geometry | None = None
         self._latest = np.empty(0)
         self._asked, self._is_closed, self.count, self.is_tuned = asked, False, 0, False
         self._tuning: int = 0
         self.tune = asked.tune or TUNE * (2 if edited else 1)
-        self.target_accept = asked.target_accept or TARGET_ACCEPT
-        # A large pool's posterior is nearly round once whitened, and 31 steps cross it. NUTS would
-        # often take as many again before it saw that it had turned.
-        is_large = len(model.data.insurers) >= _LARGE_POOL and not edited
-        self._depth = 5 if is_large and not asked.target_accept else _DEPTH
+        self._is_pool = self._is_rough = len(model.data.insurers) >= _POOL and not edited
+        self.target_accept = asked.target_accept or (
+            _POOL_ACCEPT if self._is_pool else TARGET_ACCEPT
+        )
         self.moves_insurers = len(model.data.insurers) >= _MOVES_FROM and not edited
         # nutpie sets memory aside for every draw that it may be asked for.
         self.most = asked.draws or int(np.clip(5e7 / model.size, 2000, 12_800))
         self.digest = ""  # which tells the density from any other, unless the PyMC model was edited
         if not edited:
-            plain = Program(model.at, model.size)
-            self._program: Program | Pieces = plain
-            self.digest = plain.digest()
+            self._program = Program(model.at, model.size, model.owners)
+            self.digest = self._program.digest()
 
     @property
     def is_out_of_time(self) -> bool:
@@ -103,29 +107,41 @@ class Sampler:
 
     def start_again(self) -> None:
         """Tune anew for smaller steps, with the latest draws as the pilot. They are not kept."""
-        self.target_accept, self._depth = 1 - (1 - self.target_accept) / 3, _DEPTH
+        # An overflow in single precision would count as a divergence too.
+        self.target_accept, self._is_rough = 1 - (1 - self.target_accept) / 3, False
         self._tuned(self._latest, [], self._tuning)
 
     def extend(self, count: int, thin: int) -> xr.Dataset:
         """Go on until there are `count` draws, or time is up. Return every `thin`-th new one."""
-        first = self._tuning + self.count
-        end = self._advance(self._tuning + count, "Sampling", self._tuning)
-        if not self.count and end < first + _LEAST_DRAWS:
-            # The tuning's last points stand in, and the verdict says so.
-            self._tuning = first = max(end - 10 * _LEAST_DRAWS, 0)
-        self.count = end - self._tuning
-        kept = range(first + -(first - self._tuning) % thin, end, thin)
-        sparse, latest, parts = max(-(-len(kept) // _RESTART_PILOT), 1), [], []
-        # A large pool's draws would take several times their own memory to convert at once.
-        block = len(kept) + 1 if self._edited else sparse * _BLOCK
-        for at in range(0, max(len(kept), 1), block):
-            some = kept[at : at + block]
-            points = self._points(some.start, min(some.stop, end), thin)
-            latest.append(points[:, ::sparse].copy())
-            parts.append(self._as_draws(points))
-        if len(kept) >= min(_LEAST_PILOT, self.count):
+        wanted = range(self.count + -self.count % thin, count, thin)
+        sparse, found, done = max(-(-len(wanted) // _RESTART_PILOT), 1), xr.Dataset(), 0
+        latest = list[np.ndarray]()
+        for points in self._batches(count, thin):
+            latest.append(points[:, -done % sparse :: sparse].astype(np.float32))
+            part = self._as_draws(points)
+            found = found or part.isel(draw=np.zeros(max(len(wanted), points.shape[1]), int))
+            for name, x in part.items():
+                found[name].values[:, done : done + points.shape[1]] = x.values
+            done += points.shape[1]
+        if done >= min(_LEAST_PILOT, self.count):
             self._latest = np.hstack(latest)
-        return joined(*parts)
+        return found.isel(draw=slice(done)) if done else xr.Dataset()
+
+    def _batches(self, count: int, thin: int) -> Iterator[np.ndarray]:
+        """Advance the chains and yield their new points, few enough at a time to hold."""
+        most = thin * max(_NUMBERS_AT_ONCE // self._model.size, 3 * _TURN)
+        while True:
+            first, goal = self._tuning + self.count, self._tuning + min(self.count + most, count)
+            end = self._advance(goal, "Sampling", self._tuning, count)
+            is_last = end < goal or end - self._tuning == count
+            if not self.count and end < first + _LEAST_DRAWS:
+                # The tuning's last points stand in, and the verdict says so.
+                self._tuning = first = max(end - 10 * _LEAST_DRAWS, 0)
+            self.count = end - self._tuning
+            if (first := first + -(first - self._tuning) % thin) < end:
+                yield self._points(first, end, thin)
+            if is_last:
+                return
 
     def statistics(self, thin: int) -> xr.Dataset:
         """Return nutpie's statistics of every `thin`-th draw, with all divergences counted."""
@@ -141,7 +157,7 @@ class Sampler:
         """Stop every thread."""
         self._is_closed = True
         self._threads.shutdown(cancel_futures=True)
-        self._replace_chains([])
+        self._close_chains()
         if self._spare:
             self._spare.shutdown()
 
@@ -151,43 +167,48 @@ class Sampler:
         whole = sum(lengths) + last
         for k, length in enumerate(lengths):
             # Far from the posterior, long moves cost much and teach little.
-            self._launch(
-                pilot, tune=length, draws=2, target_accept=0.7, maxdepth=min(self._depth, 6)
-            )
+            self._launch(pilot, length, 0, 0.7, 5 if self._is_pool else _PILOT_DEPTH)
             if self._advance(length, "Tuning", -sum(lengths[:k]), whole) < length:
                 self._tuning = length
                 return
             pilot = self._points(length // (4 if k else 2), length)
-        settings = {"tune": self._tuning, "draws": self.most + 2, "maxdepth": self._depth}
-        self._launch(pilot, target_accept=self.target_accept, **settings)
+        self._launch(pilot, self._tuning, self.most, self.target_accept, _DEPTH)
         self.is_tuned = self._advance(self._tuning, "Tuning", -sum(lengths), whole) == self._tuning
 
-    def _launch(self, pilot: np.ndarray, **settings: float) -> None:
-        starts, densities = list(pilot[:, -1]), list[Density]()
-        if self._edited:
-            densities = [self._edited] * len(starts)
-        else:
-            if pilot.shape[1] > 1:
-                flat = pilot.reshape(-1, pilot.shape[-1])
-                self._geometry = Geometry(self._model, flat, self._threads)
-                starts = [self._geometry.from_sampled(point) for point in starts]
-                self._program = self._compiled(self._geometry)
-            densities = [self._program.frame() for _ in starts]
+    def _launch(self, pilot: np.ndarray, tune: int, draws: int, accept: float, depth: int) -> None:
+        self._close_chains()
+        starts = list(pilot[:, -1].astype(float))
+        if pilot.shape[1] > 1 and not self._edited:
+            flat = pilot.reshape(-1, pilot.shape[-1]).astype(float, copy=False)
+            self._geometry = found = Geometry(self._model, flat, self._threads)
+            self._program = Program(found.log_density, self._model.size, found.owners)
+        if self._geometry:
+            starts = [self._geometry.from_sampled(point) for point in starts]
         seeds = self._rng.integers(2**32, size=len(starts)).tolist()
-        parts = zip(densities, starts, seeds, strict=True)
-        self._replace_chains([Chain(f, x, seed=seed, **settings) for f, x, seed in parts])
+        if self._is_pool and self._geometry:
+            rough = self._program.in_single_precision() if self._is_rough else self._program
+            exact, pace = self._program.summing, self._geometry.pace
+            self._chains = [
+                HamiltonianChain(exact(), self._leapfrog(rough), start, pace, seed, tune, accept)
+                for start, seed in zip(starts, seeds, strict=True)
+            ]
+            return
+        settings = {"tune": tune, "draws": draws + 2, "target_accept": accept, "maxdepth": depth}
+        self._chains = [
+            Chain(self._edited or self._program.frame(), start, seed=seed, **settings)
+            for start, seed in zip(starts, seeds, strict=True)
+        ]
 
-    def _compiled(self, geometry: Geometry) -> Program | Pieces:
-        size, insurers = self._model.size, len(self._model.data.insurers)
-        if (count := min(insurers // _PIECE, _MOST_PIECES)) < _LEAST_PIECES:
-            return Program(geometry.log_density, size)
-        return Pieces(geometry.log_density, size, count, self._spare.map if self._spare else map)
+    def _leapfrog(self, program: Program) -> Leapfrog:
+        if (count := min(len(self._model.data.insurers) // _IN_A_PART, _MOST_PARTS)) < _LEAST_PARTS:
+            return program.frame().leapfrog
+        return along(program.shared_among(count, self._spare.map if self._spare else map))
 
     def _advance(self, count: int, stage: str, before: int, of: int | None = None) -> int:
         """Bring every chain to `count` points unless time runs out, and return how far all came."""
         free, lock = list(self._chains), threading.Lock()
 
-        def is_over(chain: Chain) -> bool:
+        def is_over(chain: AnyChain) -> bool:
             is_late = self.is_out_of_time and len(chain.points) >= _LEAST_DRAWS
             return self._is_closed or is_late or len(chain.points) >= count
 
@@ -211,10 +232,9 @@ class Sampler:
 
     def _points(self, start: int, stop: int, step: int = 1) -> np.ndarray:
         """Take some of each chain's points, as the model's own flat vectors."""
-        found = (chain.take(start, stop, step) for chain in self._chains)
-        return np.array(
-            [self._geometry.to_sampled(x) if self._geometry and len(x) else x for x in found]
-        )
+        found = [chain.take(start, stop, step) for chain in self._chains]
+        geometry = self._geometry
+        return np.array(list(self._threads.map(geometry.to_sampled, found)) if geometry else found)
 
     def _as_draws(self, points: np.ndarray) -> xr.Dataset:
         if self._edited:
@@ -222,7 +242,7 @@ class Sampler:
         # Seven digits are far finer than the posterior, and halve a fit in memory and on disk.
         return as_draws(self._model.structure, self._model.natural(self._model.split(points)), "f4")
 
-    def _replace_chains(self, chains: list[Chain]) -> None:
+    def _close_chains(self) -> None:
         for chain in self._chains:
             chain.close()
-        self._chains = chains
+        self._chains = []

@@ -34,7 +34,7 @@ def initial_points(model: Specification, density: Density, seeds: list[int]) -> 
         closeness = -2 * np.sqrt(4 + ((net - factors) / error) ** 2)
         return [*model.log_priors(m, sampled), closeness, agrees * clearness]
 
-    climbs = Program(rough, model.size).frame(), density
+    climbs = Program(rough, model.size, model.owners).frame(), density
     return [_climbed(model, climbs, np.random.default_rng(seed)) for seed in seeds]
 
 

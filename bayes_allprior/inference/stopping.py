@@ -16,10 +16,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_allprior.inference import measures, verdict
+from bayes_allprior.inference import measures, slow_insurers, verdict
 from bayes_allprior.inference.forecasts import Forecaster
 from bayes_allprior.inference.money import in_money
-from bayes_allprior.inference.one_insurer import OneInsurer
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.sampler import Sampler
@@ -42,10 +41,9 @@ _ROOM = 64_000
 # The same for an sd that would fail the verdict. That many forecasts fill about 0.6 GiB.
 _URGENT_ROOM = 2_000_000
 _RESTARTS = 2
-# In each round, a slow insurer's gradients in a draw, for each multiple of the draws that it needs.
-_EFFORTS, _MOST_NEED = (40, 120), 10
-# Longer chains are cheaper if the need is small, or if the gradients per insurer would be many.
-_LEAST_NEED, _MOST_GRADIENTS = 1.5, 25
+# A slow insurer's gradients in a draw: at first for each multiple of the draws that it needs, and
+# at most. Chains that could mend what the most does not would be too long to run.
+_EFFORT, _MOST_EFFORT = 40, 2000
 _MOVES_STREAM = 0
 
 
@@ -61,23 +59,31 @@ class _Run:
         self.posterior = self._watched = self.future = xr.Dataset()
         self._mixing = self._statistics = self._kept = xr.Dataset()
         self.thin, self._stream, self.moved = 1, 0, set[str]()
+        self.spent: dict[str, float] = {}  # by insurer, the gradients that every draw has had
+        self._whole: list[int] = []  # the forecast's seed, if one call made all of it
 
     @property
     def sampled(self) -> int:
         """The draws of the posterior that each chain has kept."""
         return self.posterior.sizes["draw"]
 
+    @property
+    def _seed(self) -> list[int]:
+        """The next forecast's seed."""
+        return [self.asked.random_seed, FORECAST_STREAM, self._stream]
+
     def extend(self, count: int, most_kept: float) -> None:
         """Bring the chains to `count` draws, and thin all so that at most `most_kept` remain."""
         while count / self.thin > most_kept:
-            self.thin *= 2
+            self.thin, self._whole = 2 * self.thin, []
             if self.posterior:
                 self.posterior, self._watched, self.future = (
                     x.thin(draw=2) for x in (self.posterior, self._watched, self.future)
                 )
         count = min(-(-count // self.thin) * self.thin, self.sampler.most)
         sampled = self.sampler.extend(count, self.thin)
-        if sampled.sizes["draw"]:
+        if sampled:
+            self._whole, self.spent = [] if self.posterior else self._seed, {}
             watched, future = self._simulated(sampled, True)
             self.posterior = joined(self.posterior, labelled(sampled, self.structure))
             self._watched = joined(self._watched, watched)
@@ -94,23 +100,29 @@ class _Run:
         If time runs out first, nothing changes.
         """
         rng = np.random.default_rng([self.asked.random_seed, _MOVES_STREAM, self._stream])
-        found, threads = list[tuple[OneInsurer, np.ndarray]](), ThreadPoolExecutor(self.cores)
+        names, threads = self.structure.data.insurers, ThreadPoolExecutor(self.cores)
+
+        def tick(done: int, of: int) -> None:
+            self._progress.show("Sampling slow insurers", done, of)
+            if self.sampler.is_out_of_time:
+                raise TimeoutError
+
         try:
-            for name, count in gradients.items():
-                index, batches = self.structure.data.insurers.index(name), []
-                insurer = OneInsurer(self.model, self.posterior, index)
-                for batch in insurer.moved(count, rng, threads):
-                    self._progress.show("Sampling slow insurers", len(found), len(gradients))
-                    if self.sampler.is_out_of_time:
-                        return
-                    batches.append(batch)
-                found.append((insurer, np.vstack(batches)))
+            efforts = {names.index(name): count for name, count in gradients.items()}
+            slow_insurers.move(self.model, self.posterior, efforts, rng, threads, tick)
+        except TimeoutError:
+            return
         finally:
             threads.shutdown(cancel_futures=True)
-        for insurer, moved in found:
-            insurer.write(moved, self.posterior)
         self.moved |= set(gradients.index)
-        self._watched, self.future = self._simulated(self.posterior, True)
+        self.spent |= {name: self.spent.get(name, 0) + x for name, x in gradients.items()}
+        if self._whole:
+            made, self._stream = (self._watched, self.future), self._stream + 1
+            self._forecaster.mend(made, self.posterior, self._whole, list(efforts), self._stream)
+        else:
+            self._watched = self.future = xr.Dataset()  # so that two are not held at once
+            self._whole = self._seed
+            self._watched, self.future = self._simulated(self.posterior, True)
 
     def forecast(self, count: int) -> None:
         """Go round the posterior's draws again, until each chain has `count` forecasts.
@@ -157,8 +169,7 @@ class _Run:
             if self.sampler.is_out_of_time and not are_new and done < of:
                 raise TimeoutError
 
-        seed = [self.asked.random_seed, FORECAST_STREAM, self._stream]
-        self._stream += 1
+        seed, self._stream = self._seed, self._stream + 1
         return self._forecaster(sampled, seed, are_new, tick)
 
 
@@ -236,18 +247,22 @@ def _with_slow_insurers_moved(
     run: _Run, groups: dict[str, xr.Dataset], found: verdict.Diagnostics, progress: Progress
 ) -> tuple[dict[str, xr.Dataset], float]:
     """Move insurers where it pays. Also return how many times as long the chains must be."""
-    own, shared = verdict.shortfall(found)
-    for effort in _EFFORTS if run.sampler.moves_insurers else ():
-        gradients = effort * own[own > 1].clip(upper=_MOST_NEED)
-        pays = own.max() > _LEAST_NEED and gradients.sum() <= _MOST_GRADIENTS * len(own)
-        if not pays or run.sampler.is_out_of_time:
-            break
+    while True:
+        own, shared = verdict.shortfall(found)
+        needed = max(own.max(), shared)
+        if not run.sampler.moves_insurers or not needed > 1 or run.sampler.is_out_of_time:
+            return groups, needed
         if shared > 1:  # only longer chains mend that, so the insurers wait for them
             return groups, shared
+        spent = pd.Series(run.spent, dtype=float).reindex(own.index, fill_value=0)
+        wanted = np.maximum(_EFFORT * own, spent).clip(upper=_MOST_EFFORT - spent)
+        if not len(gradients := wanted[(own > 1) & (wanted > 0)]):
+            return groups, needed
+        steps = float(groups["sample_stats"].n_steps.mean()) * run.thin
+        if gradients.sum() > (max(needed, 1.25) - 1) * steps * len(own):
+            return groups, needed
         run.move(gradients)
         groups, found = _checked(run, progress)
-        own, shared = verdict.shortfall(found)
-    return groups, max(own.max(), shared)
 
 
 def _until_steady(

@@ -5,6 +5,7 @@ It has no formula of its own. It traces the steps of `forecast` for all future c
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -54,16 +55,30 @@ class CompiledForecast:
                 ),
                 *((x, x + more[name]) for name, x in sums.items()),
             )
+        self._loops, self._found = loops, found
         self._run = loops.compiled(found)
 
-    def __call__(self, values: Values, count: int, rng: np.random.Generator) -> Values:
-        """Forecast each of `count` draws once."""
-        data, shocks = self._structure.data, self._structure.drawn_shocks(count, rng)
+    def only(self, insurers: np.ndarray) -> CompiledForecast:
+        """Return the forecast of the insurers that are marked. The others' is incomplete."""
+        other = copy.copy(self)
+        other._run = self._loops.compiled(masked(self._found, insurers))
+        return other
+
+    def __call__(
+        self, values: Values, count: int, rng: np.random.Generator, shocks: Values | None = None
+    ) -> Values:
+        """Forecast each of `count` draws once, with any `shocks` that have already been drawn."""
+        data, shocks = self._structure.data, shocks or self._structure.drawn_shocks(count, rng)
         fixed: Values = {VOLATILITY: 1.0, FUTURE_LENGTHS: data.future_lengths}
         found = self._run(values | shocks | fixed, count, rng)
         for stated in stated_reserves.run_off(data, count, rng, -1):
             forecast.add(found, forecast.Movement(*stated), data)
         return found
+
+
+def masked(arrays: Values, insurers: np.ndarray) -> Values:
+    """Return arrays that lead with insurers, with zeros for those that are not marked."""
+    return {name: np.where(insurers, x.T, 0.0).T for name, x in arrays.items()}
 
 
 def drawing(loops: Loops) -> forecast.Draw:

@@ -70,8 +70,8 @@ class Noise(NamedTuple):
         """Return an amount's log density, and the probability that it is not exceptional."""
         slope = 1 / (self.sd * xp.sqrt(2 * math.pi * (amount**2 + self.scale**2)))
         ordinary = slope * xp.exp(-0.5 * self.ordinary_score(amount, xp) ** 2)
-        odds, per_amount = self._odds(amount, xp)
-        rare = self.chance * 2 * odds * per_amount / (1 + odds) ** 3
+        below, above, per_amount = self._logistic(amount, xp)
+        rare = self.chance * 2 * per_amount * above * below * below
         density, moved = (
             (1 - self.chance) * ordinary + rare + 1e-150,
             self.is_continuous(amount, xp),
@@ -90,7 +90,7 @@ class Noise(NamedTuple):
     def score(self, amount: np.ndarray) -> np.ndarray:
         """Return the normal score of an amount's percentile. A zero takes the middle of its own."""
         below = ndtr(self.ordinary_score(amount))
-        below = below + self.chance * ((1 + self._odds(amount, np)[0]) ** -2 - below)
+        below = below + self.chance * (self._logistic(amount, np)[0] ** 2 - below)
         below = self.nonzero * below + (1 - self.nonzero) * (1 + np.sign(amount)) / 2
         return ndtri(np.clip(below, 1e-15, 1 - 1e-15))
 
@@ -106,10 +106,17 @@ class Noise(NamedTuple):
         """Draw amounts."""
         return self.at(rng.standard_normal(shape), rng.random(shape))
 
-    def _odds(self, amount: Array, xp: Any) -> tuple[Array, Array]:
-        """Return the odds in an exceptional amount's skew-logistic, and their log's slope."""
+    def _logistic(self, amount: Array, xp: Any) -> tuple[Array, Array, Array]:
+        """Return the logistic of ``_INDEX * asinh(x)``, one less that, and the argument's slope.
+
+        The first, squared, is an exceptional amount's percentile. Neither can overflow.
+        """
         x = (amount - self.middle) / (_INDEX * self.width)
-        return xp.exp(-_INDEX * xp.arcsinh(x)), 1 / (self.width * xp.sqrt(x * x + 1))
+        root = xp.sqrt(x * x + 1)
+        odds = ((1 / (xp.abs(x) + root)) ** 2) ** (_INDEX / 2)
+        most, is_low = 1 / (1 + odds), x < 0
+        below, above = (most * xp.where(is_low, *pair) for pair in ((odds, 1.0), (1.0, odds)))
+        return below, above, 1 / (self.width * root)
 
 
 class Moments(NamedTuple):

@@ -56,6 +56,15 @@ class Specification:
             for p, end in zip(self.parameters, ends, strict=True)
         }
 
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """The insurer of each place in that vector, or -1 where they share it."""
+        found = np.full(self.size, -1)
+        for p in self.parameters:
+            if "insurer" in p.dims:
+                found[self.positions[p.name]] = np.arange(p.shape[0])[:, None]
+        return found
+
     def run(self, values: Values | None) -> Context:
         """Return the terms' formulas at one set of values, which may be traced."""
         return Context(self.terms, self.data, self.priors, self._aliases, values)

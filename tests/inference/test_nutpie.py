@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,18 @@ def test_a_chain_runs_through_the_private_fields_and_gives_every_statistic():
         chain.close()
     assert list(found) == list(nutpie_internals.STATISTICS.values())
     np.testing.assert_allclose(found["lp"][:30], -np.square(chain.points[:30]).sum(axis=1) / 2)
+
+
+def test_a_chain_can_start_where_a_slope_is_zero():
+    with closing(Chain(lambda x: (-x @ x / 2, -x), np.zeros(3), draws=9, tune=9, seed=1)) as chain:
+        chain.advance(5, lambda: False)
+        assert np.std(chain.points) > 0
+
+
+def test_a_chain_that_cannot_start_says_so_and_does_not_hang():
+    with closing(Chain(lambda x: (np.nan, x), np.ones(3), draws=9, tune=9, seed=1)) as chain:
+        with pytest.raises(RuntimeError, match="initialization points failed"):
+            chain.advance(5, lambda: False)
 
 
 def test_a_renamed_field_is_named(monkeypatch):
