@@ -42,7 +42,8 @@ class Geometry:
         chosen = points[:: max(_DRAWS_FOR_EACH_CURVATURE, len(points) // 32)]
         found = threads.map(partial(_curvature, program, self._places, sd), chosen)
         sums = reduce(lambda a, b: tuple(map(np.add, a, b)), found)
-        slopes = _slopes(program, points, own) * sd[own][..., None]
+        parts = threads.map(partial(_slopes, program, own, sd), np.array_split(points, 4))
+        slopes = np.concatenate(list(parts), axis=-1)
         blocks = _whitening(*(x / len(chosen) for x in sums), slopes)
         self._blocks = [sd[at][..., None] * x for at, x in zip(self._places, blocks, strict=True)]
 
@@ -107,10 +108,12 @@ def _curvature(
     return first[shared], first[own], second[own]
 
 
-def _slopes(program: Program, points: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """Return the gradient by insurer, parameter and point."""
-    density = program.frame()
-    return np.nan_to_num(np.stack([density(x)[1][own] for x in points], -1), posinf=0, neginf=0)
+def _slopes(program: Program, own: np.ndarray, sd: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return the gradient in units of `sd`, by insurer, parameter and point."""
+    density, found = program.frame(), np.empty((*own.shape, len(points)))
+    for k, point in enumerate(points):
+        found[..., k] = np.nan_to_num((density(point)[1] * sd)[own], posinf=0.0, neginf=0.0)
+    return found
 
 
 def _whitening(

@@ -31,8 +31,8 @@ def mixing(
     shared = [x for x in posterior.data_vars if set(posterior[x].dims) == set(SAMPLE)]
     watched = {
         "expected reserve": future.expected,
-        "expected total reserve": future.expected.sum("origin"),
-        "total reserve": future.future.sum("origin"),
+        "expected total reserve": _total(future.expected),
+        "total reserve": _total(future.future),
         "development factor": factors.where(
             factors.age < xr.DataArray(data.last_age, dims="insurer")
         ),
@@ -55,7 +55,7 @@ def mixing(
         keys += [names[k] for k in varies]
         parts += [(rows, chosen) for chosen in np.array_split(varies, len(varies) // 40 + 1)]
     with ThreadPoolExecutor(cores) as threads:
-        r_hat, ess = np.hstack(list(threads.map(lambda x: r_hat_and_ess(x[0][x[1]]), parts)))
+        r_hat, ess = np.hstack(list(threads.map(lambda x: r_hat_and_ess(x[0][x[1]].astype(float)), parts)))
     labels = dict(
         zip(
             ("quantity", "insurer", "at"),
@@ -71,10 +71,10 @@ def mixing(
 def precision(future: xr.Dataset, data: ModelData, sampled: int) -> xr.Dataset:
     """Return the Monte Carlo errors of each total's and Prior row's mean and sd, over that sd.
 
-    An sd counts as at least a tenth of its insurer's total's, and a two-hundredth of the book. So
+    `future` is in units of each insurer's scale, as a fit keeps it. An sd counts as at least a tenth of its insurer's total's, and a two-hundredth of the book. So
     an error that could change no opinion is not held against a reserve of next to nothing.
     """
-    parts = {"total": future.future.sum("origin")}
+    parts = {"total": _total(future.future)}
     if PRIOR in future.origin:
         parts[PRIOR] = future.future.sel(origin=PRIOR, drop=True)
     size = xr.DataArray(_book_size(data), dims="insurer")
@@ -116,8 +116,12 @@ def disputed_cells(structure: Structure, posterior: xr.Dataset) -> np.ndarray:
     return found
 
 
+def _total(amounts: xr.DataArray) -> xr.DataArray:
+    return amounts.sum("origin", skipna=False, dtype=float)
+
+
 def _book_size(data: ModelData) -> np.ndarray:
-    """Return each insurer's premium, or its losses where larger."""
+    """Return each insurer's premium, or its losses where larger, in units of its scale."""
     reported = np.abs(np.nan_to_num(latest_known(np.fmax(data.paid, data.paid + data.case))[0]))
     in_row = sum(np.nan_to_num(np.abs(x)).max(axis=1) for x in (data.prior_paid, data.prior_case))
-    return (np.maximum(data.exposure, reported).sum(axis=1) + in_row) * data.scale
+    return (np.maximum(data.exposure, reported).sum(axis=1) + in_row)

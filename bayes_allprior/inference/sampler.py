@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_allprior.compiler import Program
+from bayes_allprior.inference import memory
 from bayes_allprior.inference.chains import Chain
 from bayes_allprior.inference.geometry import Geometry
 from bayes_allprior.inference.hamiltonian import HamiltonianChain, Leapfrog, along
@@ -34,7 +35,7 @@ TUNE, TARGET_ACCEPT = 160, 0.85
 _POOL, _POOL_ACCEPT = 8, 0.8
 # The shares of the tuning that go to pilot runs, each of which gives the next its geometry.
 _PILOTS = (0.25, 0.4)
-_LEAST_PILOT, _RESTART_PILOT = 12, 100
+_LEAST_PILOT, _RESTART_PILOT = 12, 64
 _DEPTH, _PILOT_DEPTH, _MOVES_FROM = 8, 6, 20
 # The chain that is furthest behind has the next turn at a core. So no core idles while a slow chain
 # ends, and all are equally far along when time runs out.
@@ -154,12 +155,15 @@ class Sampler:
         return xr.Dataset({name: (SAMPLE, x) for name, x in columns.items()}, attrs={"thin": thin})
 
     def close(self) -> None:
-        """Stop every thread."""
+        """Stop every thread, and free the memory of the density."""
         self._is_closed = True
         self._threads.shutdown(cancel_futures=True)
         self._close_chains()
         if self._spare:
             self._spare.shutdown()
+        vars(self).pop("_program", None)
+        self._geometry, self._latest = None, np.empty(0)
+        memory.release()
 
     def _tuned(self, pilot: np.ndarray, lengths: list[int], last: int) -> None:
         """Run any pilots, then start the chains that will be kept, each where its pilot ended."""
@@ -173,6 +177,7 @@ class Sampler:
                 return
             pilot = self._points(length // (4 if k else 2), length)
         self._launch(pilot, self._tuning, self.most, self.target_accept, _DEPTH)
+        memory.release()
         self.is_tuned = self._advance(self._tuning, "Tuning", -sum(lengths), whole) == self._tuning
 
     def _launch(self, pilot: np.ndarray, tune: int, draws: int, accept: float, depth: int) -> None:

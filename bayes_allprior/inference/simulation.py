@@ -63,8 +63,11 @@ def joined(*parts: xr.Dataset) -> xr.Dataset:
     last, parts = parts[-1], tuple(x for x in parts if x)
     variables = {name: last.variables[name] for name in last.data_vars}
     for name in [name for name, x in variables.items() if "draw" in x.dims and parts[1:]]:
-        variables[name] = xr.Variable.concat([x.variables[name] for x in parts], "draw")
-        for part in parts:
+        dims, sizes = variables[name].dims, [part[name].sizes["draw"] for part in parts]
+        shape = dict(variables[name].sizes) | {"draw": sum(sizes)}
+        variables[name] = xr.Variable(dims, np.empty([*shape.values()], variables[name].dtype))
+        for part, start, size in zip(parts, np.cumsum([0, *sizes]), sizes, strict=False):
+            variables[name][{"draw": slice(start, start + size)}] = part.variables[name]
             del part[name]
     found = xr.Dataset(variables, {k: x for k, x in last.coords.items() if k not in SAMPLE})
     return found.assign_coords({dim: np.arange(found.sizes[dim]) for dim in SAMPLE})
@@ -120,6 +123,13 @@ def batch_size(data: ModelData) -> int:
 def available_cores() -> int:
     """Return how many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def mean_of(draws: xr.DataArray, function: Callable = np.positive) -> xr.DataArray:
+    """Return the mean of a function of some draws. A large pool's are read a chain at a time."""
+    chains = range(draws.sizes["chain"])
+    means = (function(draws.isel(chain=k, drop=True)).mean("draw", skipna=False) for k in chains)
+    return sum(means) / len(chains)
 
 
 def thinned(posterior: xr.Dataset, most: int) -> xr.Dataset:

@@ -16,9 +16,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_allprior.inference import measures, slow_insurers, verdict
+from bayes_allprior.inference import measures, memory, slow_insurers, verdict
 from bayes_allprior.inference.forecasts import Forecaster
-from bayes_allprior.inference.money import in_money
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.sampler import Sampler
@@ -43,7 +42,7 @@ _URGENT_ROOM = 2_000_000
 _RESTARTS = 2
 # A slow insurer's gradients in a draw: at first for each multiple of the draws that it needs, and
 # at most. Chains that could mend what the most does not would be too long to run.
-_EFFORT, _MOST_EFFORT = 40, 2000
+_EFFORT, _MOST_EFFORT, _STUCK = 40, 2000, 4
 _MOVES_STREAM = 0
 
 
@@ -137,13 +136,9 @@ class _Run:
 
     def check(self) -> None:
         """Measure how the chains have mixed so far."""
-        first = self.future[["future", "expected", "scale"]].isel(draw=slice(self.sampled))
+        first = self.future[["future", "expected"]].isel(draw=slice(self.sampled))
         self._mixing = measures.mixing(
-            self.structure.data,
-            self.posterior,
-            self._watched,
-            in_money(first).compute(),
-            self.cores,
+            self.structure.data, self.posterior, self._watched, first, self.cores
         )
         self._statistics = (self._kept or self.sampler.statistics(self.thin)).assign_coords(
             {dim: self.posterior[dim] for dim in SAMPLE}
@@ -151,7 +146,7 @@ class _Run:
 
     def groups(self) -> dict[str, xr.Dataset]:
         """Return what a fit stores of the run, with the chains as at their last `check`."""
-        precision = measures.precision(in_money(self.future), self.structure.data, self.sampled)
+        precision = measures.precision(self.future, self.structure.data, self.sampled)
         is_tuned = self.sampler.is_tuned or self._kept
         marks = {"untuned": not is_tuned, "out_of_time": self.sampler.is_out_of_time}
         return {
@@ -169,6 +164,7 @@ class _Run:
             if self.sampler.is_out_of_time and not are_new and done < of:
                 raise TimeoutError
 
+        memory.release()
         seed, self._stream = self._seed, self._stream + 1
         return self._forecaster(sampled, seed, are_new, tick)
 
@@ -257,7 +253,10 @@ def _with_slow_insurers_moved(
         spent = pd.Series(run.spent, dtype=float).reindex(own.index, fill_value=0)
         wanted = np.maximum(_EFFORT * own, spent).clip(upper=_MOST_EFFORT - spent)
         if not len(gradients := wanted[(own > 1) & (wanted > 0)]):
-            return groups, needed
+            # A book that still needs many times the draws is beyond help. Longer chains then serve
+            # only to let the others' figures stand.
+            is_stuck = own.max() > _STUCK
+            return groups, verdict.shortfall(found, in_full=True)[1] if is_stuck else needed
         steps = float(groups["sample_stats"].n_steps.mean()) * run.thin
         if gradients.sum() > (max(needed, 1.25) - 1) * steps * len(own):
             return groups, needed

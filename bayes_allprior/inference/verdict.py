@@ -163,11 +163,18 @@ class Diagnostics:
                 yield text, list(loose.index.unique("book"))
 
 
-def shortfall(found: Diagnostics) -> tuple[pd.Series, float]:
-    """Estimate how many times as many draws would mix each insurer, and the shared parameters."""
-    r_hat, ess = (pd.Series(found.table[name]) for name in ("r_hat", "ess_bulk"))
-    own = np.maximum((r_hat - 1) / (MAX_R_HAT - 1), MIN_ESS / ess).groupby("insurer").max()
-    return own, (np.max(found._shared.r_hat.to_numpy(), initial=1.0) - 1) / (STUCK_R_HAT - 1)
+def shortfall(found: Diagnostics, in_full: bool = False) -> tuple[pd.Series, float]:
+    """Estimate how many times as many draws would mix each insurer, and the shared parameters.
+
+    Those are to pass `in_full`, as they must once an insurer has failed, or only not to be stuck.
+    """
+
+    def needed(table: pd.DataFrame) -> pd.Series:
+        r_hat, ess = (pd.Series(table[name]) for name in ("r_hat", "ess_bulk"))
+        return np.maximum((r_hat - 1) / (MAX_R_HAT - 1), MIN_ESS / ess)
+
+    shared = needed(found._shared) if in_full else (found._shared.r_hat - 1) / (STUCK_R_HAT - 1)
+    return needed(found.table).groupby("insurer").max(), np.max(shared.to_numpy(), initial=0.0)
 
 
 def _place(key: tuple[str, str, str]) -> str:

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import Any
 
 from bayes_allprior.errors import InputError, listing
+from bayes_allprior.inference import memory
 from bayes_allprior.inference.money import in_money
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
@@ -65,6 +66,7 @@ def fitted(
 
         edited = EditedModel(edited_model, model)
     groups, run = sample(model, asked, cores, progress, edited, earlier)
+    memory.release()
     future = in_money(groups["forecast"])
     # Only their means are ever shown.
     means = {

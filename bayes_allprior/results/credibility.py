@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.inference.simulation import over_draws
+from bayes_allprior.inference.simulation import mean_of, over_draws
 from bayes_allprior.model.context import FUTURE_LENGTHS
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.structure import Structure
@@ -24,11 +24,21 @@ _NEWCOMERS = 240
 
 def _patterns(
     structure: Structure, posterior: xr.Dataset, newcomers: int, seed: int, cores: int
-) -> np.ndarray:
-    """Return each draw's log factors: the insurer's own, its peer pattern, and some newcomers'."""
-    links = max(structure.data.last_age.max() - 1, 1)
-    formula = structure.formula.cut("log_factor", np.s_[:, :links])
+) -> xr.Dataset:
+    """Return each draw's factors and the share that they leave ``unpaid``, for several patterns.
+
+    Those are the insurer's own, its peer pattern and, for the share alone, some newcomers'.
+    """
+    data = structure.data
+    links = np.arange(1, max(data.last_age.max(), 2))
+    formula = structure.formula.cut("log_factor", np.s_[:, : len(links)])
     used = set(formula.needed_inputs(["log_factor"]))
+    age_now = data.n_calendar - 1 - np.arange(len(data.origins))
+    to_come = 1.0 * (links >= age_now[:, None]) * (links < data.last_age[:, None, None])
+
+    def unpaid_share(log_factors: np.ndarray) -> np.ndarray:
+        share = -np.expm1(-np.einsum("sil,iwl->siw", log_factors, to_come, optimize=True))
+        return (share * data.exposure).sum(axis=-1)
 
     def work(values: Values, _: Values, rng: np.random.Generator) -> dict:
         def like_it(scatter: float) -> Values:
@@ -37,14 +47,17 @@ def _patterns(
             )
 
         sets = [values, *map(like_it, [0] + [1] * newcomers)]
-        lengths = {FUTURE_LENGTHS: structure.data.future_lengths}
+        lengths = {FUTURE_LENGTHS: data.future_lengths}
         found = [formula(x | lengths, ["log_factor"])["log_factor"] for x in sets]
         shape = len(next(iter(values.values()))), *found[0].shape[-2:]
-        stacked = np.stack([np.broadcast_to(x, shape) for x in found], axis=1)
-        return {"patterns": (("set", "insurer", "link"), stacked)}
+        found = [np.broadcast_to(x, shape) for x in found]
+        return {
+            "posterior": (("insurer", "age"), np.exp(found[0])),
+            "peer": (("insurer", "age"), np.exp(found[1])),
+            "unpaid": (("set", "insurer"), np.stack([unpaid_share(x) for x in found], axis=1)),
+        }
 
-    found = over_draws(structure, posterior, work, [seed, 5], cores, tables=()).patterns.values
-    return found.reshape(-1, *found.shape[2:]).swapaxes(0, 1)
+    return over_draws(structure, posterior, work, [seed, 5], cores, tables=())
 
 
 def credibility(
@@ -59,44 +72,32 @@ def credibility(
     data = structure.data
     # A rare newcomer with recoveries rules a thin book's weight, so one for each draw is too few.
     count = int(np.clip(_NEWCOMERS // len(data.insurers), 2, 12))
-    own, peer, *newcomers = _patterns(structure, posterior, count, seed, cores)
-    links = np.arange(1, own.shape[-1] + 1)
+    patterns = _patterns(structure, posterior, count, seed, cores)
+    own, peer, *newcomers = np.vstack(patterns.unpaid.values).swapaxes(0, 1)
+    links = np.arange(1, patterns.sizes["age"] + 1)
     inside = links < data.last_age[:, None]
     chain_ladder = np.full(inside.shape, np.nan)
     observed = volume_weighted_factors(whole_ages(portfolio))[:, : len(links)]
     chain_ladder[:, : observed.shape[1]] = observed
 
-    age_now = data.n_calendar - 1 - np.arange(len(data.origins))
-    to_come = (links >= age_now[:, None]) & inside[:, None, :]
-
-    def unpaid_share(log_factors: np.ndarray) -> np.ndarray:
-        share = -np.expm1(-np.einsum("sil,iwl->siw", log_factors, to_come * 1.0, optimize=True))
-        return (share * data.exposure).sum(axis=-1)
-
-    small = 0.1 * np.median(np.abs(unpaid_share(peer)), axis=0) + 1e-300
+    small = 0.1 * np.median(np.abs(peer), axis=0) + 1e-300
 
     def measured(x: np.ndarray) -> np.ndarray:
         # A log, but for shares near zero and below it, which recoveries can give.
         return x if data.reported_basis else np.arcsinh(x / small)
 
-    factors = {
-        "own": chain_ladder,
-        "peer": np.exp(peer).mean(axis=0),
-        "posterior": np.exp(own).mean(axis=0),
-    }
+    factors = {"own": chain_ladder} | {x: mean_of(patterns[x]).values for x in ("peer", "posterior")}
     by_age = {f"{name}_factor": x for name, x in factors.items()}
 
-    new = np.stack([measured(unpaid_share(x)) for x in newcomers])
+    new = np.stack([measured(x) for x in newcomers])
+    tail = mean_of(future["tail"]).sum("origin").values
     overall = {
         "own_reserve": own_reserve(portfolio),
         "peer_reserve": developed(portfolio, factors["peer"]),
         "blended_reserve": developed(portfolio, factors["posterior"]),
-        "posterior_reserve": (future.future - future["tail"])
-        .sum("origin")
-        .mean(["chain", "draw"])
-        .values,
-        "tail_reserve": future["tail"].sum("origin").mean(["chain", "draw"]).values,
-        "weight": own_weight(measured(unpaid_share(own)), measured(unpaid_share(peer)), new),
+        "posterior_reserve": mean_of(future.future).sum("origin").values - tail,
+        "tail_reserve": tail,
+        "weight": own_weight(measured(own), measured(peer), new),
     }
     return xr.Dataset(
         {name: (("insurer", "age"), np.where(inside, x, np.nan)) for name, x in by_age.items()}

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_allprior.errors import listing
-from bayes_allprior.inference.simulation import SAMPLE, thinned, values_of
+from bayes_allprior.inference.simulation import mean_of, thinned, values_of
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.inputs.prepare import MAX_HORIZON_YEARS
 from bayes_allprior.model.structure import Structure
@@ -43,7 +43,7 @@ def cut_off(
     """Name the insurers, or those of some, with material development past the horizon."""
     horizon, per_year = structure.data.horizon, structure.data.periods_per_year
     is_fixed = ends_with_the_records(portfolio, horizon)
-    reserve = abs(forecast.expected).sum("origin").mean(SAMPLE)
+    reserve = mean_of(forecast.expected, abs).sum("origin")
     shares = (_beyond(structure, posterior, is_fixed) / reserve.where(reserve > 0)).to_pandas()
     held, given = _prior_rows(structure.data, forecast)
     # So short a tail cannot be extrapolated, and what the row's case reserves lack is surer.
@@ -74,7 +74,7 @@ def cut_off(
 
 def _prior_rows(data: ModelData, forecast: xr.Dataset) -> tuple[pd.Series, pd.Series]:
     """Return the Prior rows' case reserves, and their expected reserves."""
-    reserve = forecast.expected.reindex(origin=[PRIOR]).mean([*SAMPLE, "origin"], skipna=False)
+    reserve = mean_of(forecast.expected).reindex(origin=[PRIOR]).squeeze("origin", drop=True)
     return pd.Series(data.prior_case[:, -1] * data.scale, data.insurers), reserve.to_series()
 
 

@@ -12,6 +12,7 @@ import xarray as xr
 
 from bayes_allprior.errors import InputError
 from bayes_allprior.inference.mixing import monte_carlo_error
+from bayes_allprior.inference.simulation import mean_of
 from bayes_allprior.portfolio import PRIOR, TOTAL, Portfolio
 from bayes_allprior.portfolio.link_ratios import latest_known
 from bayes_allprior.results.summaries import SAMPLE, frame, quantiles, with_total
@@ -61,14 +62,14 @@ def reserve_table(
     def totalled(amounts: xr.DataArray) -> xr.DataArray:
         return with_total(with_total(amounts, "origin"), "insurer")
 
+    of_expected = totalled(forecast.expected).std(SAMPLE)
     # IBNR is counted from the last amount recorded, and the unpaid from the valuation.
     draws = totalled(forecast.future + forecast.unrecorded if reported_basis else forecast.future)
-    expected = totalled(forecast.expected)
     paid, case, reported = (totalled(known[name]) for name in ("paid", "case", "reported"))
     mean, sd = draws.mean(SAMPLE), draws.std(SAMPLE)
-    unrecorded = totalled(forecast.unrecorded.mean(SAMPLE))
+    unrecorded = totalled(mean_of(forecast.unrecorded))
     ultimate = (reported if reported_basis else paid + unrecorded) + mean
-    parameter_sd = np.minimum(expected.std(SAMPLE), sd)
+    parameter_sd = np.minimum(of_expected, sd)
     columns: dict[str, Any] = {
         "paid": paid,
         "case": case,

@@ -75,6 +75,10 @@ class Noise(Term):
             5.0, "The multiple of its forecast past which a case reserve runs off without noise",
             optional=True,
         ),
+        "largest_first_recovery": Setting(
+            5.0, "The multiple of its premium past which an origin's first cell, if negative, is "
+            "not fitted", optional=True,
+        ),
     }  # fmt: skip
     _prefix = "noise_"
 

@@ -243,7 +243,7 @@ def test_the_cell_on_which_chains_disagree_is_found(fit):
 
 def test_an_sd_that_rests_on_one_draw_fails_the_verdict(fit):
     draws = draws_of(fit)
-    future = draws.forecast.future.compute()
+    future = fit._groups["forecast"].future.copy()
     future[0, 0, 1, 0] += 300 * future[:, :, 1].sum("origin").std().item()
     errors = measures.precision(
         draws.forecast.assign(future=future), draws.structure.data, draws.sampled

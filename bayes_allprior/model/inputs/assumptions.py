@@ -110,6 +110,11 @@ def _of_the_triangles(portfolio: Portfolio, data: ModelData) -> Iterator[tuple[n
         "exposure is taken from the losses.",
     )
     yield (
+        data.opens_reversed,
+        f"the first amount is negative, and over {data.largest_first_recovery:g} times the "
+        "premium in size, so that cell is not fitted.",
+    )
+    yield (
         data.in_book & ~data.written,
         "no positive premium and no losses, so the reserve is nil.",
     )

@@ -103,7 +103,8 @@ class ModelData:
     use_prior_row: bool
 
     case_noise_up_to: float = False
-    """The setting of that name, which is off in the fits that lack it."""
+    largest_first_recovery: float = False
+    """The settings of those names, which are off in the fits that lack them."""
 
     rows_at_case: list[int] = field(default_factory=list)
     """The insurers whose Prior row is all past the horizon, and is held at its case reserves."""
@@ -230,6 +231,18 @@ class ModelData:
         return self.labels(self.origins[0] - 1 + positions - self.short_by(positions))
 
     @cached_property
+    def opens_reversed(self) -> np.ndarray:
+        """Which origins begin with a recovery that is out of all scale with their premium.
+
+        That is money of other years. The chains could read it only as a book with vast noise, or
+        as a wildly exceptional cell, and would seldom cross from one reading to the other.
+        """
+        origin = np.arange(len(self.origins))
+        first = self.paid[:, origin, np.minimum(origin + self.first_age, self.n_calendar - 1)]
+        most = self.largest_first_recovery * np.maximum(self.exposure, self.small[:, None])
+        return (first < -most) & bool(self.largest_first_recovery) & ~self.sized_by_losses
+
+    @cached_property
     def first_cells(self) -> Cells:
         """The observed cells at the first age."""
         return self._triangle_cells(first=True)
@@ -258,7 +271,7 @@ class ModelData:
         wanted = wanted & (np.arange(self.n_calendar)[::-1] % self.stride == 0)
         for lag in range(1, self.stride):  # a step over an excluded cell goes with it
             wanted = wanted & (lagged(self.excluded * 1.0, lag) != 1)
-        wanted = wanted & self.begun
+        wanted = wanted & self.begun & ~(is_first & self.opens_reversed[..., None])
         at = i, w, c = np.nonzero(wanted & self.written[..., None] & np.isfinite(paid - before))
         return Cells(
             i, w, c, before[at], lagged(case, self.stride)[at], (paid - before)[at], case[at]

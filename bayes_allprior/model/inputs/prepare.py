@@ -135,6 +135,7 @@ def prepare(
         noise_limit=priors["noise_limit"],
         linear_from=priors["noise_linear_from"],
         case_noise_up_to=priors.get("case_noise_up_to", False),
+        largest_first_recovery=priors.get("largest_first_recovery", False),
         shortfall=shortfall,
         later_shortfall=shortfall[-1],
         earned=earned,
