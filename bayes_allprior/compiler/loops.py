@@ -6,7 +6,6 @@ derivatives.
 
 from __future__ import annotations
 
-import ctypes
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
@@ -14,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_allprior.compiler import kernels
+from bayes_allprior.compiler import kernels, runtime
 from bayes_allprior.compiler.lanes import DOUBLE, LANES, aligned
 from bayes_allprior.compiler.replay import Formula
 from bayes_allprior.compiler.tracing import (
@@ -31,7 +30,6 @@ from bayes_allprior.compiler.tracing import (
 _OPERANDS = ("operand", 0), ("operand", 1)
 _ADD = (*_OPERANDS, ("add", 0, 1))
 _ADD_PRODUCT = (*_OPERANDS, ("operand", 2), ("multiply", 1, 2), ("add", 0, 3))
-_KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 3)
 
 
 class _Loop(NamedTuple):
@@ -83,7 +81,8 @@ class Loops:
         loops = [*map(_as_loop, steps), *assigned]
         sums = [step.out for step in steps if step.kind == "products"]
         cleared = np.unique(np.concatenate([np.flatnonzero(changed), *sums]))
-        inputs = {name: x for name, x in self._inputs.items() if needed[x].any()}
+        used = {name: needed[x] for name, x in self._inputs.items() if needed[x].any()}
+        inputs = {name: self._inputs[name][at] for name, at in used.items()}
         variates = {k: np.concatenate(x, axis=None) for k, x in self._variates.items() if x}
         variates = {method: x[needed[x]] for method, x in variates.items()}
 
@@ -103,7 +102,7 @@ class Loops:
             start,
             parts[0],
             dict(zip(variates, parts[1:], strict=False)),
-            dict(zip(inputs, parts[1 + len(variates) :], strict=True)),
+            {k: (at, used[k]) for k, at in zip(used, parts[1 + len(variates) :], strict=True)},
             {name: place[x] for name, x in wanted.items()},
         )
 
@@ -152,47 +151,43 @@ class Batches:
         start: np.ndarray,
         cleared: slice,
         variates: dict[str, slice],
-        inputs: dict[str, slice],
+        inputs: dict[str, tuple[slice, np.ndarray]],
         results: dict[str, np.ndarray],
     ) -> None:
         self._loops, self._start, self._cleared = loops, start, cleared
         self._variates, self._inputs, self._results = variates, inputs, results
-        self._calls = [
-            (_KERNEL(address), len(x.slots), x.slots.ctypes.data, x.constants.ctypes.data)
-            for x, address in zip(loops, kernels.addresses([x.code for x in loops]), strict=True)
-        ]
+        found = zip(loops, kernels.addresses([x.code for x in loops]), strict=True)
+        calls = [(at, len(x.slots), x.slots.ctypes.data, x.constants.ctypes.data) for x, at in found]
+        self._calls = np.array(calls, np.int64)
         self._own = threading.local()
 
     def __call__(
         self, inputs: Mapping[str, np.ndarray], count: int, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Return `count` draws. Inputs lead with draws or serve them all, and absent ones are 0."""
-        memory, width = self._memory(), LANES
-        given = [
-            (
-                at,
-                np.reshape(
-                    inputs.get(name, np.zeros(at.stop - at.start)), (-1, at.stop - at.start)
-                ),
-            )
-            for name, at in self._inputs.items()
-        ]
-        found = {name: np.empty((count, *x.shape)) for name, x in self._results.items()}
-        for first in range(0, count, width):
-            draws = np.minimum(np.arange(first, first + width), count - 1)
+        memory, whole = self._memory(), -(-count // LANES) * LANES
+        # The inputs lie together in memory, so a block of draws takes them in one copy.
+        first = min((at.start for at, _ in self._inputs.values()), default=0)
+        given = np.zeros((whole, sum(at.stop - at.start for at, _ in self._inputs.values())))
+        for name, (at, used) in self._inputs.items():
+            if name in inputs:
+                x = np.reshape(inputs[name], (-1, used.size))
+                given[:count, at.start - first : at.stop - first] = x[:, used.ravel()]
+        given[count:] = given[count - 1]
+        slots = np.concatenate([np.empty(0, int), *self._results.values()], axis=None)
+        found, address = np.empty((whole, len(slots))), memory.ctypes.data
+        for start in range(0, count, LANES):
             memory[self._cleared] = 0.0
-            for at, x in given:
-                memory[at] = x[draws % len(x)].T
+            memory[first : first + given.shape[1]] = given[start : start + LANES].T
             for method, at in self._variates.items():
                 getattr(rng, method)(out=memory[at])
-            address = memory.ctypes.data
-            for function, *arguments in self._calls:
-                function(*arguments, address)
-            for name, slots in self._results.items():
-                found[name][first : first + width] = np.moveaxis(memory[slots], -1, 0)[
-                    : count - first
-                ]
-        return found
+            runtime.in_turn.ctypes(len(self._calls), self._calls.ctypes.data, address)
+            found[start : start + LANES] = memory[slots].T
+        ends = np.cumsum([x.size for x in self._results.values()])
+        return {
+            name: found[:count, end - x.size : end].reshape(count, *x.shape)
+            for (name, x), end in zip(self._results.items(), ends, strict=True)
+        }
 
     def _memory(self) -> np.ndarray:
         if not hasattr(self._own, "memory"):

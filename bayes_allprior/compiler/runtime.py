@@ -272,3 +272,11 @@ def leapfrog(density: int, frame: Any, n: int, count: int, state: Any) -> None:
         _call(density, n, position.ctypes.data, slope.ctypes.data, spare.ctypes.data, frame)
         for k in range(n):
             momentum[k] += steps[k] * slope[k]
+
+
+@_compiled(types.void(types.int64, types.voidptr, types.voidptr))
+def in_turn(count: int, calls: Any, memory: Any) -> None:
+    """Run kernels on one `memory`. Each call has a kernel's address and its other arguments."""
+    table = carray(calls, (count, 4), np.int64)
+    for k in range(count):
+        _call(table[k, 0], table[k, 1], _pointer(table[k, 2]), _pointer(table[k, 3]), memory)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,7 +12,7 @@ import xarray as xr
 from bayes_allprior.compiler import Loops
 from bayes_allprior.inference.simulation import SAMPLE, Labelled, Tick, over_draws
 from bayes_allprior.model import cells, forecast, prior_row
-from bayes_allprior.model.compiled_forecast import CompiledForecast, drawing, masked
+from bayes_allprior.model.compiled_forecast import CompiledForecast, drawing
 from bayes_allprior.model.context import FUTURE_LENGTHS
 from bayes_allprior.model.inputs.data import ModelData
 from bayes_allprior.model.parameters import Values
@@ -56,31 +57,38 @@ class Forecaster:
         named = found[[name for name in _WATCHED if watch]].assign_coords(insurer=data.insurers)
         return named, _labelled(found.drop_vars(_WATCHED, errors="ignore"), data)
 
-    def mend(
-        self, made: tuple[xr.Dataset, ...], sampled: xr.Dataset, seed: list[int],
-        insurers: list[int], fresh: int,
-    ) -> None:  # fmt: skip
-        """Forecast some insurers again, in what one call has `made` with this `seed`.
+    def of_some(self, insurers: list[int], watch: bool) -> Callable[..., xr.Dataset]:
+        """Return ``again(sampled, seed, stream, sets, tick)``, which forecasts only some insurers.
 
-        They meet the same shocks as before, which ties them to the others. Their noise is from the
-        stream `fresh`, since the seed's own would repeat that of other insurers.
+        Each of its sets meets the shocks that a call with that `seed` met, which tie them to the
+        other insurers. Their noise is from a new `stream`, since the seed's would repeat others'.
         """
-        structure, data = self._structure, self._structure.data
-        chosen = np.isin(np.arange(len(data.insurers)), insurers)
-        future, (loops, beside) = self._compiled[0].only(chosen), self._beside
-        past = loops.compiled(masked(beside, chosen))
+        structure, (loops, beside) = self._structure, self._beside
+        future = self._compiled[0].only(insurers)
+        past = loops.compiled({name: x[insurers] for name, x in beside.items()}) if watch else None
+        lengths = {FUTURE_LENGTHS: structure.data.future_lengths}
 
-        def work(values: Values, _: Values, rng: np.random.Generator) -> Labelled:
-            shocks = structure.drawn_shocks(count := _count(values), rng)
-            own = np.random.default_rng([fresh, rng.integers(2**63)])
-            found = future(values, count, own, shocks)
-            found |= past(values | {FUTURE_LENGTHS: data.future_lengths}, count, own)
-            return self._with_dims({name: x[:, insurers] for name, x in found.items()})
+        def again(
+            sampled: xr.Dataset, seed: list[int], stream: int, sets: int, tick: Tick
+        ) -> xr.Dataset:
+            def work(values: Values, _: Values, rng: np.random.Generator) -> Labelled:
+                shocks = structure.drawn_shocks(count := _count(values), rng)
+                own = np.random.default_rng([stream, rng.integers(2**63)])
+                found = [
+                    self._with_dims(
+                        future(values, count, own, shocks)
+                        | (past(values | lengths, count, own) if past else {})
+                    )
+                    for _ in range(sets)
+                ]
+                return {
+                    name: (("set", *dims), np.stack([x[name][1] for x in found], axis=1))
+                    for name, (dims, _) in found[0].items()
+                }
 
-        found = over_draws(structure, sampled, work, seed, self._cores, tables=())
-        for earlier in made:
-            for name in earlier.data_vars.keys() & found.data_vars.keys():
-                earlier[name].values[:, :, insurers] = found[name].values
+            return over_draws(structure, sampled, work, seed, self._cores, tick, ())
+
+        return again
 
     def _with_dims(self, found: Values) -> Labelled:
         """Label a batch, and drop the Prior row if there is none."""

@@ -17,7 +17,7 @@ Leapfrog = Callable[[np.ndarray, np.ndarray, np.ndarray, int], np.ndarray]
 """Advances positions and then momenta by some steps so many times, and returns the gradient."""
 
 # Half a turn of a standard normal, since the slow directions are those that are wider than that.
-_LENGTH, _MOST_STEPS = 3.0, 128
+_LENGTH = 3.0
 # A rejected move leaves a point as it was, so a draw after two is about as fresh as one of NUTS.
 _MOVES = 2
 _DIVERGENCE = 1000
@@ -70,7 +70,7 @@ def jitter(rng: np.random.Generator, count: int) -> np.ndarray:
 
 def steps_in(length: float, step: float, rng: np.random.Generator) -> int:
     """Return a number of steps that go about that far. It varies, so that no path keeps closing."""
-    return math.ceil(min(length / step, _MOST_STEPS) * rng.uniform(0.6, 1.3))
+    return math.ceil(length / step * rng.uniform(0.6, 1.3))
 
 
 def adapted(step: float, gain: np.ndarray, target_accept: float, turn: int) -> float:
@@ -82,26 +82,26 @@ def adapted(step: float, gain: np.ndarray, target_accept: float, turn: int) -> f
 class HamiltonianChain:
     """A chain of such moves, which is used as a `Chain` is.
 
-    `pace` multiplies the step of each coordinate.
+    `pace` multiplies the step of each coordinate, and a move takes about `most_steps` at most.
     """
 
     def __init__(
         self, density: Callable[[np.ndarray], float], leapfrog: Leapfrog, start: np.ndarray,
-        pace: np.ndarray, seed: int, tune: int, target_accept: float,
+        pace: np.ndarray, seed: int, tune: int, target_accept: float, most_steps: int,
     ) -> None:  # fmt: skip
         self.points, self._statistics = list[np.ndarray](), list[dict[str, float]]()
         self._walker = Walkers(start[None].copy(), lambda x: np.array([density(x[0])]), leapfrog)
         self._pace, self._rng = pace, np.random.default_rng(seed)
-        self._tune, self._target = tune, target_accept
+        self._tune, self._target, self._most_steps = tune, target_accept, most_steps
         self._step = 2 * (1 - target_accept) ** 0.5 * (pace**4).sum() ** -0.25
 
     def advance(self, count: int, stop: Callable[[], bool]) -> None:
         """Run until there are `count` points, those of tuning included, or until `stop()`."""
         walker, rng = self._walker, self._rng
         while (turn := len(self.points)) < count and not stop():
-            steps, worst = 0, 0.0
+            steps, worst, length = 0, 0.0, min(_LENGTH, self._most_steps * self._step)
             for _ in range(1 if turn < self._tune else _MOVES):
-                steps += (more := steps_in(_LENGTH, self._step, rng))
+                steps += (more := steps_in(length, self._step, rng))
                 gain = walker.move(self._step * jitter(rng, 1) * self._pace, more, rng)
                 worst = min(worst, gain[0])
                 if turn < self._tune:
@@ -114,7 +114,7 @@ class HamiltonianChain:
                     "tree_depth": steps.bit_length(),  # that of NUTS for as many steps
                     "n_steps": steps,
                     "step_size": self._step,
-                    "reached_max_treedepth": _LENGTH / self._step > _MOST_STEPS,
+                    "reached_max_treedepth": length < _LENGTH,
                 }
             )
             self.points.append(walker.points[0].copy())

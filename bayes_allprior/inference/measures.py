@@ -69,26 +69,34 @@ def mixing(
 
 
 def precision(future: xr.Dataset, data: ModelData, sampled: int) -> xr.Dataset:
+    """Return every insurer's `errors`, from forecasts in units of its scale, as a fit keeps them."""
+    size = xr.DataArray(book_size(data), dims="insurer")
+    found = errors(future.future.expand_dims("set"), size, sampled).squeeze("set")
+    return found.drop_vars("insurer").rename(insurer="book")
+
+
+def errors(future: xr.DataArray, size: xr.DataArray | float, sampled: int) -> xr.Dataset:
     """Return the Monte Carlo errors of each total's and Prior row's mean and sd, over that sd.
 
-    `future` is in units of each insurer's scale, as a fit keeps it. An sd counts as at least a tenth of its insurer's total's, and a two-hundredth of the book. So
-    an error that could change no opinion is not held against a reserve of next to nothing.
+    They are those of each ``set`` of forecasts, and count its distance from all the sets together.
+    An sd counts as at least a tenth of its insurer's total's, and a two-hundredth of the book's
+    `size`. So an error that could change no opinion is not held against next to no reserve.
     """
-    parts = {"total": _total(future.future)}
+    parts = {"total": _total(future)}
     if PRIOR in future.origin:
-        parts[PRIOR] = future.future.sel(origin=PRIOR, drop=True)
-    size = xr.DataArray(_book_size(data), dims="insurer")
-    x = xr.Dataset(parts).to_dataarray("part") / size
-    sd = x.std(SAMPLE)
+        parts[PRIOR] = future.sel(origin=PRIOR, drop=True)
+    x, every = xr.Dataset(parts).to_dataarray("part") / size, ["set", *SAMPLE]
+    mean, sd = x.mean(every), x.std(every)
     yardstick = np.maximum(np.maximum(sd, sd.sel(part="total", drop=True) / 10), 0.005)
-    of_variance = monte_carlo_error((x - x.mean(SAMPLE)) ** 2, sampled)
+    of_mean = monte_carlo_error(x.mean("set", skipna=False), sampled)
+    of_variance = monte_carlo_error(((x - mean) ** 2).mean("set", skipna=False), sampled)
     square = (x**2).mean(SAMPLE, skipna=False).sel(part="total", drop=True)
     found = {
-        "mean_error": monte_carlo_error(x, sampled) / yardstick,
-        "sd_error": of_variance / (2 * sd + 1e-100) / yardstick,
+        "mean_error": np.hypot(of_mean, x.mean(SAMPLE) - mean) / yardstick,
+        "sd_error": np.hypot(of_variance / (2 * sd + 1e-100), x.std(SAMPLE) - sd) / yardstick,
         "reserve_ratio": (square**0.5).fillna(1e300),
     }
-    return xr.Dataset(found).drop_vars("insurer").rename(insurer="book")
+    return xr.Dataset(found)
 
 
 def disputed_cells(structure: Structure, posterior: xr.Dataset) -> np.ndarray:
@@ -120,7 +128,7 @@ def _total(amounts: xr.DataArray) -> xr.DataArray:
     return amounts.sum("origin", skipna=False, dtype=float)
 
 
-def _book_size(data: ModelData) -> np.ndarray:
+def book_size(data: ModelData) -> np.ndarray:
     """Return each insurer's premium, or its losses where larger, in units of its scale."""
     reported = np.abs(np.nan_to_num(latest_known(np.fmax(data.paid, data.paid + data.case))[0]))
     in_row = sum(np.nan_to_num(np.abs(x)).max(axis=1) for x in (data.prior_paid, data.prior_case))

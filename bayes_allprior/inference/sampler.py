@@ -192,9 +192,9 @@ class Sampler:
         seeds = self._rng.integers(2**32, size=len(starts)).tolist()
         if self._is_pool and self._geometry:
             rough = self._program.in_single_precision() if self._is_rough else self._program
-            exact, pace = self._program.summing, self._geometry.pace
+            exact, rest = self._program.summing, (tune, accept, 2 ** min(depth, 7))
             self._chains = [
-                HamiltonianChain(exact(), self._leapfrog(rough), start, pace, seed, tune, accept)
+                HamiltonianChain(exact(), self._leapfrog(rough), start, self._geometry.pace, seed, *rest)
                 for start, seed in zip(starts, seeds, strict=True)
             ]
             return

@@ -56,12 +56,13 @@ class CompiledForecast:
                 *((x, x + more[name]) for name, x in sums.items()),
             )
         self._loops, self._found = loops, found
-        self._run = loops.compiled(found)
+        self._run, self._insurers = loops.compiled(found), np.arange(shape[0])
 
-    def only(self, insurers: np.ndarray) -> CompiledForecast:
-        """Return the forecast of the insurers that are marked. The others' is incomplete."""
+    def only(self, insurers: list[int]) -> CompiledForecast:
+        """Return the forecast of some insurers, which does no work for the others."""
         other = copy.copy(self)
-        other._run = self._loops.compiled(masked(self._found, insurers))
+        other._run = self._loops.compiled({name: x[insurers] for name, x in self._found.items()})
+        other._insurers = np.array(insurers)
         return other
 
     def __call__(
@@ -71,14 +72,12 @@ class CompiledForecast:
         data, shocks = self._structure.data, shocks or self._structure.drawn_shocks(count, rng)
         fixed: Values = {VOLATILITY: 1.0, FUTURE_LENGTHS: data.future_lengths}
         found = self._run(values | shocks | fixed, count, rng)
-        for stated in stated_reserves.run_off(data, count, rng, -1):
-            forecast.add(found, forecast.Movement(*stated), data)
-        return found
-
-
-def masked(arrays: Values, insurers: np.ndarray) -> Values:
-    """Return arrays that lead with insurers, with zeros for those that are not marked."""
-    return {name: np.where(insurers, x.T, 0.0).T for name, x in arrays.items()}
+        if not (movements := list(stated_reserves.run_off(data, count, rng, -1))):
+            return found
+        stated = {name: np.zeros((count, *x.shape)) for name, x in self._found.items()}
+        for movement in movements:
+            forecast.add(stated, forecast.Movement(*movement), data)
+        return {name: x + stated[name][:, self._insurers] for name, x in found.items()}
 
 
 def drawing(loops: Loops) -> forecast.Draw:
