@@ -251,7 +251,7 @@ class AllPriorModel:
         max_seconds: float | None = None,
         warm_start: Fit | None = None,
     ) -> Fit:
-        """Sample the posterior with nutpie and simulate the unpaid losses.
+        """Sample the posterior and simulate the unpaid losses.
 
         Parameters
         ----------

@@ -16,6 +16,8 @@ if __name__ == "__main__":
     market = bap.peers.from_cas("commercial_auto", largest=150)
     for portfolio in (triangles().select("38733"), triangles(), market):
         model = specification_of(bap.AllPriorModel(portfolio))
-        call = partial(Program(model.at, model.size).frame(), np.zeros(model.size))
-        seconds = min(timeit.repeat(call, number=50, repeat=20)) / 50
-        print(f"{len(portfolio.insurers)} insurers: {seconds * 1e6:.0f} microseconds")
+        exact = Program(model.at, model.size, model.owners)
+        for name, program in (("double", exact), ("single", exact.in_single_precision())):
+            call = partial(program.frame(), np.zeros(model.size))
+            seconds = min(timeit.repeat(call, number=50, repeat=20)) / 50
+            print(f"{len(portfolio.insurers)} insurers, {name}: {seconds * 1e6:.0f} microseconds")

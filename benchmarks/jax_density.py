@@ -1,10 +1,8 @@
-"""Time a whole fit with our compiler, and with JAX in its place, on the same terms.
+"""Time the density's compilation and gradient with our compiler, and with JAX, on the same terms.
 
-Run ``python benchmarks/jax_density.py [INSURERS ...]`` after ``pip install jax ".[cas]"``. Each fit
-is a process of its own, with the same sampler and the same forecast.
+Run ``python benchmarks/jax_density.py [INSURERS ...]`` after ``pip install jax ".[cas]"``.
 """
 
-import subprocess
 import sys
 import time
 import timeit
@@ -18,11 +16,6 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 import bayes_allprior as bap
 from bayes_allprior.allprior_model import specification_of
 from bayes_allprior.compiler import Program
-from bayes_allprior.inference import geometry, sampler
-
-DRAWS = 250
-PATIENCE = 2
-"""JAX's process is stopped at this multiple of ours. It would be used if it were within 1.3."""
 
 
 class InJax(NDArrayOperatorsMixin):
@@ -55,7 +48,7 @@ class InJax(NDArrayOperatorsMixin):
 
 
 class JaxProgram:
-    """What the sampler asks of `Program` and `Pieces`."""
+    """What stands in for `Program`."""
 
     def __init__(self, formula: Callable, size: int, *_: Any) -> None:
         import jax
@@ -88,7 +81,7 @@ def one_density(count: int) -> None:
     point = model.points(model.structure.realise(lambda p, mean, sd: mean + 0.1 * sd))
     for kind in (Program, JaxProgram):
         start = time.perf_counter()
-        density = kind(model.at, model.size).frame()
+        density = kind(model.at, model.size, model.owners).frame()
         compiling = time.perf_counter() - start
         gradient = min(timeit.repeat(lambda f=density: f(point), number=20, repeat=10)) / 20
         found.append(np.append(*density(point)))
@@ -98,26 +91,8 @@ def one_density(count: int) -> None:
     np.testing.assert_allclose(*found, rtol=1e-6, atol=1e-6)
 
 
-def seconds(name: str, insurers: str, limit: float | None) -> float:
-    """Time a fit in a process of its own."""
-    start = time.perf_counter()
-    subprocess.run([sys.executable, __file__, name, insurers], check=True, timeout=limit)
-    return time.perf_counter() - start
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    if sys.argv[1:2] in (["ours"], ["jax"]):
-        if sys.argv[1] == "jax":
-            sampler.Program = sampler.Pieces = geometry.Program = JaxProgram
-        model_of(int(sys.argv[2])).fit(DRAWS, random_seed=1, progressbar=False).reserves()
-        sys.exit()
     for insurers in sys.argv[1:] or ["1", "15", "150"]:
         print(f"{insurers} insurers", flush=True)
-        ours = seconds("ours", insurers, None)
-        print(f"  The whole process: ours {ours:.0f} s", flush=True)
-        try:
-            print(f"  JAX {seconds('jax', insurers, PATIENCE * ours):.0f} s", flush=True)
-        except subprocess.TimeoutExpired:
-            print(f"  JAX was stopped at {PATIENCE * ours:.0f} s", flush=True)
         one_density(int(insurers))

@@ -83,7 +83,9 @@ class AcrossDraws(NamedTuple):
         operands = _count(expression, "operand")
 
         def place(column: int) -> Lanes:
-            slot = _loaded(_entry(code, "first", "i32", operands + len(self.results), column), "i32")
+            slot = _loaded(
+                _entry(code, "first", "i32", operands + len(self.results), column), "i32"
+            )
             at = slot.cast("zext", "i32", "i64")
             return code.write(f"getelementptr {reals}, ptr %third, i64 {{}}", at)
 

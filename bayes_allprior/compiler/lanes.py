@@ -129,7 +129,9 @@ class Lanes:
 
     def cast(self, name: str, source: str, target: str) -> Lanes:
         """Convert between two of LLVM's types."""
-        return self if source == target else self.code.write(f"{name} {source} {{}} to {target}", self)
+        return (
+            self if source == target else self.code.write(f"{name} {source} {{}} to {target}", self)
+        )
 
     def on_bits(self, name: str, other: Lanes | int) -> Lanes:
         """Apply an instruction for whole numbers."""

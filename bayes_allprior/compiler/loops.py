@@ -74,13 +74,17 @@ class Loops:
         read = [np.array([ZERO]), *wanted.values(), *(x.operands for x in assigned)]
         steps, needed = needed_steps(tape, np.concatenate(read, axis=None))
         changed = np.zeros(tape.size, bool)
-        for loop in assigned:
+        for loop in self._loops:
             changed[loop.out] = True
         if any(changed[step.operands].any() for step in steps):
             raise FormulaError("Only elementwise arithmetic can read a variable.")
         loops = [*map(_as_loop, steps), *assigned]
         sums = [step.out for step in steps if step.kind == "products"]
-        cleared = np.unique(np.concatenate([np.flatnonzero(changed), *sums]))
+        cleared = np.unique(
+            np.concatenate(
+                [*(x.out for x in assigned), np.flatnonzero(changed & needed), *sums], axis=None
+            )
+        )
         used = {name: needed[x] for name, x in self._inputs.items() if needed[x].any()}
         inputs = {name: self._inputs[name][at] for name, at in used.items()}
         variates = {k: np.concatenate(x, axis=None) for k, x in self._variates.items() if x}
@@ -157,7 +161,9 @@ class Batches:
         self._loops, self._start, self._cleared = loops, start, cleared
         self._variates, self._inputs, self._results = variates, inputs, results
         found = zip(loops, kernels.addresses([x.code for x in loops]), strict=True)
-        calls = [(at, len(x.slots), x.slots.ctypes.data, x.constants.ctypes.data) for x, at in found]
+        calls = [
+            (at, len(x.slots), x.slots.ctypes.data, x.constants.ctypes.data) for x, at in found
+        ]
         self._calls = np.array(calls, np.int64)
         self._own = threading.local()
 
@@ -188,6 +194,10 @@ class Batches:
             name: found[:count, end - x.size : end].reshape(count, *x.shape)
             for (name, x), end in zip(self._results.items(), ends, strict=True)
         }
+
+    def reads(self, name: str) -> np.ndarray:
+        """Mark the elements of an input on which the results depend."""
+        return self._inputs[name][1] if name in self._inputs else np.zeros(1, bool)
 
     def _memory(self) -> np.ndarray:
         if not hasattr(self._own, "memory"):

@@ -23,8 +23,9 @@ def lowered(tape: Tape, outputs: np.ndarray) -> Tape:
             found.steps += _by_turns(step)
         elif step.kind != "products":
             found.steps.append(step)
-        elif not np.isnan(values[step.operands[1]]).any():
-            found.record(SUM, step.out, step.operands[:1].copy(), values[step.operands[1:]])
+        elif (is_fixed := ~np.isnan(values[step.operands]).any(axis=1)).any():
+            terms, weights = step.operands[:: 1 if is_fixed[1] else -1]
+            found.record(SUM, step.out, terms[None].copy(), values[weights][None])
         else:
             terms = found.record(_PRODUCT, found.allocate(step.out.shape), step.operands)
             found.record(SUM, step.out, terms[None], np.ones((1, len(terms))))

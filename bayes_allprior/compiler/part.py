@@ -39,23 +39,25 @@ class Part:
             copied.steps.append(Step(step.kind, results.ravel(), operands, constants))
         owners = np.arange(LANES).repeat(len(self.inputs))
         self._exact = Program((copied, [slots[:, column[outputs]]]), len(owners), owners)
-        self._rough = self._exact.in_single_precision()
+        self._rough = self._exact
+
+    def speed_up(self, points: np.ndarray) -> None:
+        """Take gradients in single precision from now on, if that serves at some `inputs`."""
+        self._rough = self._exact.in_single_precision([_filled(points).ravel()])
 
     def frame(self) -> tuple[Callable[[np.ndarray], np.ndarray], ...]:
-        """Return two functions of rows of `inputs`, for one caller: the sum, and its gradient.
-
-        The gradient is in single precision, and so is only for proposing moves.
-        """
+        """Return two functions of rows of `inputs`, for one caller: the sum, and its gradient."""
         exact, rough = self._exact.frame(np.empty(0)), self._rough.frame()
 
-        def filled(points: np.ndarray) -> np.ndarray:
-            return np.vstack([points, points[[0] * (-len(points) % LANES)]])
-
         def sums(points: np.ndarray) -> np.ndarray:
-            exact((rows := filled(points)).ravel())
+            exact((rows := _filled(points)).ravel())
             return exact.outputs.reshape(len(rows), -1).sum(axis=1)[: len(points)]
 
         def gradients(points: np.ndarray) -> np.ndarray:
-            return rough((rows := filled(points)).ravel())[1].reshape(rows.shape)[: len(points)]
+            return rough((rows := _filled(points)).ravel())[1].reshape(rows.shape)[: len(points)]
 
         return sums, gradients
+
+
+def _filled(points: np.ndarray) -> np.ndarray:
+    return np.vstack([points, points[[0] * (-len(points) % LANES)]])

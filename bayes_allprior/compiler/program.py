@@ -20,6 +20,8 @@ from bayes_allprior.compiler.tracing import Tape, Traced
 
 Function = Callable[[Traced], Sequence[Any]]
 Recording = tuple[Tape, list[np.ndarray]]
+# How far out a slope may be in single precision, as a share of the usual slope.
+_ROUGHNESS = 0.02
 
 
 def recorded(formula: Function, size: int) -> Recording:
@@ -50,14 +52,20 @@ class Program:
         ]
         self._kind = DOUBLE
 
-    def in_single_precision(self) -> Program:
-        """Return the same program with four bytes to a number, which is about twice as fast.
+    def in_single_precision(self, points: Iterable[np.ndarray] = ()) -> Program:
+        """Return the same program with four bytes to a number, which is nearly twice as fast.
 
-        It can overflow or lose digits where this one does not, so it is only for proposing moves.
+        It can overflow or lose digits, so it is only for proposing moves. If its gradient is wrong
+        at any of some `points`, this program is returned instead.
         """
         other = copy.copy(self)
         other._kind = SINGLE
         vars(other).pop("_code", None)
+        exact, rough = self.frame(), other.frame()
+        for point in points:
+            slope = exact(point)[1]
+            if not np.abs(rough(point)[1] - slope).max() <= _ROUGHNESS * np.sqrt(np.mean(slope**2)):
+                return self
         return other
 
     @cached_property

@@ -60,8 +60,8 @@ class Forecaster:
     def of_some(self, insurers: list[int], watch: bool) -> Callable[..., xr.Dataset]:
         """Return ``again(sampled, seed, stream, sets, tick)``, which forecasts only some insurers.
 
-        Each of its sets meets the shocks that a call with that `seed` met, which tie them to the
-        other insurers. Their noise is from a new `stream`, since the seed's would repeat others'.
+        Each of its sets meets the shared shocks that a call with that `seed` met, which tie them to
+        the other insurers. All else is from a new `stream`, since the seed's would repeat others'.
         """
         structure, (loops, beside) = self._structure, self._beside
         future = self._compiled[0].only(insurers)
@@ -73,14 +73,15 @@ class Forecaster:
         ) -> xr.Dataset:
             def work(values: Values, _: Values, rng: np.random.Generator) -> Labelled:
                 shocks = structure.drawn_shocks(count := _count(values), rng)
-                own = np.random.default_rng([stream, rng.integers(2**63)])
-                found = [
-                    self._with_dims(
-                        future(values, count, own, shocks)
-                        | (past(values | lengths, count, own) if past else {})
-                    )
-                    for _ in range(sets)
-                ]
+                own = np.random.default_rng([stream, int(rng.integers(2**63))])
+                found = []
+                for _set in range(sets):
+                    for name in future.own_shocks:
+                        shocks[name][:, insurers] = own.standard_normal(
+                            (count, len(insurers), *shocks[name].shape[2:])
+                        )
+                    more = past(values | lengths, count, own) if past else {}
+                    found.append(self._with_dims(future(values, count, own, shocks) | more))
                 return {
                     name: (("set", *dims), np.stack([x[name][1] for x in found], axis=1))
                     for name, (dims, _) in found[0].items()

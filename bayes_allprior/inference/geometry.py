@@ -44,7 +44,7 @@ class Geometry:
         sums = reduce(lambda a, b: tuple(map(np.add, a, b)), found)
         parts = threads.map(partial(_slopes, program, own, sd), np.array_split(points, 4))
         slopes = np.concatenate(list(parts), axis=-1)
-        blocks = _whitening(*(x / len(chosen) for x in sums), slopes)
+        blocks = _whitening(slopes, *(x / len(chosen) for x in sums))
         self._blocks = [sd[at][..., None] * x for at, x in zip(self._places, blocks, strict=True)]
 
     @property
@@ -117,7 +117,7 @@ def _slopes(program: Program, own: np.ndarray, sd: np.ndarray, points: np.ndarra
 
 
 def _whitening(
-    shared: np.ndarray, cross: np.ndarray, own: np.ndarray, slopes: np.ndarray
+    slopes: np.ndarray, shared: np.ndarray, cross: np.ndarray, own: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Return the shared block, with the ridges first, and each insurer's, led by its ridges."""
     shared, own = _inverse_root(shared), _inverse_root(own)
@@ -141,7 +141,7 @@ def _without_stiffness(root: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     whitened, chance = root.mT @ slopes, 1.1 * (1 + np.sqrt(size / count)) ** 2
     squares, axes = np.linalg.eigh(whitened @ whitened.mT / count)
     shrunk = root @ axes / np.sqrt(1 + np.maximum(squares - chance, 0))[..., None, :]
-    return np.linalg.qr(shrunk.mT, "r").mT
+    return np.linalg.qr(shrunk.mT).R.mT
 
 
 def _inverse_root(curvature: np.ndarray) -> np.ndarray:

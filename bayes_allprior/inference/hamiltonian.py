@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,17 @@ Leapfrog = Callable[[np.ndarray, np.ndarray, np.ndarray, int], np.ndarray]
 _LENGTH = 3.0
 # A rejected move leaves a point as it was, so a draw after two is about as fresh as one of NUTS.
 _MOVES = 2
-_DIVERGENCE = 1000
+_DIVERGENCE, _FINER = 1000, 4
+
+
+class _End(NamedTuple):
+    """Where a path ends. `gain` is the log of its acceptance ratio."""
+
+    points: np.ndarray
+    logp: np.ndarray
+    slope: np.ndarray
+    momentum: np.ndarray
+    gain: np.ndarray
 
 
 class Walkers:
@@ -35,20 +45,44 @@ class Walkers:
         self._slope = leapfrog(points, np.zeros_like(points), np.zeros(1), 1)
         self.energy = -self.logp
 
-    @np.errstate(all="ignore")  # a move that runs away is rejected
-    def move(self, steps: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Propose `count` leapfrog `steps`, and return the log of each point's acceptance ratio."""
-        momentum, new = rng.standard_normal(self.points.shape), self.points.copy()
-        before = np.square(momentum).sum(axis=1) / 2 - self.logp
-        momentum += steps / 2 * self._slope
-        slope = self._leapfrog(new, momentum, steps, count)
-        momentum -= steps / 2 * slope
-        after = np.square(momentum).sum(axis=1) / 2 - (logp := self._density(new))
-        gain = np.where(np.isfinite(after), before - after, -np.inf)
-        taken = gain > -rng.standard_exponential(len(gain))
-        self.points[taken], self.logp[taken] = new[taken], logp[taken]
-        self._slope[taken], self.energy = slope[taken], np.where(taken, after, before)
-        return gain
+    def move(
+        self, steps: np.ndarray, count: int, rng: np.random.Generator, retry: bool = False
+    ) -> tuple[np.ndarray, bool]:
+        """Try `count` leapfrog `steps`. Return the log acceptance ratios, and whether all diverged.
+
+        Somewhere in a large pool a path often meets a region that is too stiff for its steps. A
+        `retry` then takes it again in finer ones, and it has diverged only if they fail too. That
+        is the delayed rejection of Modi, Barnett and Carpenter.
+        """
+        momentum = rng.standard_normal(self.points.shape)
+        start = _End(self.points, self.logp, self._slope, momentum, 0 * self.logp)
+        end = first = self._path(start, steps, count)
+        if retry and _has_diverged(first):
+            end = self._path(start, steps / _FINER, count * _FINER)
+            # The way back must come to the finer steps too, or the density would not be kept.
+            if not _has_diverged(self._path(end._replace(momentum=-end.momentum), steps, count)):
+                return first.gain, _has_diverged(end)
+        taken = end.gain > -rng.standard_exponential(len(end.gain))
+        self.energy = _energy(start) - np.where(taken, end.gain, 0.0)
+        for own, new in zip(start[:3], end, strict=False):
+            own[taken] = new[taken]
+        return first.gain, _has_diverged(end)
+
+    @np.errstate(all="ignore")  # a path that runs away is rejected
+    def _path(self, start: _End, steps: np.ndarray, count: int) -> _End:
+        points, momentum = start.points.copy(), start.momentum + steps / 2 * start.slope
+        slope = self._leapfrog(points, momentum, steps, count)
+        end = _End(points, self._density(points), slope, momentum - steps / 2 * slope, start.gain)
+        gain = _energy(start) - _energy(end)
+        return end._replace(gain=np.where(np.isfinite(gain), gain, -np.inf))
+
+
+def _energy(at: _End) -> np.ndarray:
+    return np.square(at.momentum).sum(axis=1) / 2 - at.logp
+
+
+def _has_diverged(end: _End) -> bool:
+    return bool((end.gain < -_DIVERGENCE).all())
 
 
 def along(gradient: OfRows) -> Leapfrog:
@@ -99,16 +133,17 @@ class HamiltonianChain:
         """Run until there are `count` points, those of tuning included, or until `stop()`."""
         walker, rng = self._walker, self._rng
         while (turn := len(self.points)) < count and not stop():
-            steps, worst, length = 0, 0.0, min(_LENGTH, self._most_steps * self._step)
+            steps, diverged, length = 0, False, min(_LENGTH, self._most_steps * self._step)
             for _ in range(1 if turn < self._tune else _MOVES):
                 steps += (more := steps_in(length, self._step, rng))
-                gain = walker.move(self._step * jitter(rng, 1) * self._pace, more, rng)
-                worst = min(worst, gain[0])
+                sizes = self._step * jitter(rng, 1) * self._pace
+                gain, has_diverged = walker.move(sizes, more, rng, retry=turn >= self._tune)
+                diverged |= has_diverged
                 if turn < self._tune:
                     self._step = adapted(self._step, gain, self._target, turn)
             self._statistics.append(
                 {
-                    "diverging": worst < -_DIVERGENCE,
+                    "diverging": diverged,
                     "energy": walker.energy[0],
                     "lp": walker.logp[0],
                     "tree_depth": steps.bit_length(),  # that of NUTS for as many steps

@@ -55,7 +55,9 @@ def mixing(
         keys += [names[k] for k in varies]
         parts += [(rows, chosen) for chosen in np.array_split(varies, len(varies) // 40 + 1)]
     with ThreadPoolExecutor(cores) as threads:
-        r_hat, ess = np.hstack(list(threads.map(lambda x: r_hat_and_ess(x[0][x[1]].astype(float)), parts)))
+        r_hat, ess = np.hstack(
+            list(threads.map(lambda x: r_hat_and_ess(x[0][x[1]].astype(float)), parts))
+        )
     labels = dict(
         zip(
             ("quantity", "insurer", "at"),
@@ -69,7 +71,7 @@ def mixing(
 
 
 def precision(future: xr.Dataset, data: ModelData, sampled: int) -> xr.Dataset:
-    """Return every insurer's `errors`, from forecasts in units of its scale, as a fit keeps them."""
+    """Return every insurer's `errors`, from forecasts that are in units of its scale."""
     size = xr.DataArray(book_size(data), dims="insurer")
     found = errors(future.future.expand_dims("set"), size, sampled).squeeze("set")
     return found.drop_vars("insurer").rename(insurer="book")
@@ -132,4 +134,4 @@ def book_size(data: ModelData) -> np.ndarray:
     """Return each insurer's premium, or its losses where larger, in units of its scale."""
     reported = np.abs(np.nan_to_num(latest_known(np.fmax(data.paid, data.paid + data.case))[0]))
     in_row = sum(np.nan_to_num(np.abs(x)).max(axis=1) for x in (data.prior_paid, data.prior_case))
-    return (np.maximum(data.exposure, reported).sum(axis=1) + in_row)
+    return np.maximum(data.exposure, reported).sum(axis=1) + in_row

@@ -38,7 +38,7 @@ def model(density: Any, on_draw: Any, memory: np.ndarray, start: np.ndarray) -> 
     def callback(function: Any) -> SimpleNamespace:
         return SimpleNamespace(address=ctypes.cast(function, ctypes.c_void_p).value, owner=function)
 
-    # nutpie refuses a point where any slope is exactly zero, as rounding can make one, and asks again.
+    # nutpie refuses a point where any slope is exactly zero, and then asks for another.
     tries = itertools.count()
     ours = {
         "compiled_logp_func": callback(density),

@@ -153,7 +153,10 @@ class Run:
 
     def _forecast_to(self, count: int, are_new: bool) -> None:
         memory.release()
-        seed, at = [self.asked.random_seed, FORECAST_STREAM, self._stream], slice(self.forecasts, count)
+        seed, at = (
+            [self.asked.random_seed, FORECAST_STREAM, self._stream],
+            slice(self.forecasts, count),
+        )
         self._stream += 1
         tick = self._tick("Forecasting", not are_new)
         watched, future = self._forecaster(self._draws_for(at), seed, are_new, tick)

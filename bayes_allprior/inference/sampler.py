@@ -13,11 +13,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from bayes_allprior.compiler import Program
 from bayes_allprior.inference import memory
-from bayes_allprior.inference.chains import Chain
-from bayes_allprior.inference.geometry import Geometry
-from bayes_allprior.inference.hamiltonian import HamiltonianChain, Leapfrog, along
+from bayes_allprior.inference.launch import AnyChain, Launcher
 from bayes_allprior.inference.progress import Progress
 from bayes_allprior.inference.request import Request
 from bayes_allprior.inference.simulation import SAMPLE, as_draws
@@ -28,22 +25,15 @@ from bayes_allprior.model.specification import Specification
 if TYPE_CHECKING:
     from bayes_allprior.inference.edits import EditedModel
 
-AnyChain = Chain | HamiltonianChain
-
-TUNE, TARGET_ACCEPT = 160, 0.85
-# From so many insurers, the posterior is round enough for moves of a given length.
-_POOL, _POOL_ACCEPT = 8, 0.8
+TUNE, TARGET_ACCEPT, POOL_ACCEPT = 160, 0.85, 0.8
 # The shares of the tuning that go to pilot runs, each of which gives the next its geometry.
-_PILOTS = (0.25, 0.4)
+_PILOTS, _PILOT_ACCEPT = (0.25, 0.4), 0.7
 _LEAST_PILOT, _RESTART_PILOT = 12, 64
-_DEPTH, _PILOT_DEPTH, _MOVES_FROM = 8, 6, 20
+_MOVES_FROM = 20
 # The chain that is furthest behind has the next turn at a core. So no core idles while a slow chain
 # ends, and all are equally far along when time runs out.
 _TURN = 8
 _LEAST_DRAWS, _NUMBERS_AT_ONCE = 4, 1_000_000
-# A very large pool's gradient is shared out among cores that have no chain. The number of parts
-# follows from the data alone, so that the draws do not depend on the cores.
-_IN_A_PART, _LEAST_PARTS, _MOST_PARTS = 40, 3, 4
 
 
 class Sampler:
@@ -63,24 +53,19 @@ class Sampler:
             np.random.default_rng(asked.random_seed),
             ThreadPoolExecutor(cores),
         )
-        self._spare = ThreadPoolExecutor(cores, "piece") if cores > asked.chains else None
+        self._launcher = Launcher(model, edited, self._threads, cores * (cores > asked.chains))
         self._chains: list[AnyChain] = []
-        self._geometry: Geometry | None = None
         self._latest = np.empty(0)
         self._asked, self._is_closed, self.count, self.is_tuned = asked, False, 0, False
         self._tuning: int = 0
         self.tune = asked.tune or TUNE * (2 if edited else 1)
-        self._is_pool = self._is_rough = len(model.data.insurers) >= _POOL and not edited
-        self.target_accept = asked.target_accept or (
-            _POOL_ACCEPT if self._is_pool else TARGET_ACCEPT
-        )
+        usual = POOL_ACCEPT if self._launcher.is_pool else TARGET_ACCEPT
+        self.target_accept = asked.target_accept or usual
         self.moves_insurers = len(model.data.insurers) >= _MOVES_FROM and not edited
         # nutpie sets memory aside for every draw that it may be asked for.
         self.most = asked.draws or int(np.clip(5e7 / model.size, 2000, 12_800))
-        self.digest = ""  # which tells the density from any other, unless the PyMC model was edited
-        if not edited:
-            self._program = Program(model.at, model.size, model.owners)
-            self.digest = self._program.digest()
+        # This tells the density from any other, unless the PyMC model was edited.
+        self.digest = "" if edited else self._launcher.program.digest()
 
     @property
     def is_out_of_time(self) -> bool:
@@ -93,12 +78,11 @@ class Sampler:
         if self._edited:
             self._tuned(np.array([[self._edited.start(seed)] for seed in seeds]), [], self.tune)
             return
+        density = self._launcher.program.frame()
         if earlier:
-            starts, is_near = earlier.pilot(
-                self._model, self._program.frame(), len(seeds), self._rng
-            )
+            starts, is_near = earlier.pilot(self._model, density, len(seeds), self._rng)
         else:
-            points = initial_points(self._model, self._program.frame(), seeds)
+            points = initial_points(self._model, density, seeds)
             starts, is_near = np.array(points)[:, None], False
         lengths = [round(share * self.tune) for share in _PILOTS]
         lengths *= lengths[0] >= _LEAST_PILOT
@@ -109,7 +93,7 @@ class Sampler:
     def start_again(self) -> None:
         """Tune anew for smaller steps, with the latest draws as the pilot. They are not kept."""
         # An overflow in single precision would count as a divergence too.
-        self.target_accept, self._is_rough = 1 - (1 - self.target_accept) / 3, False
+        self.target_accept, self._launcher.is_rough = 1 - (1 - self.target_accept) / 3, False
         self._tuned(self._latest, [], self._tuning)
 
     def extend(self, count: int, thin: int) -> xr.Dataset:
@@ -145,7 +129,7 @@ class Sampler:
                 return
 
     def statistics(self, thin: int) -> xr.Dataset:
-        """Return nutpie's statistics of every `thin`-th draw, with all divergences counted."""
+        """Return the chains' statistics of every `thin`-th draw, with all divergences counted."""
         found = [chain.statistics() for chain in self._chains]
         kept = slice(self._tuning, self._tuning + self.count)
         every = {name: np.array([x[name][kept] for x in found]) for name in found[0]}
@@ -159,10 +143,8 @@ class Sampler:
         self._is_closed = True
         self._threads.shutdown(cancel_futures=True)
         self._close_chains()
-        if self._spare:
-            self._spare.shutdown()
-        vars(self).pop("_program", None)
-        self._geometry, self._latest = None, np.empty(0)
+        self._launcher.close()
+        self._latest = np.empty(0)
         memory.release()
 
     def _tuned(self, pilot: np.ndarray, lengths: list[int], last: int) -> None:
@@ -170,44 +152,19 @@ class Sampler:
         self._tuning, self.count, self.is_tuned = last, 0, False
         whole = sum(lengths) + last
         for k, length in enumerate(lengths):
-            # Far from the posterior, long moves cost much and teach little.
-            self._launch(pilot, length, 0, 0.7, 5 if self._is_pool else _PILOT_DEPTH)
+            self._launch(pilot, length, 0, _PILOT_ACCEPT)
             if self._advance(length, "Tuning", -sum(lengths[:k]), whole) < length:
                 self._tuning = length
                 return
             pilot = self._points(length // (4 if k else 2), length)
-        self._launch(pilot, self._tuning, self.most, self.target_accept, _DEPTH)
+        self._launch(pilot, self._tuning, self.most, self.target_accept)
         memory.release()
         self.is_tuned = self._advance(self._tuning, "Tuning", -sum(lengths), whole) == self._tuning
 
-    def _launch(self, pilot: np.ndarray, tune: int, draws: int, accept: float, depth: int) -> None:
+    def _launch(self, pilot: np.ndarray, tune: int, draws: int, target_accept: float) -> None:
         self._close_chains()
-        starts = list(pilot[:, -1].astype(float))
-        if pilot.shape[1] > 1 and not self._edited:
-            flat = pilot.reshape(-1, pilot.shape[-1]).astype(float, copy=False)
-            self._geometry = found = Geometry(self._model, flat, self._threads)
-            self._program = Program(found.log_density, self._model.size, found.owners)
-        if self._geometry:
-            starts = [self._geometry.from_sampled(point) for point in starts]
-        seeds = self._rng.integers(2**32, size=len(starts)).tolist()
-        if self._is_pool and self._geometry:
-            rough = self._program.in_single_precision() if self._is_rough else self._program
-            exact, rest = self._program.summing, (tune, accept, 2 ** min(depth, 7))
-            self._chains = [
-                HamiltonianChain(exact(), self._leapfrog(rough), start, self._geometry.pace, seed, *rest)
-                for start, seed in zip(starts, seeds, strict=True)
-            ]
-            return
-        settings = {"tune": tune, "draws": draws + 2, "target_accept": accept, "maxdepth": depth}
-        self._chains = [
-            Chain(self._edited or self._program.frame(), start, seed=seed, **settings)
-            for start, seed in zip(starts, seeds, strict=True)
-        ]
-
-    def _leapfrog(self, program: Program) -> Leapfrog:
-        if (count := min(len(self._model.data.insurers) // _IN_A_PART, _MOST_PARTS)) < _LEAST_PARTS:
-            return program.frame().leapfrog
-        return along(program.shared_among(count, self._spare.map if self._spare else map))
+        seeds = self._rng.integers(2**32, size=len(pilot)).tolist()
+        self._chains = self._launcher.chains(pilot, seeds, tune, draws, target_accept)
 
     def _advance(self, count: int, stage: str, before: int, of: int | None = None) -> int:
         """Bring every chain to `count` points unless time runs out, and return how far all came."""
@@ -237,9 +194,7 @@ class Sampler:
 
     def _points(self, start: int, stop: int, step: int = 1) -> np.ndarray:
         """Take some of each chain's points, as the model's own flat vectors."""
-        found = [chain.take(start, stop, step) for chain in self._chains]
-        geometry = self._geometry
-        return np.array(list(self._threads.map(geometry.to_sampled, found)) if geometry else found)
+        return self._launcher.in_model([chain.take(start, stop, step) for chain in self._chains])
 
     def _as_draws(self, points: np.ndarray) -> xr.Dataset:
         if self._edited:

@@ -129,7 +129,7 @@ def mean_of(draws: xr.DataArray, function: Callable = np.positive) -> xr.DataArr
     """Return the mean of a function of some draws. A large pool's are read a chain at a time."""
     chains = range(draws.sizes["chain"])
     means = (function(draws.isel(chain=k, drop=True)).mean("draw", skipna=False) for k in chains)
-    return sum(means) / len(chains)
+    return xr.concat(means, "chain").mean("chain", skipna=False)
 
 
 def thinned(posterior: xr.Dataset, most: int) -> xr.Dataset:

@@ -68,6 +68,7 @@ class _Conditional:
 
     def __init__(self, part: Part, points: np.ndarray, size: int) -> None:
         self._part, self._points, self._size = part, points, size
+        part.speed_up(points[:: -(-len(points) // _TUNED_ON)])
         own, held = np.split(points - points.mean(axis=0), [size], axis=1)
         left = own - held @ np.linalg.lstsq(held, own, rcond=None)[0]
         self._scale = np.linalg.qr(left / math.sqrt(len(left))).R
@@ -92,7 +93,8 @@ class _Conditional:
         """Learn the step on copies of some draws, so that it is fixed for those that are kept."""
         walkers, step = self._walkers(points), 0.3
         for turn in range(_TUNE):
-            gain = walkers.move(step * jitter(rng, len(points)), steps_in(_LENGTH, step, rng), rng)
+            count = steps_in(_LENGTH, step, rng)
+            gain, _ = walkers.move(step * jitter(rng, len(points)), count, rng)
             step = max(adapted(step, gain, _ACCEPT, turn), _LEAST_STEP)
         return step
 

@@ -19,7 +19,7 @@ from bayes_allprior.inference.verdict import MAX_ERROR
 _FIRST_SETS = 4
 # One insurer's forecasts in all its sets, which take about ten seconds on two cores.
 _MOST_FORECASTS = 256_000
-_NOISY = ("future", "tail", "unrecorded", "by_period")
+_NOISY = ("future", "expected", "tail", "unrecorded", "by_period")
 
 
 def steady(run: Run) -> xr.Dataset:
@@ -30,7 +30,9 @@ def steady(run: Run) -> xr.Dataset:
         run.know_shocks()
     errors = measures.precision(run.future, data, run.sampled)
     noisy, loose, count = run.future[list(_NOISY)], _loose(errors), 1
-    sets = {i: [noisy.isel(insurer=i, drop=True).expand_dims("set", 2).copy(deep=True)] for i in loose}
+    sets = {
+        i: [noisy.isel(insurer=i, drop=True).expand_dims("set", 2).copy(deep=True)] for i in loose
+    }
     with suppress(TimeoutError):
         while loose and (count := max(2 * (had := count), _FIRST_SETS)) <= most:
             more = run.other_sets(loose, count - had)[list(_NOISY)]
@@ -51,8 +53,8 @@ def _keep_the_nearest(run: Run, insurer: int, sets: list[xr.Dataset], errors: xr
     future = np.concatenate([x.future.values for x in sets], axis=2)
     labelled = xr.DataArray(future, {"origin": run.future.origin}, sets[0].future.dims)
     found = measures.errors(labelled, measures.book_size(run.structure.data)[insurer], run.sampled)
-    worst = np.maximum(*(found[f"{x}_error"].max("part") / most for x, most in MAX_ERROR.items()))
-    best = int(np.argmin(worst.values))
+    shares = [found[f"{x}_error"].max("part") / most for x, most in MAX_ERROR.items()]
+    best = int(np.max(shares, axis=0).argmin())
     for name, x in found.isel(set=best).items():
         errors[name][{"book": insurer}] = x
     chosen = [x.isel(set=k) for x in sets for k in range(x.sizes["set"])][best]

@@ -71,7 +71,7 @@ def sample(
             run, groups = _until_mixed(run, progress)
             sampler.close()  # the forecasts can then have its memory
             groups = _until_steady(run, groups, progress)
-    if not _judged(structure, groups, progress).converged:
+    if not verdict.shortfall(_judged(structure, groups, progress))[0].max() <= 1:
         groups["convergence"]["disputed"] = (
             "book",
             measures.disputed_cells(structure, run.posterior),
@@ -159,7 +159,6 @@ def _until_steady(
         count = min(count * math.ceil(min((error / AIM) ** 2, 2 if most > roomy else 4)), most)
     if run.sampler.is_out_of_time:
         return groups
-    del groups  # which holds forecasts that may be made afresh
     errors = steadying.steady(run)
     _judged(run.structure, groups := run.groups(errors), progress)
     return groups

@@ -65,6 +65,13 @@ class CompiledForecast:
         other._insurers = np.array(insurers)
         return other
 
+    @property
+    def own_shocks(self) -> list[str]:
+        """The shocks that have a row for each insurer, of which it reads no other insurer's."""
+        others = ~np.isin(np.arange(len(self._structure.data.insurers)), self._insurers)
+        read = {name: self._run.reads(name) for name in self._structure.shocks if others.any()}
+        return [k for k, x in read.items() if len(x) == len(others) and not x[others].any()]
+
     def __call__(
         self, values: Values, count: int, rng: np.random.Generator, shocks: Values | None = None
     ) -> Values:

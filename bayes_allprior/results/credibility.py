@@ -86,7 +86,9 @@ def credibility(
         # A log, but for shares near zero and below it, which recoveries can give.
         return x if data.reported_basis else np.arcsinh(x / small)
 
-    factors = {"own": chain_ladder} | {x: mean_of(patterns[x]).values for x in ("peer", "posterior")}
+    factors = {"own": chain_ladder} | {
+        x: mean_of(patterns[x]).values for x in ("peer", "posterior")
+    }
     by_age = {f"{name}_factor": x for name, x in factors.items()}
 
     new = np.stack([measured(x) for x in newcomers])

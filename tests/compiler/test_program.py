@@ -42,6 +42,50 @@ def test_values_and_gradients(name, seed):
     np.testing.assert_allclose(program.frame(weights)(x)[1], slopes, rtol=1e-9, atol=1e-11)
 
 
+@pytest.mark.parametrize("name", FORMULAS)
+@settings(max_examples=3, derandomize=True, deadline=None, database=None)
+@given(owners=st.lists(st.integers(-1, 20), min_size=12, max_size=12))
+def test_owners_change_no_sum_even_if_they_are_wrong(name, owners):
+    x = np.random.default_rng(0).lognormal(size=12)
+    plain, owned = (Program(lambda x: [FORMULAS[name](x)], 12, y) for y in (None, np.array(owners)))
+    np.testing.assert_allclose(owned.values(x)[0], plain.values(x)[0], rtol=1e-13)
+    np.testing.assert_allclose(owned.frame()(x)[1], plain.frame()(x)[1], rtol=1e-12, atol=1e-13)
+
+
+@pytest.mark.parametrize("count", [5, 8, 13, 37])
+def test_teams_of_any_size_with_ragged_members_give_numpys_sum_in_either_precision(count):
+    rng = np.random.default_rng(count)
+    matrices, is_seen = np.tril(rng.normal(size=(count, 4, 4))), rng.random((count, 4)) < 0.95
+
+    def formula(x):
+        walks = np.cumsum(np.vecdot(matrices, x[1:].reshape(count, 1, 4)), axis=1)
+        return [np.log1p(np.exp(walks * x[0]))[is_seen], x[:1] ** 2]
+
+    def total(x):
+        return sum(y.sum() for y in formula(x))
+
+    x, owners = rng.normal(size=1 + 4 * count), np.append(-1, np.arange(count).repeat(4))
+    slopes = [total(x + 1e-30j * unit).imag * 1e30 for unit in np.eye(len(x))]
+    exact = Program(formula, len(x), owners)
+    assert exact.summing()(x) == pytest.approx(total(x), rel=1e-12)
+    np.testing.assert_allclose(exact.shared_among(3, map)(x), slopes, rtol=1e-10, atol=1e-12)
+    for program, error in ((exact, 1e-11), (exact.in_single_precision(), 1e-4)):
+        value, gradient = program.frame()(np.append(0 * x, x))
+        assert value == pytest.approx(total(0 * x) + total(x), rel=error)
+        np.testing.assert_allclose(gradient[len(x) :], slopes, rtol=error, atol=error)
+
+
+def test_single_precision_survives_a_tail_that_is_next_to_nothing():
+    program = Program(lambda x: [np.arcsinh(1 / np.exp(x))], 1).in_single_precision()
+    assert np.append(*program.frame()(np.array([-60.0]))) == pytest.approx([60.693, -1], rel=1e-4)
+
+
+def test_single_precision_is_refused_where_its_gradient_is_wrong():
+    program = Program(lambda x: [np.log(1 - 1 / (1 + np.exp(x)))], 1)
+    assert program.in_single_precision([np.array([-2.0])]) is not program
+    assert program.in_single_precision([np.array([-2.0]), np.array([-20.0])]) is program
+
+
 # Those that complex numbers cannot check.
 OTHERS = {
     "where": lambda x: np.where((x > 0.3) & ~(x >= 1.5), x**2, -x),
@@ -118,7 +162,8 @@ from bayes_allprior.compiler import Program
 model = bap.AllPriorModel(bap.load_example('shapland'))._model
 program = Program(model.at, model.size)
 point = np.random.default_rng(0).normal(0, 0.1, program.size)
-print(np.append(*program.frame()(point)).tobytes().hex())
+found = [np.append(*x.frame()(point)) for x in (program, program.in_single_precision())]
+print(np.array(found).tobytes().hex())
 """
 
 

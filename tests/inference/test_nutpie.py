@@ -33,9 +33,9 @@ def test_a_chain_can_start_where_a_slope_is_zero():
 
 
 def test_a_chain_that_cannot_start_says_so_and_does_not_hang():
-    with closing(Chain(lambda x: (np.nan, x), np.ones(3), draws=9, tune=9, seed=1)) as chain:
-        with pytest.raises(RuntimeError, match="initialization points failed"):
-            chain.advance(5, lambda: False)
+    chain = Chain(lambda x: (np.nan, x), np.ones(3), draws=9, tune=9, seed=1)
+    with closing(chain), pytest.raises(RuntimeError, match="initialization points failed"):
+        chain.advance(5, lambda: False)
 
 
 def test_a_renamed_field_is_named(monkeypatch):

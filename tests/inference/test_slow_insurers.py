@@ -7,10 +7,9 @@ import pytest
 
 import bayes_allprior as bap
 from bayes_allprior.allprior_model import specification_of
-from bayes_allprior.compiler import Part, Program
-from bayes_allprior.inference import sampler, stopping, verdict
+from bayes_allprior.compiler import Part, Program, recorded
+from bayes_allprior.inference import launch, sampler, slow_insurers, stopping, verdict
 from bayes_allprior.inference.mixing import r_hat_and_ess
-from bayes_allprior.inference.one_insurer import OneInsurer
 from bayes_allprior.results.fit import draws_of
 from tests.books import quick
 from tests.inference.test_density import scattered
@@ -27,8 +26,9 @@ def test_an_insurers_part_changes_as_the_whole_density_does(name):
     own = np.concatenate(own)
     points = np.array([scattered(model, seed) for seed in (0, 0, 1)])
     points[1, own] = points[2, own]
-    part, whole = Part(model.at, model.size, own, 3), Program(model.at, model.size).frame()
-    sums, gradients = part.frame()(points[:, part.inputs])
+    part = Part(recorded(model.at, model.size), model.size, own)
+    whole = Program(model.at, model.size).frame()
+    sums, gradients = (f(points[:, part.inputs]) for f in part.frame())
     logp, expected = map(np.array, zip(*map(whole, points), strict=True))
     assert sums[1] - sums[0] == pytest.approx(logp[1] - logp[0], rel=1e-8)
     np.testing.assert_allclose(gradients[:, : len(own)], expected[:, own], rtol=1e-7, atol=1e-8)
@@ -49,10 +49,9 @@ def test_moves_take_sticky_and_displaced_draws_to_those_of_nuts(book):
         x[...] = x[:, np.arange(2999) // 30 * 30] + 0.5 * x.std(axis=(0, 1))
     assert r_hat_and_ess(of_b(posterior))[1].max() < 400
 
-    insurer = OneInsurer(model, posterior, 1)
     with ThreadPoolExecutor(2) as threads:
-        moved = np.vstack(list(insurer.moved(150, np.random.default_rng(1), threads)))
-    insurer.write(moved, posterior)
+        rng = np.random.default_rng(1)
+        slow_insurers.move(model, posterior, {1: 150}, rng, threads, lambda *_: None)
 
     found, expected = of_b(posterior), of_b(nuts)
     sd = expected.std(axis=(1, 2))
@@ -66,30 +65,30 @@ def test_moves_take_sticky_and_displaced_draws_to_those_of_nuts(book):
 @pytest.fixture
 def pool(book, monkeypatch, few_forecasts):
     """Treat three insurers as a large pool, of which B is slow until it has been moved."""
-    monkeypatch.setattr(sampler, "_LARGE_POOL", 3)
+    monkeypatch.setattr(launch, "POOL", 3)
     monkeypatch.setattr(sampler, "_MOVES_FROM", 3)
-    monkeypatch.setattr(stopping, "_MOST_GRADIENTS", 100)
+    monkeypatch.setattr(stopping, "_EFFORT", 10)
     monkeypatch.setattr(stopping, "FIRST_LOOK", 400)
     monkeypatch.setattr(verdict, "MAX_DIVERGENCE_RATE", 1)
 
-    def fitted(shared_need=(), **options):
+    def fitted(shared_need=(), stays=0, **options):
         moves, needs = [], iter(shared_need)
 
         def move(run, gradients):
             moves.append(run.sampled)
             real_move(run, gradients)
 
-        def shortfall(found):
+        def shortfall(found, in_full=False):
             own = 0 * real_shortfall(found)[0]
-            own["B"] = 0 if moves else 2
+            own["B"] = stays if moves else 2
             return own, next(needs, 0)
 
-        monkeypatch.setattr(stopping._Run, "move", move)
+        monkeypatch.setattr(stopping.Run, "move", move)
         monkeypatch.setattr(verdict, "shortfall", shortfall)
         fit = bap.AllPriorModel(book, horizon=8).fit(random_seed=1, progressbar=False, **options)
         return draws_of(fit), moves
 
-    real_move, real_shortfall = stopping._Run.move, verdict.shortfall
+    real_move, real_shortfall = stopping.Run.move, verdict.shortfall
     return fitted
 
 
@@ -108,6 +107,12 @@ def test_only_the_slow_insurer_moves_and_its_forecast_follows(pool):
 
 def test_stuck_shared_parameters_get_longer_chains_first(pool):
     assert pool(shared_need=[1.5])[1] == [150]
+
+
+def test_a_book_that_no_move_mends_does_not_keep_the_chains_running(pool, monkeypatch):
+    monkeypatch.setattr(stopping, "_MOST_EFFORT", 100)
+    found, moves = pool(stays=50)
+    assert (moves, found.sampled) == ([100, 100], 100)
 
 
 def test_time_can_run_out_while_an_insurer_moves(pool, monkeypatch):

@@ -13,8 +13,7 @@ from scipy.stats import spearmanr
 import bayes_allprior as bap
 from bayes_allprior import _compat
 from bayes_allprior.allprior_model import specification_of
-from bayes_allprior.compiler import Pieces, Program
-from bayes_allprior.compiler.program import Frame
+from bayes_allprior.compiler import Program
 from bayes_allprior.inference import measures, nutpie_internals, sampler, stopping, verdict
 from bayes_allprior.inference.chains import Chain
 from bayes_allprior.inference.geometry import Geometry
@@ -75,9 +74,6 @@ def test_the_geometry_changes_the_coordinates_and_not_the_posterior(fit):
         geometry = Geometry(model, points, threads)
     own = Program(model.at, model.size).frame()
     moved = Program(geometry.log_density, model.size).frame()
-    z = geometry.from_sampled(points[0])
-    in_pieces = Pieces(geometry.log_density, model.size, 4).frame()
-    np.testing.assert_allclose(np.hstack(in_pieces(z)), np.hstack(moved(z)), atol=1e-8)
     gaps = []
     for point in points[:3]:
         z = geometry.from_sampled(point)
@@ -86,21 +82,6 @@ def test_the_geometry_changes_the_coordinates_and_not_the_posterior(fit):
         jacobian = geometry.to_sampled(z + steps) - geometry.to_sampled(z - steps)
         gaps.append(moved(z)[0] - own(point)[0] - np.linalg.slogdet(jacobian)[1])
     assert np.ptp(gaps) < 1e-4
-
-
-@pytest.mark.slow
-def test_cores_that_have_no_chain_take_pieces_of_the_density_and_change_no_draw(book, monkeypatch):
-    monkeypatch.setattr(sampler, "_PIECE", 1)
-    callers, call = set(), Frame.__call__
-    monkeypatch.setattr(
-        Frame, "__call__", lambda *x: callers.add(threading.current_thread().name) or call(*x)
-    )
-    model, found = bap.AllPriorModel(book, horizon=8), {}
-    for cores in (1, 3):
-        callers.clear()
-        found[cores] = model.fit(5, tune=48, chains=1, cores=cores, random_seed=1).unpaid
-        assert any(name.startswith("piece") for name in callers) == (cores > 1)
-    assert found[1].equals(found[3])
 
 
 def test_a_default_fit_has_more_forecasts_than_draws_and_pairs_them_by_label(fit):
@@ -154,11 +135,11 @@ def test_time_can_run_out_while_sampling(model, monkeypatch):
 
 @pytest.mark.slow
 def test_time_can_run_out_while_forecasting(model, monkeypatch):
-    def late(run, count, forecast=stopping._Run.forecast):
+    def late(run, count, forecast=stopping.Run.forecast):
         run.sampler._deadline = 0
         forecast(run, 10_000)
 
-    monkeypatch.setattr(stopping._Run, "forecast", late)
+    monkeypatch.setattr(stopping.Run, "forecast", late)
     fit = model.fit(max_seconds=1000, random_seed=1, progressbar=False)
     assert fit.unpaid.sizes["draw"] == draws_of(fit).sampled
 
@@ -245,9 +226,7 @@ def test_an_sd_that_rests_on_one_draw_fails_the_verdict(fit):
     draws = draws_of(fit)
     future = fit._groups["forecast"].future.copy()
     future[0, 0, 1, 0] += 300 * future[:, :, 1].sum("origin").std().item()
-    errors = measures.precision(
-        draws.forecast.assign(future=future), draws.structure.data, draws.sampled
-    )
+    errors = measures.precision(future.to_dataset(), draws.structure.data, draws.sampled)
     found = dataclasses.replace(
         fit.diagnostics(), _books=errors.assign_coords(book=["A", "B", "C"])
     )

@@ -32,6 +32,9 @@ class Fixed(np.random.Generator):
     def random(self, size=None, out=None):
         return self._filled(self.uniform_value, size, out)
 
+    def integers(self, _):
+        return 0
+
     def spawn(self, count):
         return [self] * count
 
@@ -92,6 +95,9 @@ def test_the_same_variates_give_the_same_forecast(book, monkeypatch, case):
         plain, compiled = (run(monkeypatch, structure, draws, x) for x in (False, True))
         assert np.abs(plain.future).sum() > 0
         xr.testing.assert_allclose(plain, compiled, rtol=1e-5, atol=1e-8)
+    first = forecasts.Forecaster(structure, 1).of_some([0], True)(draws, [1], 1, 1, None)
+    for name, x in first.items():
+        np.testing.assert_allclose(x[:, :, 0, 0], plain[name][:, :, 0], rtol=1e-5, atol=1e-8)
 
 
 @pytest.mark.slow
@@ -107,6 +113,25 @@ def test_its_noise_is_the_same_and_does_not_depend_on_the_cores(book, monkeypatc
         ]
         assert ks_2samp(*(x.values.ravel() for x in noise)).pvalue > 0.001
     xr.testing.assert_identical(compiled, run(monkeypatch, structure, draws, True, cores=3))
+
+
+@pytest.mark.slow
+def test_one_insurer_forecast_again_meets_the_same_shared_shocks_and_nothing_else(
+    book, monkeypatch
+):
+    def sets_of_totals(**options):
+        structure, draws = some_draws(book, options, 400)
+        whole = run(monkeypatch, structure, draws, True)[["future", "expected"]]
+        whole = whole.isel(insurer=[0]).expand_dims("set", 2)
+        again = forecasts.Forecaster(structure, 1).of_some([0], False)(draws, [1], 1, 2, None)
+        both = (np.dstack([x[name] for x in (whole, again)]) for name in ("future", "expected"))
+        return (x.sum(axis=(0, 3, 4)).T for x in both)
+
+    own = dict.fromkeys(("payment_calendar", "payment_timing", "case_adequacy"), False)
+    future, expected = sets_of_totals(priors=own)
+    assert np.ptp(expected, axis=0).max() == 0
+    assert np.abs(np.corrcoef(future - expected) - np.eye(3)).max() < 0.15
+    assert np.diff(np.sort([*sets_of_totals()][1], axis=0), axis=0).min() > 0
 
 
 def test_loops_change_their_variables_in_turn():

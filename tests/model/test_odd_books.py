@@ -146,3 +146,18 @@ def test_a_reopened_reserve_does_not_wander_and_the_mean_is_kept():
     tamed, wild = ((x["future"] - x["expected"]).sum(axis=(1, 2)) for x in found)
     assert abs(tamed.mean()) < 4 * tamed.std() / np.sqrt(len(tamed))
     assert tamed.std() < 0.85 * wild.std()
+
+
+def test_a_first_cell_of_vast_recoveries_is_not_fitted_and_is_listed():
+    paid = {2001: [300, 500, 550], 2002: [-40, 200], 2003: [-900]}
+    cells = [
+        {"origin": w, "valuation": w + d, "paid": x, "premium": 20 if w == 2003 else 1000}
+        for w, row in paid.items()
+        for d, x in enumerate(row)
+    ]
+    book = bap.read(pd.DataFrame(cells))
+    for priors, fitted in (({}, [0, 1]), ({"largest_first_recovery": False}, [0, 1, 2])):
+        model = bap.AllPriorModel(book, priors=priors)
+        assert structure_of(model).data.first_cells.origin.tolist() == fitted
+        said = [text for text in model.assumptions if "that cell is not fitted" in text]
+        assert ["2003" in text for text in said] == [True] * (3 - len(fitted))
