@@ -29,7 +29,6 @@ TUNE, TARGET_ACCEPT, POOL_ACCEPT = 160, 0.85, 0.8
 # The shares of the tuning that go to pilot runs, each of which gives the next its geometry.
 _PILOTS, _PILOT_ACCEPT = (0.25, 0.4), 0.7
 _LEAST_PILOT, _RESTART_PILOT = 12, 64
-_MOVES_FROM = 20
 # The chain that is furthest behind has the next turn at a core. So no core idles while a slow chain
 # ends, and all are equally far along when time runs out.
 _TURN = 8
@@ -59,10 +58,9 @@ class Sampler:
         self._asked, self._is_closed, self.count, self.is_tuned = asked, False, 0, False
         self._tuning: int = 0
         self.tune = asked.tune or TUNE * (2 if edited else 1)
-        usual = POOL_ACCEPT if self._launcher.is_pool else TARGET_ACCEPT
-        self.target_accept = asked.target_accept or usual
-        self.moves_insurers = len(model.data.insurers) >= _MOVES_FROM and not edited
-        # nutpie sets memory aside for every draw that it may be asked for.
+        self.is_pool = self._launcher.is_pool
+        self.target_accept = asked.target_accept or (POOL_ACCEPT if self.is_pool else TARGET_ACCEPT)
+        # This bounds a large pool's wait, and nutpie sets memory aside for every one of them.
         self.most = asked.draws or int(np.clip(5e7 / model.size, 2000, 12_800))
         # This tells the density from any other, unless the PyMC model was edited.
         self.digest = "" if edited else self._launcher.program.digest()

@@ -1,6 +1,6 @@
 """Sample until the answer is precise enough, then stop.
 
-The chains are extended until they pass the verdict's tests of mixing, though a large pool's few
+The chains are extended until they pass the verdict's tests of mixing, though a pool's few
 slow insurers are first moved by themselves. Then the forecast, which costs less than a draw of the
 posterior, is repeated until its means and sds are steady, and a pool's dormant books alone further.
 """
@@ -41,6 +41,8 @@ _RESTARTS = 2
 # A slow insurer's gradients in a draw: at first for each multiple of the draws that it needs, and
 # at most. Chains that could mend what the most does not would be too long to run.
 _EFFORT, _MOST_EFFORT, _STUCK = 40, 2000, 4
+# Compiling for a round of moves takes as long as so many gradients in each draw.
+_ROUND = 150
 
 
 def sample(
@@ -126,7 +128,7 @@ def _with_slow_insurers_moved(
     while True:
         own, shared = verdict.shortfall(found)
         needed = max(own.max(), shared)
-        if not run.sampler.moves_insurers or not needed > 1 or run.sampler.is_out_of_time:
+        if not run.sampler.is_pool or not needed > 1 or run.sampler.is_out_of_time:
             return groups, needed
         if shared > 1:  # only longer chains mend that, so the insurers wait for them
             return groups, shared
@@ -138,7 +140,7 @@ def _with_slow_insurers_moved(
             is_stuck = own.max() > _STUCK
             return groups, verdict.shortfall(found, in_full=True)[1] if is_stuck else needed
         steps = float(groups["sample_stats"].n_steps.mean()) * run.thin
-        if gradients.sum() > (max(needed, 1.25) - 1) * steps * len(own):
+        if _ROUND + gradients.sum() > (max(needed, 1.25) - 1) * steps * len(own):
             return groups, needed
         run.move(gradients)
         groups, found = _checked(run, progress)

@@ -77,7 +77,7 @@ class Plain(Mixture):
         size, small = np.abs(size) + TINY, Plain.small_amount(data, *place)
         process = REFERENCE * np.exp(scatter.log_noise + scatter.power * np.log(size / REFERENCE))
         shape = normal_form(mean, process + scatter.relative_variance * size**2, small, data)
-        return _Ordinary(*shape, 1 + 0 * small, *[0 * small] * 5)
+        return _Ordinary(*shape, *[0 * small] * 6)
 
     @classmethod
     def draw(

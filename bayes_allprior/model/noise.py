@@ -51,12 +51,17 @@ class Noise(NamedTuple):
     centre: Array
     sd: Array
     scale: Array
-    nonzero: Array
+    zero_odds: Array
     chance: Array
     width: Array
     middle: Array
     ordinary_mean: Array
     nonzero_mean: Array
+
+    @property
+    def nonzero(self) -> Array:
+        """The chance that an amount is not zero."""
+        return 1 / (1 + self.zero_odds)
 
     def ordinary_score(self, amount: Array, xp: Any = np) -> Array:
         """Return the normal score that an amount has if it is ordinary."""
@@ -76,7 +81,7 @@ class Noise(NamedTuple):
             (1 - self.chance) * ordinary + rare + 1e-150,
             self.is_continuous(amount, xp),
         )
-        whole = moved * self.nonzero * density + (1 - moved) * (1 - self.nonzero + 1e-150)
+        whole = self.nonzero * (moved * density + (1 - moved) * (self.zero_odds + 1e-150))
         return xp.log(whole), 1 - moved * rare / density
 
     def normalised(self, amount: Array) -> Array:
@@ -193,7 +198,7 @@ class Mixture:
         An amount is exceptional whenever the one `beside` it is, which has that chance.
         """
         size, small, largest = np.abs(size) + TINY, data.small[place[0]], data.largest[place[0]]
-        gain = 1 + odds_of_zero(size, scatter, largest)
+        gain = 1 + (odds := odds_of_zero(size, scatter, largest))
         mean, size = mean * gain, size * gain
         # A large amount's variance grows only in proportion, and its sd levels off at the book's
         # largest amount. So a forecast's noise cannot feed on itself.
@@ -208,7 +213,7 @@ class Mixture:
         ordinary = mean - chance * _LEAN * width
         shape = normal_form(ordinary, variance / (1 + variance * ceiling), small, data)
         middle = ordinary + (_LEAN - _OFFSET) * width
-        return Noise(*shape, 1 / gain, chance, width, middle, ordinary, mean)
+        return Noise(*shape, odds, chance, width, middle, ordinary, mean)
 
     @classmethod
     def draw(

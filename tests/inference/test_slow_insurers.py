@@ -66,7 +66,7 @@ def test_moves_take_sticky_and_displaced_draws_to_those_of_nuts(book):
 def pool(book, monkeypatch, few_forecasts):
     """Treat three insurers as a large pool, of which B is slow until it has been moved."""
     monkeypatch.setattr(launch, "POOL", 3)
-    monkeypatch.setattr(sampler, "_MOVES_FROM", 3)
+    monkeypatch.setattr(stopping, "_ROUND", 0)
     monkeypatch.setattr(stopping, "_EFFORT", 10)
     monkeypatch.setattr(stopping, "FIRST_LOOK", 400)
     monkeypatch.setattr(verdict, "MAX_DIVERGENCE_RATE", 1)

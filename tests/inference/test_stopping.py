@@ -96,7 +96,9 @@ def test_a_default_fit_has_more_forecasts_than_draws_and_pairs_them_by_label(fit
 
 
 @pytest.mark.slow
-def test_a_stricter_verdict_extends_the_same_chains(model, monkeypatch):
+def test_a_stricter_verdict_extends_the_same_chains(model, monkeypatch, few_forecasts):
+    monkeypatch.setattr(stopping, "_RESTARTS", 0)  # which would begin other chains
+    monkeypatch.setattr(verdict, "MAX_DIVERGENCE_RATE", 1)
     usual = draws_of(model.fit(random_seed=1, progressbar=False))
     monkeypatch.setattr(verdict, "MIN_ESS", 2 * usual.diagnostics.ess_bulk)
     longer = draws_of(model.fit(random_seed=1, progressbar=False))

@@ -63,7 +63,7 @@ def test_the_forecasts_draws_follow_the_likelihood(data, mean):
     moments = step.moments(0.0, 0.0, data, PLACE)
     for own, amount in ((moments.payment, payment), (moments.given(payment)[1], case)):
         assert (amount != 0).mean() == pytest.approx(own.nonzero.mean(), abs=0.01)
-        moving = own._replace(nonzero=1.0).score(amount)[amount != 0]
+        moving = own._replace(zero_odds=0.0).score(amount)[amount != 0]
         assert stats.kstest(moving, "norm").pvalue > 0.001
         assert abs(amount.mean() - mean) < 4 * amount.std() / 200
 
