@@ -16,8 +16,8 @@ OfRows = Callable[[np.ndarray], np.ndarray]
 Leapfrog = Callable[[np.ndarray, np.ndarray, np.ndarray, int], np.ndarray]
 """Advances positions and then momenta by some steps so many times, and returns the gradient."""
 
-# Half a turn of a standard normal, since the slow directions are those that are wider than that.
-_LENGTH = 3.0
+LENGTH = 3.0
+"""Half a turn of a standard normal, since the slow directions are those that are wider."""
 # A rejected move leaves a point as it was, so a draw after two is about as fresh as one of NUTS.
 _MOVES = 2
 _DIVERGENCE, _FINER = 1000, 4
@@ -133,7 +133,7 @@ class HamiltonianChain:
         """Run until there are `count` points, those of tuning included, or until `stop()`."""
         walker, rng = self._walker, self._rng
         while (turn := len(self.points)) < count and not stop():
-            steps, diverged, length = 0, False, min(_LENGTH, self._most_steps * self._step)
+            steps, diverged, length = 0, False, min(LENGTH, self._most_steps * self._step)
             for _ in range(1 if turn < self._tune else _MOVES):
                 steps += (more := steps_in(length, self._step, rng))
                 sizes = self._step * jitter(rng, 1) * self._pace
@@ -149,7 +149,7 @@ class HamiltonianChain:
                     "tree_depth": steps.bit_length(),  # that of NUTS for as many steps
                     "n_steps": steps,
                     "step_size": self._step,
-                    "reached_max_treedepth": length < _LENGTH,
+                    "reached_max_treedepth": length < LENGTH,
                 }
             )
             self.points.append(walker.points[0].copy())

@@ -15,16 +15,14 @@ import numpy as np
 import xarray as xr
 
 from bayes_allprior.compiler import Part, recorded
-from bayes_allprior.inference.hamiltonian import Walkers, adapted, along, jitter, steps_in
+from bayes_allprior.inference.hamiltonian import LENGTH, Walkers, adapted, along, jitter, steps_in
 from bayes_allprior.inference.simulation import SAMPLE, natural_variables
 from bayes_allprior.model.parameters import Values
 from bayes_allprior.model.specification import Specification
 
 # The draws that move together, and those on which the step is tuned.
 _BATCH, _TUNED_ON = 128, 32
-_ACCEPT, _TUNE = 0.75, 12
-# A quarter turn of a standard normal, which ends independent of where it began.
-_LENGTH = math.pi / 2
+_ACCEPT, _TUNE = 0.75, 10
 _LEAST_STEP = 0.05
 _NUMBERS_AT_ONCE = 1_000_000
 
@@ -82,7 +80,7 @@ class _Conditional:
             points = self._points[start : start + _BATCH]
             walkers, left = self._walkers(points), gradients
             while left > 0:
-                left -= (steps := steps_in(_LENGTH, step, rng))
+                left -= (steps := steps_in(LENGTH, step, rng))
                 walkers.move(step * jitter(rng, len(points)), steps, rng)
             points[:, : self._size] += walkers.points @ self._scale
 
@@ -93,7 +91,7 @@ class _Conditional:
         """Learn the step on copies of some draws, so that it is fixed for those that are kept."""
         walkers, step = self._walkers(points), 0.3
         for turn in range(_TUNE):
-            count = steps_in(_LENGTH, step, rng)
+            count = steps_in(LENGTH, step, rng)
             gain, _ = walkers.move(step * jitter(rng, len(points)), count, rng)
             step = max(adapted(step, gain, _ACCEPT, turn), _LEAST_STEP)
         return step

@@ -40,7 +40,9 @@ _LONE_ROOM = 4
 _RESTARTS = 2
 # A slow insurer's gradients in a draw: at first for each multiple of the draws that it needs, and
 # at most. Chains that could mend what the most does not would be too long to run.
-_EFFORT, _MOST_EFFORT, _STUCK = 40, 2000, 4
+_EFFORT, _MOST_EFFORT, _STUCK = 40, 10_000, 4
+# A need below the first that so many gradients have stopped lowering is from the shared parameters.
+_NEARLY, _ENOUGH = 2, 300
 # Compiling for a round of moves takes as long as so many gradients in each draw.
 _ROUND = 150
 
@@ -125,6 +127,7 @@ def _with_slow_insurers_moved(
     run: Run, groups: dict[str, xr.Dataset], found: verdict.Diagnostics, progress: Progress
 ) -> tuple[dict[str, xr.Dataset], float]:
     """Move insurers where it pays. Also return how many times as long the chains must be."""
+    before: pd.Series | float = math.inf
     while True:
         own, shared = verdict.shortfall(found)
         needed = max(own.max(), shared)
@@ -133,17 +136,20 @@ def _with_slow_insurers_moved(
         if shared > 1:  # only longer chains mend that, so the insurers wait for them
             return groups, shared
         spent = pd.Series(run.spent, dtype=float).reindex(own.index, fill_value=0)
-        wanted = np.maximum(_EFFORT * own, spent).clip(upper=_MOST_EFFORT - spent)
-        if not len(gradients := wanted[(own > 1) & (wanted > 0)]):
+        wanted = np.maximum(_EFFORT * own, spent * (own - 1).clip(0.5, 1))
+        wanted = wanted.clip(upper=_MOST_EFFORT - spent)
+        has_stalled = (own < _NEARLY) & (own >= 0.9 * before) & (spent >= _ENOUGH)
+        if not len(gradients := wanted[(own > 1) & (wanted > 0) & ~has_stalled]):
             # A book that still needs many times the draws is beyond help. Longer chains then serve
             # only to let the others' figures stand.
             is_stuck = own.max() > _STUCK
             return groups, verdict.shortfall(found, in_full=True)[1] if is_stuck else needed
+        # Longer chains would bring draws that have had none of the moves so far.
         steps = float(groups["sample_stats"].n_steps.mean()) * run.thin
-        if _ROUND + gradients.sum() > (max(needed, 1.25) - 1) * steps * len(own):
+        if _ROUND + gradients.sum() > (max(needed, 1.25) - 1) * steps * len(own) + spent.sum():
             return groups, needed
         run.move(gradients)
-        groups, found = _checked(run, progress)
+        (groups, found), before = _checked(run, progress), own
 
 
 def _until_steady(
