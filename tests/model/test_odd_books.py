@@ -149,7 +149,7 @@ def test_a_reopened_reserve_does_not_wander_and_the_mean_is_kept():
 
 
 def test_a_first_cell_of_vast_recoveries_is_not_fitted_and_is_listed():
-    paid = {2001: [300, 500, 550], 2002: [-40, 200], 2003: [-900]}
+    paid = {2001: [300, 500, 550], 2002: [-40, 200], 2003: [-400]}
     cells = [
         {"origin": w, "valuation": w + d, "paid": x, "premium": 20 if w == 2003 else 1000}
         for w, row in paid.items()
