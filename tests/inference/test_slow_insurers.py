@@ -51,7 +51,7 @@ def test_moves_take_sticky_and_displaced_draws_to_those_of_nuts(book):
 
     with ThreadPoolExecutor(2) as threads:
         rng = np.random.default_rng(1)
-        slow_insurers.move(model, posterior, {1: 150}, rng, threads, lambda *_: None)
+        slow_insurers.move(model, posterior, {1: 400}, rng, threads, lambda *_: None)
 
     found, expected = of_b(posterior), of_b(nuts)
     sd = expected.std(axis=(1, 2))
