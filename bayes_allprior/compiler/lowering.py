@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayes_allprior.compiler.replay import in_turn
 from bayes_allprior.compiler.tracing import ZERO, Step, Tape, needed_steps
 
 SUM = "sum"
@@ -36,12 +37,9 @@ def lowered(tape: Tape, outputs: np.ndarray) -> Tape:
 
 def _by_turns(step: Step) -> Iterator[Step]:
     """Yield the first terms of a running sum, then the sums of two, and so on."""
-    out, operands = step.out, step.operands
-    while len(out):
-        ready = ~np.isin(operands[0], out)
-        terms = operands[:, ready].T.reshape(1, -1)
-        yield Step(SUM, out[ready].repeat(2), terms, (terms != ZERO) * 1.0)
-        out, operands = out[~ready], operands[:, ~ready]
+    for turn in in_turn(step):
+        terms = turn.operands.T.reshape(1, -1)
+        yield Step(SUM, turn.out.repeat(2), terms, (terms != ZERO) * 1.0)
 
 
 def merged(steps: list[Step], size: int) -> list[Step]:

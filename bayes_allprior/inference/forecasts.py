@@ -66,7 +66,7 @@ class Forecaster:
         structure, (loops, beside) = self._structure, self._beside
         future = self._compiled[0].only(insurers)
         past = loops.compiled({name: x[insurers] for name, x in beside.items()}) if watch else None
-        lengths = {FUTURE_LENGTHS: structure.data.future_lengths}
+        lengths, own_shocks = {FUTURE_LENGTHS: structure.data.future_lengths}, future.own_shocks
 
         def again(
             sampled: xr.Dataset, seed: list[int], stream: int, sets: int, tick: Tick
@@ -76,7 +76,7 @@ class Forecaster:
                 own = np.random.default_rng([stream, int(rng.integers(2**63))])
                 found = []
                 for _set in range(sets):
-                    for name in future.own_shocks:
+                    for name in own_shocks:
                         shocks[name][:, insurers] = own.standard_normal(
                             (count, len(insurers), *shocks[name].shape[2:])
                         )
